@@ -1,0 +1,15 @@
+"""Type aliases shared by every layer."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+#: A dense array, a SciPy sparse matrix or a Dask array.
+Matrix: TypeAlias = Any
+Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+EPS = float(np.finfo(np.float64).eps)
