@@ -1,0 +1,1 @@
+"""Numba kernels. They trust their arguments and allocate nothing."""

@@ -1,0 +1,124 @@
+"""A Cholesky factor that follows an active set: RᵀR = gram[active, active] + ridge·I.
+
+LAPACK can neither add nor remove a column, and refuses a singular matrix. Here a pivot is kept
+above rounding level instead, and callers refine their solutions against X itself.
+R is upper triangular, in the leading block of a larger array.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import Floats, Indices
+from .compile import helper, kernel, summing_helper
+from .vectors import add_multiple, inner
+
+# Added to the diagonal, relative to it.
+JITTER = 2e-14
+
+
+@helper
+def _pivot(remainder: float, diagonal: float, ridge: float) -> float:
+    floor = ridge + JITTER * diagonal
+    return math.sqrt(max(abs(remainder + floor), floor))
+
+
+@summing_helper
+def _eliminate_block(R: Floats, i: int, p: int, size: int) -> None:
+    """Subtract the share of rows p..p+3 from rows i..i+3."""
+    a0, a1, a2, a3 = R[p, i:size], R[p + 1, i:size], R[p + 2, i:size], R[p + 3, i:size]
+    b0, b1, b2, b3 = R[i, i:size], R[i + 1, i:size], R[i + 2, i:size], R[i + 3, i:size]
+    f0, f1 = (a0[0], a1[0], a2[0], a3[0]), (a0[1], a1[1], a2[1], a3[1])
+    f2, f3 = (a0[2], a1[2], a2[2], a3[2]), (a0[3], a1[3], a2[3], a3[3])
+    for j in range(size - i):
+        x0, x1, x2, x3 = a0[j], a1[j], a2[j], a3[j]
+        b0[j] -= f0[0] * x0 + f0[1] * x1 + f0[2] * x2 + f0[3] * x3
+        b1[j] -= f1[0] * x0 + f1[1] * x1 + f1[2] * x2 + f1[3] * x3
+        b2[j] -= f2[0] * x0 + f2[1] * x1 + f2[2] * x2 + f2[3] * x3
+        b3[j] -= f3[0] * x0 + f3[1] * x1 + f3[2] * x2 + f3[3] * x3
+
+
+@kernel
+def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
+    size = len(active)
+    for first in range(0, size, 4):
+        last = min(first + 4, size)
+        for i in range(first, last):
+            source, row = gram[active[i]], R[i, first:size]
+            for j in range(len(row)):
+                row[j] = source[active[first + j]]
+        done = first if last - first == 4 else 0
+        for p in range(0, done, 4):
+            _eliminate_block(R, first, p, size)
+        for i in range(first, last):
+            row = R[i, i:size]
+            for p in range(done, i):
+                add_multiple(row, -R[p, i], R[p, i:size])
+            pivot = _pivot(row[0], gram[active[i], active[i]], ridge)
+            for j in range(len(row)):
+                row[j] *= 1.0 / pivot
+            row[0] = pivot
+
+
+@helper
+def forward_substitute(R: Floats, x: Floats, first: int) -> None:
+    """Overwrite x, which is zero before `first`, with R⁻ᵀx."""
+    for i in range(first, len(x)):
+        x[i] /= R[i, i]
+        if x[i] != 0.0:
+            add_multiple(x[i + 1 :], -x[i], R[i, i + 1 : len(x)])
+
+
+@helper
+def back_substitute(R: Floats, x: Floats) -> None:
+    """Overwrite x with R⁻¹x."""
+    for i in range(len(x) - 1, -1, -1):
+        x[i] = (x[i] - inner(R[i, i + 1 : len(x)], x[i + 1 :])) / R[i, i]
+
+
+@kernel
+def solve(R: Floats, x: Floats) -> None:
+    """Overwrite x with (RᵀR)⁻¹x."""
+    forward_substitute(R, x, np.int64(0))
+    back_substitute(R, x)
+
+
+@kernel
+def inverse_diagonal(R: Floats, out: Floats, scratch: Floats) -> None:
+    """The diagonal of (RᵀR)⁻¹."""
+    for i in range(len(out)):
+        for j in range(i, len(out)):
+            scratch[j] = j == i
+        forward_substitute(R, scratch, i)
+        out[i] = inner(scratch[i:], scratch[i:])
+
+
+@helper
+def append_last(R: Floats, gram: Floats, active: Indices, ridge: float, scratch: Floats) -> None:
+    """Extend the factor by the last member of `active`."""
+    size = len(active) - 1
+    new, column = active[size], scratch[:size]
+    for i in range(size):
+        column[i] = gram[new, active[i]]
+    forward_substitute(R, column, np.int64(0))
+    for i in range(size):
+        R[i, size] = column[i]
+    R[size, size] = _pivot(gram[new, new] - inner(column, column), gram[new, new], ridge)
+
+
+@helper
+def remove(R: Floats, size: int, position: int) -> None:
+    """Delete one column, and restore the triangle by Givens rotations."""
+    for i in range(size):
+        row = R[i, max(position, i - 1) : size]
+        for j in range(len(row) - 1):
+            row[j] = row[j + 1]
+    for i in range(position, size - 1):
+        upper, lower = R[i, i : size - 1], R[i + 1, i : size - 1]
+        length = math.sqrt(upper[0] * upper[0] + lower[0] * lower[0])
+        cosine, sine = upper[0] / length, lower[0] / length
+        for j in range(len(upper)):
+            upper[j], lower[j] = (
+                cosine * upper[j] + sine * lower[j],
+                cosine * lower[j] - sine * upper[j],
+            )

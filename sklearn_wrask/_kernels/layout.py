@@ -1,0 +1,17 @@
+"""Row operations that resolve, at compile time, to their dense or sparse version."""
+
+from collections.abc import Callable
+from typing import Any
+
+from . import dense, sparse
+from .compile import dispatched
+from .walk import Dense
+
+
+def by_layout(for_dense: Callable[..., Any], for_sparse: Callable[..., Any]) -> Callable[..., Any]:
+    return dispatched(lambda X: for_dense if X.instance_class is Dense else for_sparse)
+
+
+residual_of = by_layout(dense.residual_of, sparse.residual_of)
+balanced_pool = by_layout(dense.balanced_pool, sparse.balanced_pool)
+project = by_layout(dense.project, sparse.project)

@@ -1,0 +1,91 @@
+"""Shrinkage, and the length of a step along one row."""
+
+import math
+
+from .._types import EPS, Floats
+from .compile import helper, kernel, summing_helper
+from .vectors import inner
+
+_MAX_ROOT_STEPS = 100
+
+
+@helper
+def shrink(z: float, low: float, high: float) -> float:
+    """S(z): the part of z outside [low, high]. `low` is -lam, or -inf for positivity."""
+    return z - high if z > high else (z - low if z < low else 0.0)
+
+
+@summing_helper
+def _value_and_slope(
+    a: Floats, z: Floats, t: float, low: float, high: float
+) -> tuple[float, float]:
+    """Return ⟨a, S(z - t·a) - S(z)⟩ and the magnitude of its slope in t."""
+    value = slope = 0.0
+    for j in range(len(a)):
+        moved = shrink(z[j] - t * a[j], low, high)
+        value += a[j] * (moved - shrink(z[j], low, high))
+        slope += a[j] * a[j] if moved != 0.0 else 0.0
+    return value, slope
+
+
+@helper
+def _end_of_flat(a: Floats, z: Floats, t: float, sign: float, low: float, high: float) -> float:
+    """How far beyond t the first coordinate leaves the dead zone; inf if none ever does."""
+    nearest = math.inf
+    for j in range(len(a)):
+        speed = sign * a[j]
+        room = z[j] - t * a[j] - (low if speed > 0.0 else high)
+        if abs(room) < nearest * abs(speed):
+            nearest = abs(room / speed)
+    return nearest
+
+
+@helper
+def exact_step(
+    a: Floats, z: Floats, residual: float, slack: float, low: float, high: float
+) -> float:
+    """Find the root of `residual + ⟨a, S(z - t·a) - S(z)⟩ - slack·t`: the Bregman projection.
+
+    The function is monotone and piecewise linear, so Newton's method inside a bracket lands on
+    the root after a few passes, with no sort. `slack` is the squared norm of the row's slack part.
+    """
+    sign = math.copysign(1.0, residual)
+    steepest = inner(a, a) + slack
+    inexact = abs(residual) / steepest
+    below, above = inexact, math.inf
+    length, last_slope = inexact, -1.0
+    for _ in range(_MAX_ROOT_STEPS):
+        change, slope = _value_and_slope(a, z, sign * length, low, high)
+        left = sign * (residual + change) - slack * length
+        slope += slack
+        # The same slope after a Newton step means the same piece: only rounding is left.
+        if abs(left) <= 1e-13 * abs(residual) or (
+            slope == last_slope and abs(left) <= 1e-6 * abs(residual)
+        ):
+            break
+        if left > 0.0:
+            below = length
+        else:
+            above = length
+        last_slope = slope
+        if slope > slack or left < 0.0:
+            guess = length + left / slope
+        else:
+            flat = _end_of_flat(a, z, sign * length, sign, low, high)
+            guess = length + min(flat * (1.0 + 4.0 * EPS) + left / steepest, left / slack)
+            if guess == math.inf:  # No non-negative point satisfies this row.
+                break
+        if abs(guess - length) <= 4.0 * EPS * length or above - below <= 4.0 * EPS * below:
+            break
+        if not below < guess < above:
+            guess, last_slope = 0.5 * (below + above), -1.0
+        length = guess
+    return sign * length
+
+
+@kernel
+def line_search(
+    a: Floats, z: Floats, residual: float, slack: float, low: float, high: float
+) -> float:
+    """Take the exact step along a combination of rows."""
+    return exact_step(a, z, residual, slack, low, high)

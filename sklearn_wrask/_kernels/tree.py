@@ -1,0 +1,78 @@
+"""A binary tree over the rows' sampling weights, for the full weighted rule on sparse X.
+
+Leaf i is `scores[n_leaves + i]` and the root is `scores[1]`. For finite p a leaf holds
+|rᵢ/unit|^p and a node the sum of its children; for p = inf they hold |rᵢ| and the maximum.
+"""
+
+import math
+
+import numpy as np
+
+from .compile import helper
+from .walk import TREE_CUTOFF, TREE_UNIT, WORK, Walk
+
+# The root stays within _RANGE of 1, so a leaf below _NEGLIGIBLE is lost in its rounding.
+_RANGE = 1e12
+_NEGLIGIBLE = 1e-32
+
+
+@helper
+def _leaf(walk: Walk, i: int) -> float:
+    size = abs(walk.residual[i]) * walk.inverse_norm[i]
+    if size <= walk.sums[TREE_CUTOFF]:
+        return 0.0
+    return size if walk.p == math.inf else (size / walk.sums[TREE_UNIT]) ** walk.p
+
+
+@helper
+def _join(walk: Walk, node: int) -> float:
+    left, right = walk.scores[2 * node], walk.scores[2 * node + 1]
+    return max(left, right) if walk.p == math.inf else left + right
+
+
+@helper
+def _rebuild(walk: Walk) -> None:
+    n_leaves = len(walk.residual)
+    largest = 0.0
+    for i in range(n_leaves):
+        largest = max(largest, abs(walk.residual[i]) * walk.inverse_norm[i])
+    walk.sums[TREE_UNIT] = largest
+    reach = _NEGLIGIBLE ** (1.0 / walk.p) * (1.0 - 1e-15)
+    walk.sums[TREE_CUTOFF] = 0.0 if walk.p == math.inf else largest * reach
+    for i in range(n_leaves):
+        walk.scores[n_leaves + i] = _leaf(walk, i)
+    for node in range(n_leaves - 1, 0, -1):
+        walk.scores[node] = _join(walk, node)
+    walk.counts[WORK] += 8 * n_leaves
+
+
+@helper
+def refresh_leaf(walk: Walk, i: int) -> None:
+    """Follow a change in the residual of row i."""
+    node = len(walk.residual) + i
+    value = _leaf(walk, i)
+    while value != walk.scores[node]:
+        walk.scores[node] = value
+        if node == 1:
+            break
+        node >>= 1
+        value = _join(walk, node)
+
+
+@helper
+def draw_from_tree(walk: Walk, rng: np.random.Generator) -> int:
+    """Descend from the root to a row, with probability proportional to its leaf."""
+    greedy = walk.p == math.inf
+    root = walk.scores[1]
+    if root == 0.0 or not (greedy or 1.0 / _RANGE < root < _RANGE):
+        _rebuild(walk)
+    if walk.scores[1] == 0.0:
+        return walk.usable[0]
+    point = 0.0 if greedy else rng.random() * walk.scores[1]
+    node = 1
+    while node < len(walk.residual):
+        left, right = walk.scores[2 * node], walk.scores[2 * node + 1]
+        go_right = right > left if greedy else point >= left and right > 0.0
+        point -= left * go_right
+        node = 2 * node + go_right
+    return node - len(walk.residual)

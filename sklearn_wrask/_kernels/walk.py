@@ -1,0 +1,55 @@
+"""The arrays that a sweep reads and writes."""
+
+from typing import NamedTuple
+
+from .._types import Floats, Indices, Matrix
+
+
+class Dense(NamedTuple):
+    values: Matrix
+
+
+class Sparse(NamedTuple):
+    """CSR arrays, and their CSC twins where a rule tracks every residual."""
+
+    values: Matrix
+    columns: Indices
+    row_starts: Indices
+    column_values: Matrix
+    column_rows: Indices
+    column_starts: Indices
+
+
+class Walk(NamedTuple):
+    """Row i is the equation `root_weight[i]·⟨xᵢ - mean, w⟩ + alpha·u[i] = target[i]`."""
+
+    mean: Floats
+    centred: bool
+    root_weight: Floats
+    target: Floats
+    inverse_norm: Floats  # Of each row with its slack; 0 for a row that cannot be projected on.
+    alpha: float
+    low: float
+    high: float
+    exact: bool
+    p: float
+    pool_size: int  # 0 sizes the pool by cost.
+
+    u: Floats
+    z: Floats
+    w: Floats
+
+    usable: Indices  # Rows that may be chosen. Draws without replacement permute it.
+    scores: Floats  # A rule's own: candidates' residuals, cumulative norms or a tree.
+    residual: Floats  # Of every row, without the mean's share, where it is tracked.
+    row: Floats  # The entries of the row being projected on,
+    row_z: Floats  # z at those entries (sparse),
+    entries: Indices  # and their columns (sparse), or the support of w (dense).
+    counts: Indices
+    sums: Floats
+
+
+# Slots of Walk.counts.
+STEPS, WORK, SUPPORT_SIZE = range(3)
+# Slots of Walk.sums: ⟨mean, w⟩, the residual of weight 1 in the tree, and that of weight 0.
+MEAN_PRODUCT, TREE_UNIT, TREE_CUTOFF = range(3)
