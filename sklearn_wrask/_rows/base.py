@@ -1,0 +1,102 @@
+"""What the solver may ask of X."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._types import Floats, Indices, Matrix
+
+if TYPE_CHECKING:
+    from .columns import Columns
+    from .walkers import Start, Walker
+
+Result = TypeVar("Result")
+
+
+class Statistics(NamedTuple):
+    row_squares: Floats
+    column_squares: Floats
+    correlation: Floats  # Xᵀ·target
+
+
+class Rows(ABC):
+    """The matrix with rows √sᵢ·(xᵢ - mean), which is never formed.
+
+    Layers above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
+    so they need no further code for weights or for the intercept.
+    """
+
+    #: The most columns whose Gram matrix is worth factorising.
+    gram_limit: int
+    #: The same, for a well-conditioned system that is solved only once or twice.
+    quick_gram_limit: int
+    #: The cost of one pass, in dense entries read in order.
+    pass_work: int
+    #: Whether a pass reads a disk or calls on a cluster.
+    remote = False
+
+    def __init__(self, mean: Floats, root_weight: Floats, centred: bool) -> None:
+        self.shape = (len(root_weight), len(mean))
+        self.mean = mean
+        self.root_weight = root_weight
+        self.centred = centred
+
+    @property
+    def data_mean(self) -> Floats:
+        """The mean to subtract from the caller's X."""
+        return self.mean
+
+    @abstractmethod
+    def scan(self, target: Floats) -> Statistics:
+        """Gather all statistics in one pass."""
+
+    @abstractmethod
+    def unweighted_dot(self, w: Floats) -> Floats:
+        """Return (X - mean)·w. Equal rows give equal results, bit for bit."""
+
+    def dot(self, w: Floats) -> Floats:
+        return self.root_weight * self.unweighted_dot(w)
+
+    @abstractmethod
+    def tdot(self, u: Floats) -> Floats:
+        """Return Xᵀ·u."""
+
+    @abstractmethod
+    def columns(self) -> Columns:
+        """Return an empty set of columns."""
+
+    @abstractmethod
+    def outer_gram(self, columns: Indices) -> Floats | None:
+        """Return BBᵀ for these columns B, or None if that would move rows between machines."""
+
+    @abstractmethod
+    def on_sample(
+        self, size: int, target: Floats, task: Callable[[Rows, Floats], Result]
+    ) -> tuple[Indices, Result]:
+        """Run a task on at most `size` rows, where they are stored. Say which rows they were."""
+
+    @abstractmethod
+    def walker(self, start: Start) -> Walker:
+        """Prepare to take row steps."""
+
+
+def root_weights(weights: Floats | None, n_rows: int) -> Floats:
+    return np.ones(n_rows) if weights is None else np.sqrt(weights)
+
+
+def spread_sample(root_weight: Floats, size: int) -> Indices:
+    """Choose evenly spaced rows of non-zero weight."""
+    rows = np.flatnonzero(root_weight)
+    size = min(size, len(rows))
+    return rows[np.arange(size) * len(rows) // max(size, 1)]
+
+
+def read_only(array: Matrix) -> Matrix:
+    """View an array so that no kernel can write to it, and one compiled version serves all."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view

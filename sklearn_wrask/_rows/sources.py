@@ -1,0 +1,149 @@
+"""Where the rows of a dense X are kept, and how to run a function over their blocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._types import Floats, Matrix
+from .base import read_only
+
+BLOCK_BYTES = 16 * 2**20
+# A smaller file is left to the page cache, and treated exactly as an array in memory.
+RESIDENT_BYTES = 256 * 2**20
+
+
+class NotFiniteError(ValueError):
+    """The scan met NaN or infinity. Checking there saves a whole pass over X."""
+
+    def __init__(self, name: str = "X") -> None:
+        super().__init__(name)
+
+    def __str__(self) -> str:
+        return (
+            f"Input {self.args[0]} contains NaN or infinity, or a value too large to square. "
+            "Impute or drop missing values, and rescale huge ones."
+        )
+
+
+class Partial(NamedTuple):
+    """A block's share of a pass: one part to concatenate by row, and one to add up."""
+
+    by_row: Floats | None = None
+    total: Floats | None = None
+
+
+def merge(partials: Iterable[Partial]) -> Partial:
+    pieces, total = [], None
+    for partial in partials:
+        if partial.by_row is not None:
+            pieces.append(partial.by_row)
+        if partial.total is not None:
+            total = partial.total if total is None else total + partial.total
+    return Partial(np.concatenate(pieces) if pieces else None, total)
+
+
+class Source(ABC):
+    """Blocks of rows. A task is called as `task(block, *slices of by_row, *shared)`."""
+
+    #: All rows as one array that kernels can read, if they may be visited in any order.
+    resident: Matrix | None = None
+
+    def __init__(self, X: Matrix, bounds: list[int]) -> None:
+        self.shape: tuple[int, int] = X.shape
+        self.nbytes: int = X.nbytes
+        self.blocks = [slice(start, stop) for start, stop in pairwise(bounds)]
+
+    @abstractmethod
+    def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
+        """Call a task on one block."""
+
+    @abstractmethod
+    def reduce(
+        self,
+        task: Callable[..., Partial],
+        by_row: tuple[Floats, ...],
+        shared: tuple[Any, ...],
+        uses_blas: bool = False,
+    ) -> Any:
+        """Make one pass, and return the merged `Partial`."""
+
+
+class LocalSource(Source):
+    """An array in memory, or mapped from a file."""
+
+    def __init__(self, X: Matrix) -> None:
+        n_rows, n_columns = X.shape
+        block_rows = max(BLOCK_BYTES // (8 * n_columns), 1)
+        super().__init__(X, [*range(0, n_rows, block_rows), n_rows])
+        self._values = X
+        if not is_remote(X):
+            self.resident = self._values = for_kernels(X)
+
+    def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
+        return task(for_kernels(self._values[self.blocks[index]]), *args)
+
+    def reduce(
+        self,
+        task: Callable[..., Partial],
+        by_row: tuple[Floats, ...],
+        shared: tuple[Any, ...],
+        uses_blas: bool = False,
+    ) -> Any:
+        if len(self.blocks) == 1 and self.resident is not None:
+            return task(self.resident, *by_row, *shared)
+
+        def run_block(index: int) -> Partial:
+            return self.run(index, task, *(v[self.blocks[index]] for v in by_row), *shared)
+
+        # Blocks and the order of the sum are fixed, so the result does not depend on the threads.
+        indices = range(len(self.blocks))
+        n_threads = 1 if uses_blas else min(allowed_threads(), len(indices))
+        if n_threads == 1:
+            return merge(map(run_block, indices))
+        with ThreadPoolExecutor(n_threads) as pool:
+            return merge(pool.map(run_block, indices))
+
+
+def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Keep float32, and compute anything else in float64."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
+
+
+def for_kernels(block: Matrix) -> Matrix:
+    return read_only(np.require(block, kernel_dtype(block.dtype), ["C", "A"]))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def allowed_threads() -> int:
+    """Take as many threads as BLAS may, which is how joblib and threadpoolctl set limits."""
+    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+
+
+def is_dask_array(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__") and hasattr(X, "chunks") and hasattr(X, "to_delayed")
+
+
+def is_remote(X: Matrix) -> bool:
+    """Whether X must be read a block at a time."""
+    if not isinstance(X, np.memmap):
+        return is_dask_array(X)
+    readable = X.flags.c_contiguous and X.flags.aligned and X.dtype == kernel_dtype(X.dtype)
+    return X.nbytes > (RESIDENT_BYTES if readable else BLOCK_BYTES // 4)
+
+
+def source_of(X: Matrix) -> Source:
+    if is_dask_array(X):
+        from .dask_source import DaskSource
+
+        return DaskSource(X)
+    return LocalSource(X)

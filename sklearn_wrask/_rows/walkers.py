@@ -1,0 +1,191 @@
+"""Row steps on each kind of storage: lay out a walk's arrays, and run the sweep kernel on them."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.sweep import compiled_sweep
+from .._kernels.walk import MEAN_PRODUCT, STEPS, SUPPORT_SIZE, WORK, Dense, Sparse, Walk
+from .._types import EPS, Floats, Matrix
+from .base import Rows, read_only
+from .sources import Source
+
+_FULL_RULES = ("weighted", "greedy")
+
+
+@dataclass(frozen=True)
+class Start:
+    """The system, the method and the state of a walk. Steps change u, z and w in place."""
+
+    target: Floats
+    row_squares: Floats
+    alpha: float
+    dead_zone: tuple[float, float]
+    exact: bool
+    sampling: str
+    p: float
+    pool_size: int | None
+    u: Floats
+    z: Floats
+    w: Floats
+    rng: np.random.Generator
+
+
+class Walker(ABC):
+    """Takes row steps. How they are split over calls does not change them."""
+
+    def __init__(self) -> None:
+        self.steps = self.work = 0
+
+    @abstractmethod
+    def advance(self, steps: int, work: int) -> bool:
+        """Go on until either total is reached. Return False if no row can be projected on."""
+
+    def resynchronise(self, residual: Floats) -> None:  # noqa: B027
+        """Replace running sums, which drift, by the true residual."""
+
+
+class _ResidentWalker(Walker):
+    def __init__(self, X: Dense | Sparse, walk: Walk, rule: str, start: Start) -> None:
+        super().__init__()
+        self._X, self._walk, self._rng = X, walk, start.rng
+        self._sweep = compiled_sweep(rule)
+
+    def advance(self, steps: int, work: int) -> bool:
+        walk = self._walk
+        # With an intercept, one row alone says nothing about w.
+        if len(walk.usable) <= (walk.centred and isinstance(self._X, Sparse)):
+            return False
+        self._sweep(self._X, walk, self._rng, steps, work)
+        self.steps, self.work = int(walk.counts[STEPS]), int(walk.counts[WORK])
+        return True
+
+
+class DenseWalker(_ResidentWalker):
+    def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
+        rule, walk = _lay_out(rows, start, slice(None), rows.shape[1])
+        super().__init__(Dense(values), walk, rule, start)
+
+
+class SparseWalker(_ResidentWalker):
+    def __init__(self, rows: Rows, X: Matrix, start: Start) -> None:
+        longest = min(2 * int(np.diff(X.indptr).max()), rows.shape[1])
+        rule, walk = _lay_out(rows, start, slice(None), longest, pairs=rows.centred)
+        by_row = by_column = compressed_arrays(X)
+        walk.sums[MEAN_PRODUCT] = rows.mean @ start.w
+        if rule in _FULL_RULES:
+            by_column = compressed_arrays(X.tocsc())
+            walk = walk._replace(residual=np.empty(X.shape[0]), scores=np.zeros(2 * X.shape[0]))
+        super().__init__(Sparse(*by_row, *by_column), walk, rule, start)
+        if rule in _FULL_RULES:
+            self.resynchronise(rows.dot(start.w) + start.alpha * start.u - start.target)
+
+    def resynchronise(self, residual: Floats) -> None:
+        walk = self._walk
+        walk.sums[MEAN_PRODUCT] = walk.mean @ walk.w
+        if len(walk.residual):
+            walk.residual[:] = residual + walk.sums[MEAN_PRODUCT] * walk.root_weight
+            walk.scores[1] = 0.0  # An empty root has the tree rebuilt.
+
+
+class BlockWalker(Walker):
+    """Visits the blocks in turn, one step a row. The rule chooses among the rows of the block."""
+
+    def __init__(self, rows: Rows, source: Source, start: Start) -> None:
+        super().__init__()
+        self._rows, self._source, self._start = rows, source, start
+        self._index = -1
+        self._visit: tuple[str, Walk] | None = None
+
+    def _enter_next_block(self) -> tuple[str, Walk] | None:
+        for _ in self._source.blocks:
+            self._index = (self._index + 1) % len(self._source.blocks)
+            block = self._source.blocks[self._index]
+            rule, walk = _lay_out(self._rows, self._start, block, self._rows.shape[1])
+            if len(walk.usable):
+                return rule, walk
+        return None
+
+    def advance(self, steps: int, work: int) -> bool:
+        start = self._start
+        while self.steps < steps and self.work < work:
+            visit = self._visit or self._enter_next_block()
+            if visit is None:
+                return False
+            rule, walk = visit
+            steps_before = self.steps - int(walk.counts[STEPS])
+            work_before = self.work - int(walk.counts[WORK])
+            limits = (min(steps - steps_before, len(walk.usable)), work - work_before)
+            walk, rng = self._source.run(self._index, _sweep_block, rule, walk, start.rng, limits)
+            start.u[self._source.blocks[self._index]] = walk.u
+            start.z[:], start.w[:] = walk.z, walk.w
+            start.rng.bit_generator.state = rng.bit_generator.state
+            self.steps = steps_before + int(walk.counts[STEPS])
+            self.work = work_before + int(walk.counts[WORK])
+            self._visit = (rule, walk) if walk.counts[STEPS] < len(walk.usable) else None
+        return True
+
+
+def _sweep_block(
+    block: Matrix, rule: str, walk: Walk, rng: np.random.Generator, limits: tuple[int, int]
+) -> tuple[Walk, np.random.Generator]:
+    walk, rng = copy.deepcopy((walk, rng))  # The task may be run again.
+    compiled_sweep(rule)(Dense(block), walk, rng, *limits)
+    return walk, rng
+
+
+def _lay_out(
+    rows: Rows, start: Start, block: slice, row_size: int, pairs: bool = False
+) -> tuple[str, Walk]:
+    """Return the name of the rule to compile, and the walk over a block of rows."""
+    root_weight = rows.root_weight[block]
+    squares = start.row_squares[block] + start.alpha
+    # What is left of a row that equals the mean is rounding error, and points nowhere.
+    rounding = 0.0 if pairs else (4 * EPS) ** 2 * (rows.mean @ rows.mean)
+    is_usable = (squares > rounding * root_weight**2) & (root_weight > 0)
+    usable = np.flatnonzero(is_usable)
+    inverse_norm = np.divide(1.0, np.sqrt(squares), out=np.zeros(len(squares)), where=is_usable)
+
+    rule, pool_size = start.sampling, start.pool_size or 0
+    p = math.inf if rule == "greedy" else start.p
+    if rule in _FULL_RULES:
+        rule = "auto" if 0 < pool_size < len(usable) else "weighted"
+    if rule in ("auto", "weighted") and p == 0:
+        rule = "uniform"
+    low, high = start.dead_zone
+    counts = np.zeros(3, dtype=np.int64)
+    counts[SUPPORT_SIZE] = -1
+    return rule, Walk(
+        mean=rows.mean,
+        centred=rows.centred,
+        root_weight=root_weight,
+        target=start.target[block],
+        inverse_norm=inverse_norm,
+        alpha=float(start.alpha),
+        low=low,
+        high=high,
+        exact=start.exact,
+        p=float(p),
+        pool_size=min(pool_size, len(usable)),
+        u=start.u[block],
+        z=start.z,
+        w=start.w,
+        usable=usable,
+        scores=np.cumsum(squares[usable]) if rule == "norm" else np.empty(len(usable)),
+        residual=np.empty(0),
+        row=np.empty(row_size),
+        row_z=np.empty(row_size),
+        entries=np.empty(row_size, dtype=np.uintp),
+        counts=counts,
+        sums=np.zeros(3),
+    )
+
+
+def compressed_arrays(X: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """The arrays of a CSR or CSC matrix. Unsigned indices spare Numba a test for negative ones."""
+    unsigned = f"u{X.indices.dtype.itemsize}"
+    indices, indptr = X.indices.view(unsigned), X.indptr.astype(X.indices.dtype, copy=False)
+    return read_only(X.data), read_only(indices), read_only(indptr.view(unsigned))
