@@ -1,0 +1,1 @@
+"""The Python loops around the kernels: row steps, block steps and stopping."""

@@ -1,0 +1,115 @@
+"""Newton steps while the support is small: exact pivoting on the Gram matrix of a working set."""
+
+import numpy as np
+
+from .._kernels.pivoting import Face, minimise
+from .._types import EPS, Floats, Indices
+from .monitor import Monitor
+from .problem import Problem, State
+from .support import largest
+from .systems import Factor
+
+_MAX_ROUNDS = 100
+_MAX_REFINEMENTS = 4
+_FEWEST_CANDIDATES, _MOST_CANDIDATES = 32, 400
+# Bounds one call of the kernel to a fraction of a second, for Ctrl-C.
+_WORK_PER_CALL = 100_000_000
+
+
+class ActiveSet:
+    """Keeps its working set and Gram matrix from one solve to the next."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        self.columns = problem.rows.columns()
+        # Well beyond the number of rows, the Newton system is smaller on the side of the rows.
+        self.capacity = min(problem.rows.gram_limit, max(5 * problem.n_equations // 4, 300))
+        self._factor: Factor | None = None
+        self._active: Indices = np.empty(0, dtype=np.intp)
+
+    def nominate(self, z: Floats, threshold: float, n_active: int) -> int:
+        """Add the outside columns whose z most exceeds a threshold. Return how many exceed it."""
+        problem = self.problem
+        excess = (problem.pull(z) - threshold) * problem.inverse_column_norms
+        outside = np.flatnonzero((excess > 0) & ~self.columns.is_member)
+        count = min(max(n_active, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
+        self.columns.add(largest(outside, excess[outside], count))
+        return len(outside)
+
+    def solve(self, state: State, target: Floats, ridge: float, reach: float) -> Floats | None:
+        """Solve Xw + ridge·u = target in place, and return Xw; None if the support grows too large.
+
+        Columns with |z| above `reach`·lam are expected to enter. Every round solves for the
+        *change* in w and u, so it also corrects the rounding errors of the round before.
+        """
+        problem, columns = self.problem, self.columns
+        support = np.flatnonzero(state.w != 0)
+        if len(support) > self.capacity:
+            return None
+        self._forget_idle(state, len(support))
+        columns.add(support)
+        self.nominate(state.z, reach * problem.lam, len(support))
+        fitted, refinements = columns.dot(state.w[columns.indices]), 0
+        for _ in range(_MAX_ROUNDS):
+            gap = target - fitted - ridge * state.u
+            change = self._pivot(state, gap, ridge)
+            state.w[columns.indices] += change
+            state.u = state.u + (gap - columns.dot(change)) / ridge
+            state.z = problem.z_of(state.u)
+            fitted = columns.dot(state.w[columns.indices])
+            self.monitor.work += problem.rows.pass_work
+            if len(self._active) > self.capacity:
+                return None
+
+            rounding = problem.z_rounding(state.u)
+            self._forget_idle(state, len(self._active))
+            if self.nominate(state.z, problem.lam + rounding, len(self._active)):
+                continue
+            members = columns.indices
+            mismatch = np.abs(problem.shrink(state.z[members]) - state.w[members])
+            refinements += 1
+            if (mismatch <= rounding[members]).all() or refinements > _MAX_REFINEMENTS:
+                break
+        return fitted
+
+    def degrees_of_freedom(self) -> float:
+        assert self._factor is not None
+        return self._factor.degrees_of_freedom(self._active)
+
+    def _forget_idle(self, state: State, n_active: int) -> None:
+        columns = self.columns
+        n_idle = min(max(n_active, 2 * _FEWEST_CANDIDATES), _MOST_CANDIDATES)
+        if len(columns) > n_active + 2 * n_idle:
+            pull = self.problem.pull(state.z[columns.indices])
+            pull[state.w[columns.indices] != 0] = np.inf
+            keep = np.zeros(len(columns), dtype=bool)
+            keep[largest(np.arange(len(columns)), pull, n_active + n_idle)] = True
+            columns.keep(keep)
+
+    def _pivot(self, state: State, gap: Floats, ridge: float) -> Floats:
+        """Return the change in w that is optimal on the working set."""
+        problem, members, gram = self.problem, self.columns.indices, self.columns.gram()
+        w, n_members = state.w[members], len(members)
+        penalty = ridge * problem.lam
+        gradient = ridge * (w - state.z[members]) - self.columns.tdot(gap)
+        # Large coefficients first: the last columns of the factor are the cheapest to remove.
+        size = int(np.count_nonzero(w))
+        active = np.argsort(-np.abs(w) * (problem.column_norms[members] + 1e-150))
+        factor = Factor.of(gram, ridge, active[:size], room=n_members)
+        scale = np.abs(gradient * problem.inverse_column_norms[members]).max(initial=0.0)
+        tolerance = 32 * EPS * (penalty + scale * problem.column_norms[members])
+        change = np.zeros(n_members)
+        face = Face(
+            gram, ridge, penalty, problem.positive, w, change, gradient, tolerance, np.sign(w),
+            active, factor.R, *np.empty((4, n_members)), np.empty(n_members, dtype=np.intp),
+        )  # fmt: skip
+        steps_left, done = 10 * n_members + 20, False
+        while steps_left > 0 and not done:
+            size, steps, done = minimise(
+                face, size, min(steps_left, _WORK_PER_CALL // (n_members**2 + 1) // 8 + 2)
+            )
+            steps_left -= steps
+            self.monitor.n_newton_steps += steps
+            self.monitor.work += steps * size**2
+        self._factor, self._active = Factor(factor.R, size, ridge), members[active[:size]]
+        return change

@@ -1,0 +1,190 @@
+"""A solver that row steps start, block steps finish, and later solves continue."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import EPS, Floats, Indices
+from .method import Method, Status
+from .monitor import Monitor
+from .problem import Problem, State, Tolerance, norm
+from .proximal import Proximal
+from .row_steps import RowSteps
+from .support import Finding, find_support, significant, support_solver
+
+# Relative to the largest alpha: where to start from coefficients that already fit.
+_NEARLY_ZERO = 1e-4
+
+
+@dataclass(frozen=True)
+class Solution:
+    state: State
+    alpha: float
+    status: Status
+    residual: float  # Its norm.
+
+
+class Solver:
+    def __init__(
+        self, problem: Problem, method: Method, rng: np.random.Generator, monitor: Monitor
+    ) -> None:
+        self.problem, self.method, self.rng, self.monitor = problem, method, rng, monitor
+        self.state = problem.initial_state()
+        #: The alpha that the state suits; None before any work.
+        self._level: float | None = None
+        self._seeds: Indices | None = None
+        self._solved_by_newton = False
+        self.renew_budget()
+        monitor.record(float(problem.target_norm > 0), 0)
+
+    @cached_property
+    def _proximal(self) -> Proximal:
+        proximal = Proximal(self.problem, self.monitor)
+        proximal.suggest(np.empty(0, dtype=np.intp) if self._seeds is None else self._seeds)
+        return proximal
+
+    def start_from(self, u: Floats, alpha: float) -> None:
+        """Start from an earlier dual vector, unless zero is better on this problem."""
+        problem = self.problem
+        u = problem.balanced(u)
+        with np.errstate(over="ignore", invalid="ignore"):
+            z = problem.z_of(u)
+            w = problem.shrink(z)
+            dual_objective = 0.5 * (w @ w + alpha * (u @ u)) - problem.target @ u
+        if dual_objective < 0:
+            self.resume(State(u, z, w), alpha)
+            self._seeds = np.flatnonzero(w != 0)
+
+    def resume(self, state: State, alpha: float) -> None:
+        """Go on from a state that is the solution at alpha, or near it."""
+        self.state, self._level = state.copy(), alpha
+
+    def restart(self) -> None:
+        """Forget the state, but not the columns that row steps have found."""
+        self.state, self._level = self.problem.initial_state(), None
+
+    def solve(self, alpha: float, max_steps: int | None = None) -> Solution:
+        """Solve at one alpha, with at most `max_steps` more row steps."""
+        self._solved_by_newton = False
+        if self.problem.target_norm == 0 and self.problem.anchor is None:
+            self.restart()
+            return self._solution(alpha, "converged", 0.0)
+        if not self.method.finish:
+            steps = min(self.steps_left, math.inf if max_steps is None else max_steps)
+            return self._solution(alpha, *self._row_steps(alpha, self.state).converge(int(steps)))
+        if stopped := self._seed(alpha):
+            return stopped
+        if alpha == 0:
+            return self.settle(self.find_support())
+        self._solved_by_newton = True
+        level = self._start_level()
+        return self._solution(alpha, *self._proximal.descend(self.state, alpha, level))
+
+    def find_support(self) -> Finding:
+        """Look for a sparse exact fit, from the current support or that of the row steps."""
+        self._seed(0.0)
+        assert self._seeds is not None
+        if self.problem.anchor is not None:
+            return Finding(self.state.w, math.inf, exact=False)
+        support = np.flatnonzero(self.state.w != 0)
+        strength = np.abs(self.state.w[support]) * self.problem.column_norms[support]
+        seeds = support[np.argsort(-strength)] if len(support) else self._seeds
+        return find_support(self.problem, seeds, self.monitor)
+
+    def settle(self, finding: Finding) -> Solution:
+        """Solve at alpha = 0, making what use it can of a support search."""
+        problem, status = self.problem, "converged"
+        if finding.proof is not None:
+            self.state = finding.proof
+            return self._solution(0.0, "converged", finding.residual)
+        w = finding.w
+        if not finding.exact:
+            status, size = self._proximal.descend(self.state, 0.0, self._start_level())
+            w = self.state.w
+            if status == "stalled" or problem.anchor is not None:
+                return self._solution(0.0, status, size)
+            if status == "converged":
+                polished = self._polish(w)
+                if polished is None:
+                    return self._solution(0.0, status, size)
+                w = polished
+        # The fit is settled. It remains to find the best coefficients that give it.
+        fitted = problem.rows.dot(w)
+        self.state = self._best_with_fit(fitted, w, retry_proof=not finding.exact)
+        reached = problem.rows.dot(self.state.w)
+        size, tolerance = norm(reached - problem.target), problem.tolerance.at(self.state.w)
+        if size <= tolerance:
+            return self._solution(0.0, "converged", size)
+        on_target = status == "least_squares" and norm(reached - fitted) <= tolerance
+        return self._solution(0.0, "least_squares" if on_target else "stalled", size)
+
+    def degrees_of_freedom(self, alpha: float) -> float:
+        """Of the solution just found, without the intercept."""
+        return self._proximal.degrees_of_freedom(self.state.w, alpha, self._solved_by_newton)
+
+    @property
+    def steps_left(self) -> int:
+        return self._last_step - self.monitor.n_iter
+
+    def renew_budget(self) -> None:
+        self._last_step = self.monitor.n_iter + self.method.max_iter
+
+    def _row_steps(self, alpha: float, state: State) -> RowSteps:
+        return RowSteps(self.problem, self.method, alpha, state, self.rng, self.monitor)
+
+    def _seed(self, alpha: float) -> Solution | None:
+        """Let row steps find candidates for the support, once. Return them if told to stop."""
+        if self._seeds is None:
+            steps = self._row_steps(alpha, self.state.copy())
+            status = steps.seed(self.steps_left)
+            self._seeds = steps.strongest_columns(self.problem.n_equations // 4 + 1)
+            if status == "callback":
+                self.state = steps.state
+                size = norm(self.problem.residual(self.state, alpha))
+                return self._solution(alpha, status, size)
+        return None
+
+    def _start_level(self) -> float:
+        largest = self.problem.largest_alpha
+        return (
+            largest if self._level is None else min(self._level or _NEARLY_ZERO * largest, largest)
+        )
+
+    def _polish(self, w: Floats) -> Floats | None:
+        """Return w without the coefficients that fit only rounding error, if it has any."""
+        contributions = (np.abs(w) * self.problem.column_norms)[w != 0]
+        n_kept = np.count_nonzero(significant(contributions, self.problem.tolerance.at(w)))
+        if n_kept == len(contributions) or n_kept >= self.problem.n_equations:
+            return None
+        solver = support_solver(self.problem)
+        finding = solver.polish(w)
+        self.monitor.n_support_steps += solver.n_steps
+        return finding.w if finding.exact else None
+
+    def _best_with_fit(self, fitted: Floats, w: Floats, retry_proof: bool) -> State:
+        if retry_proof and np.count_nonzero(w) <= self.problem.n_equations:
+            solver = support_solver(self.problem)
+            proof = solver.certify(w)
+            self.monitor.n_support_steps += solver.n_steps
+            if proof is not None:
+                return proof
+        tight = min(self.problem.tolerance.requested, 1e-12 * norm(fitted))
+        consistent = self.problem.with_target(
+            fitted, Tolerance(tight, 64 * EPS * norm(fitted), None)
+        )
+        state = consistent.initial_state()
+        if fitted.any():
+            state.w = w.copy()
+            Proximal(consistent, self.monitor).descend(
+                state, 0.0, _NEARLY_ZERO * consistent.largest_alpha
+            )
+            size = np.abs(state.w)
+            negligible = size * consistent.column_norms <= 10 * tight
+            state.w[negligible & (size <= 1e-10 * size.max())] = 0.0
+        return state
+
+    def _solution(self, alpha: float, status: Status, residual: float) -> Solution:
+        self._level = alpha
+        return Solution(self.state.copy(), alpha, status, residual)

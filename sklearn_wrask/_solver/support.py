@@ -1,0 +1,201 @@
+"""The support solve: an exact fit on few columns, and a dual vector that proves it optimal."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._rows.base import Rows
+from .._types import Floats, Indices, Mask
+from .monitor import Monitor
+from .problem import Problem, State, Tolerance, norm
+from .systems import NormalEquations
+
+_MAX_ROUNDS = 40
+# The search goes on while each round leaves at most this share of the residual.
+_FAST_FALL = 0.8
+# Columns enter above, and leave below, this many standard deviations of chance correlation.
+_ENTER, _LEAVE = 2.0, 2.0
+# Violators are pinned this far out, so that those just inside need no round of their own.
+_PIN = 0.9
+_SMALLEST_SAMPLE = 200
+
+
+@dataclass
+class Finding:
+    """The coefficients that a search ended with, and what is known about them."""
+
+    w: Floats
+    residual: float
+    exact: bool
+    proof: State | None = None
+
+
+class SupportSolver:
+    """Works on all rows or on a sample, and so holds only what a sample can be given."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        target: Floats,
+        *,
+        norms: Floats,
+        tolerance: Tolerance,
+        lam: float,
+        positive: bool,
+    ) -> None:
+        self.rows, self.target, self.norms, self.tolerance = rows, target, norms, tolerance
+        self.lam, self.positive = lam, positive
+        self.n_rows = int(np.count_nonzero(rows.root_weight))
+        self.columns = rows.columns()
+        self.n_steps = 0
+
+    def search(self, seeds: Indices) -> Finding:
+        """Fit the seeds by least squares, and add correlated columns while that helps fast."""
+        columns, norms, n_rows = self.columns, self.norms, self.n_rows
+        most = len(norms) if len(norms) < n_rows else int(0.6 * n_rows)
+        columns.add(seeds[:most])
+        w, last_size = np.zeros(len(norms)), math.inf
+        for _ in range(_MAX_ROUNDS):
+            residual = self._refit(w, 1e-4)
+            size = norm(residual)
+            if size <= self.tolerance.at(w):
+                return self.polish(w)
+            if size > _FAST_FALL * last_size:
+                break
+            last_size = size
+            chance = size / math.sqrt(max(n_rows - len(columns), 1))
+            excess = self._pull(self.rows.tdot(residual)) - _ENTER * chance * norms
+            entering = np.flatnonzero((excess > 0) & ~columns.is_member)
+            self._keep(w, self._contributions(w) > _LEAVE * chance)
+            room = min(most - len(columns), max(len(columns), n_rows // 8, 1))
+            columns.add(largest(entering, excess[entering] / norms[entering], room))
+        return Finding(w, size, exact=False)
+
+    def polish(self, w: Floats) -> Finding:
+        """Make exact zeros of the coefficients that only fit rounding error, and refit the rest."""
+        w = w.copy()
+        self.columns.select(w != 0)
+        if len(self.columns) > self.rows.quick_gram_limit:
+            self._refit(w, 1e-4)
+        self._keep(w, significant(self._contributions(w), self.tolerance.at(w)))
+        size = norm(self._refit(w, 1e-6))
+        feasible = not self.positive or w.min() >= 0
+        return Finding(w, size, exact=feasible and size <= self.tolerance.at(w))
+
+    def certify(self, w: Floats) -> State | None:
+        """Find u with z = w + lam·sign(w) on the support of w, and z in the dead zone off it."""
+        columns, lam = self.columns, self.lam
+        columns.select(w != 0)
+        goal = w + lam * np.sign(w)
+        u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
+        accuracy, last_miss = 1e-11 * np.abs(goal).max(), math.inf
+        equations = self._equations()
+        for _ in range(_MAX_ROUNDS):
+            self.n_steps += 1
+            u += columns.dot(equations.solve((goal - z)[columns.indices], 1e-7))
+            z = self.rows.tdot(u)
+            pull = np.where(w == 0, self._pull(z), 0.0)
+            miss = np.abs(goal - z)[w != 0].max(initial=0.0)
+            outside = pull > lam + accuracy
+            if not outside.any() and miss <= accuracy:
+                return State(u, z, w)
+            if (outside & ~columns.is_member).any():
+                pinned = np.flatnonzero((pull > _PIN * lam + accuracy) & ~columns.is_member)
+                if len(columns) + len(pinned) > self.n_rows:
+                    break
+                goal[pinned] = _PIN * lam * np.sign(z[pinned])
+                columns.add(pinned)
+                equations, last_miss = self._equations(), math.inf
+            elif miss < 0.1 * last_miss:
+                last_miss = miss
+            else:
+                break
+        return None
+
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(self.columns, self.norms, self.rows.quick_gram_limit)
+
+    def _refit(self, w: Floats, rtol: float) -> Floats:
+        """Move w to the least-squares fit on the columns, and return the residual."""
+        columns = self.columns
+        self.n_steps += 1
+        residual = self.target - columns.dot(w[columns.indices])
+        w[columns.indices] += self._equations().solve(columns.tdot(residual), rtol)
+        return self.target - columns.dot(w[columns.indices])
+
+    def _pull(self, values: Floats) -> Floats:
+        return values if self.positive else np.abs(values)
+
+    def _contributions(self, w: Floats) -> Floats:
+        return self._pull(w[self.columns.indices]) * self.norms[self.columns.indices]
+
+    def _keep(self, w: Floats, mask: Mask) -> None:
+        w[self.columns.indices[~mask]] = 0.0
+        self.columns.keep(mask)
+
+
+def largest(indices: Indices, values: Floats, count: int) -> Indices:
+    """The indices with the `count` largest values."""
+    if count >= len(indices) or count <= 0:
+        return indices[: max(count, 0)]
+    return indices[np.argpartition(-values, count)[:count]]
+
+
+def significant(contributions: Floats, tolerance: float) -> Mask:
+    """Mask out the smallest contributions to a fit, while together they are within tolerance."""
+    order = np.argsort(contributions)
+    mask = np.empty(len(order), dtype=bool)
+    mask[order] = np.cumsum(np.maximum(contributions[order], 0.0) ** 2) > (0.5 * tolerance) ** 2
+    return mask
+
+
+def support_solver(problem: Problem) -> SupportSolver:
+    return SupportSolver(problem.rows, problem.target, **_settings(problem, 1.0))
+
+
+def _settings(problem: Problem, scale: float) -> dict:
+    return {
+        "norms": scale * problem.column_norms,
+        "tolerance": problem.tolerance.scaled(scale),
+        "lam": problem.lam,
+        "positive": problem.positive,
+    }
+
+
+def _search_and_certify(
+    rows: Rows, target: Floats, seeds: Indices, settings: dict
+) -> tuple[Finding, int]:
+    solver = SupportSolver(rows, target, **settings)
+    finding = solver.search(seeds)
+    if finding.exact:
+        finding.proof = solver.certify(finding.w)
+    return finding, solver.n_steps
+
+
+def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
+    """Search from the seeds: on a sample of the rows first, if the system is tall."""
+    rows = problem.rows
+    n_rows, n_columns = rows.shape
+    size = max(min(n_columns // 2, n_rows // 8), _SMALLEST_SAMPLE)
+    if n_rows >= 2 * n_columns and size <= n_rows // 4:
+        settings = _settings(problem, math.sqrt(size / n_rows))
+        task = partial(_search_and_certify, seeds=seeds[: size // 4], settings=settings)
+        sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
+        monitor.n_support_steps += n_steps
+        monitor.work += n_steps * rows.pass_work * size // n_rows
+        if finding.exact:
+            seeds = np.flatnonzero(finding.w != 0)
+        if finding.proof is not None:
+            # A proof on some rows holds for all of them, if w fits all of them.
+            u = np.zeros(n_rows)
+            u[sample] = finding.proof.u
+            finding.proof.u = u
+            finding.residual = norm(problem.residual(finding.proof, 0.0))
+            if finding.residual <= problem.tolerance.at(finding.w):
+                return finding
+    finding, n_steps = _search_and_certify(rows, problem.target, seeds, _settings(problem, 1.0))
+    monitor.n_support_steps += n_steps
+    monitor.work += n_steps * rows.pass_work
+    return finding

@@ -1,0 +1,90 @@
+"""The linear systems of the block steps: by Cholesky when small, conjugate gradients when large."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._kernels import cholesky
+from .._rows.columns import Columns
+from .._types import Floats, Indices
+
+# Keeps the pivot of an all-zero column positive.
+_SMALLEST_RIDGE = 1e-290
+_MAX_CG_STEPS = 1000
+# Traces of larger matrices are estimated, with this many probes.
+_EXACT_TRACE_SIZE = 150
+_N_PROBES = 8
+
+
+class Factor:
+    """RᵀR = G + ridge·I for a Gram matrix G, in the leading `size` rows and columns of R."""
+
+    def __init__(self, R: Floats, size: int, ridge: float) -> None:
+        self.R, self.size, self.ridge = R, size, ridge
+
+    @classmethod
+    def of(cls, gram: Floats, ridge: float, order: Indices | None = None, room: int = 0) -> Self:
+        """Factorise the rows and columns in `order`, with room to grow to `room` of them."""
+        order = np.arange(len(gram)) if order is None else order
+        side = max(len(order), room)
+        R = np.empty((side, side))
+        cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
+        return cls(R, len(order), ridge)
+
+    def solve(self, right_side: Floats) -> Floats:
+        solution = right_side.copy()
+        cholesky.solve(self.R, solution)
+        return solution
+
+    def triangle(self) -> Floats:
+        return np.triu(self.R[: self.size, : self.size])
+
+    def inverse_diagonal(self) -> Floats:
+        diagonal = np.empty(self.size)
+        cholesky.inverse_diagonal(self.R, diagonal, np.empty(self.size))
+        return diagonal
+
+    def degrees_of_freedom(self, labels: Indices) -> float:
+        """Σ σ²/(σ² + ridge) over the eigenvalues σ² of G, whose rows have these labels."""
+        if self.size <= _EXACT_TRACE_SIZE:
+            return self.size - self.ridge * float(self.inverse_diagonal().sum())
+        return self.size - self.ridge * estimate_trace(lambda v: v @ self.solve(v), labels)
+
+
+def estimate_trace(quadratic_form: Callable[[Floats], float], labels: Indices) -> float:
+    """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
+    mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (mixed >> np.arange(40, 40 + _N_PROBES, dtype=np.uint64)[:, None]) & np.uint64(1)
+    return float(np.mean([quadratic_form(probe) for probe in 2.0 * bits - 1.0]))
+
+
+def conjugate_gradients(
+    product: Callable[[Floats], Floats], diagonal: Floats, right_side: Floats, rtol: float
+) -> Floats:
+    """Solve a positive definite system, scaled to about a unit diagonal."""
+    scale = np.divide(1.0, np.sqrt(diagonal), out=np.zeros(len(diagonal)), where=diagonal > 0)
+    shape = (len(scale), len(scale))
+    operator = LinearOperator(shape, lambda v: scale * product(scale * v), dtype=np.float64)
+    with np.errstate(all="ignore"):  # A singular system breaks down; callers check the result.
+        solution = scale * cg(operator, scale * right_side, rtol=rtol, maxiter=_MAX_CG_STEPS)[0]
+    return solution if np.isfinite(solution).all() else np.zeros(len(scale))
+
+
+class NormalEquations:
+    """(BᵀB + ridge·I)x = b for a set of columns B, factorised if there are at most `limit`."""
+
+    def __init__(self, columns: Columns, norms: Floats, limit: int, ridge: float = 0.0) -> None:
+        self._columns, self._ridge = columns, ridge
+        self._diagonal = norms[columns.indices] ** 2 + ridge
+        self.factor = Factor.of(columns.gram(), ridge) if len(columns) <= limit else None
+
+    def solve(self, right_side: Floats, rtol: float) -> Floats:
+        if self.factor is not None:
+            return self.factor.solve(right_side)
+        B = self._columns
+        return conjugate_gradients(
+            lambda v: B.tdot(B.dot(v)) + self._ridge * v, self._diagonal, right_side, rtol
+        )
