@@ -1,6 +1,5 @@
 """Newton steps on the dual, for supports too large for the active-set method."""
 
-
 from .._kernels.step import line_search
 from .._types import Floats
 from .monitor import Monitor

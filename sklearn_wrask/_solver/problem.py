@@ -99,6 +99,9 @@ class Problem:
     def target_norm(self) -> float:
         return norm(self.target)
 
+    def relative(self, residual: float) -> float:
+        return residual / (self.target_norm or 1.0)
+
     @cached_property
     def column_norms(self) -> Floats:
         return np.sqrt(self.statistics.column_squares)

@@ -48,7 +48,7 @@ class Proximal:
             n_before = np.count_nonzero(state.w)
             residual = self._stage(state, alpha, ridge, min(ridge / level, 1.0))
             size, n_active = norm(residual), int(np.count_nonzero(state.w))
-            self.monitor.record(size / problem.target_norm, n_active)
+            self.monitor.record(problem.relative(size), n_active)
             if size <= problem.tolerance.at(state.w):
                 return "converged", size
             if alpha == 0 and size > 0.9 * last and self._is_least_squares(state.w, residual):

@@ -52,7 +52,7 @@ class RowSteps:
         while True:
             residual = problem.residual(state, self.alpha)
             size = norm(residual)
-            self.monitor.record(size / problem.target_norm, int(np.count_nonzero(state.w)))
+            self.monitor.record(problem.relative(size), int(np.count_nonzero(state.w)))
             if size <= problem.tolerance.at(state.w):
                 return "converged", size
             if status is None and walker.steps and not self.monitor.callback_every:

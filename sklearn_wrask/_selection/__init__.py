@@ -1,0 +1,1 @@
+"""What is done with solves: paths over alpha, the choice of alpha, debiasing, streams."""

@@ -1,0 +1,106 @@
+"""Least squares on a support, and the choice of that support by extended BIC."""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._rows.columns import Columns
+from .._solver.problem import Problem, norm
+from .._solver.solver import Solution
+from .._solver.systems import Factor, NormalEquations
+from .._types import EPS, Floats, Mask
+
+_REFINEMENTS = 3
+
+
+def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Floats:
+    """Least squares on the support: non-negative if asked, and the shortest if there are many."""
+    columns = problem.rows.columns() if columns is None else columns
+    columns.select(support & (problem.column_norms > 0))
+    if not len(columns):
+        return np.zeros(len(support))
+    if len(columns) > problem.rows.gram_limit:
+        return _refit_iteratively(problem, columns)
+    scale = problem.inverse_column_norms[columns.indices]
+    values, vectors = np.linalg.eigh(columns.gram() * np.outer(scale, scale))
+    kept = values > 10 * EPS * len(values) * values[-1]
+    roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
+    w = np.zeros(len(columns))
+    for _ in range(_REFINEMENTS):
+        gradient = scale * columns.tdot(problem.target - columns.dot(w))
+        w += scale * (vectors @ (gradient @ vectors / roots**2))
+    if problem.positive and w.min() < 0:
+        half = (vectors * roots).T
+        w = scale * nnls(half, half @ (w / scale), maxiter=30 * len(w))[0]
+    return columns.expand(w)
+
+
+def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
+    """With `positive`, drop the columns that come out negative and fit again."""
+    while True:
+        equations = NormalEquations(columns, problem.column_norms, limit=0)
+        w = np.zeros(len(columns))
+        for _ in range(_REFINEMENTS):
+            w += equations.solve(columns.tdot(problem.target - columns.dot(w)), 1e-5)
+        if not problem.positive or w.min(initial=0.0) >= 0:
+            return columns.expand(w)
+        columns.keep(w > 0)
+
+
+class BestSubset:
+    """Sees the supports along a path, prunes each, and keeps the best by extended BIC."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.columns = problem, problem.rows.columns()
+        self.solution: Solution | None = None
+        self.support = np.zeros(problem.rows.shape[1], dtype=bool)
+        self._score = math.inf
+
+    def visit(self, solution: Solution, n_rows: int) -> None:
+        problem, columns = self.problem, self.columns
+        support = solution.state.w != 0
+        if self.solution is not None and (
+            2 * np.count_nonzero(support) > n_rows or np.array_equal(support, columns.is_member)
+        ):
+            return
+        columns.select(support)
+        if len(columns) > problem.rows.gram_limit:
+            w = refit(problem, support, columns)[columns.indices]
+        else:
+            w = self._pruned_fit(n_rows)
+        misfit = max(norm(problem.target - columns.dot(w)), problem.tolerance.rounding, 1e-300)
+        score = 2 * n_rows * math.log(misfit) + self._penalty(np.count_nonzero(w), n_rows)
+        if score < self._score - 1e-6:
+            self.solution, self.support, self._score = solution, columns.expand(w) != 0, score
+
+    def _penalty(self, size: int, n_rows: int) -> float:
+        """Chen and Chen's: BIC, and twice the log of the number of supports of this size."""
+        n = len(self.support)
+        size_for_count = min(size, n // 2)  # The count falls again beyond half; the risk does not.
+        log_count = (
+            math.lgamma(n + 1)
+            - math.lgamma(size_for_count + 1)
+            - math.lgamma(n - size_for_count + 1)
+        )
+        return size * math.log(n_rows) + 2 * log_count
+
+    def _pruned_fit(self, n_rows: int) -> Floats:
+        """Drop the weakest columns, a few at a time, while some are not worth their penalty."""
+        problem, columns = self.problem, self.columns
+        correlation = problem.statistics.correlation[columns.indices]
+        kept, w = np.arange(len(columns)), np.zeros(len(columns))
+        while len(kept):
+            factor = Factor.of(columns.gram(), 0.0, kept)
+            fit = factor.solve(correlation[kept])
+            total = problem.target_norm**2
+            squares = max(total - fit @ correlation[kept], EPS * total)
+            loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
+            loss[problem.pull(fit) < 0] = 0.0
+            price = self._penalty(len(kept), n_rows) - self._penalty(len(kept) - 1, n_rows)
+            n_weak = np.count_nonzero(loss <= price)
+            if not n_weak:
+                w[kept] = fit
+                break
+            kept = np.sort(kept[np.argsort(loss)[max(n_weak // 4, 1) :]])
+        return w

@@ -1,0 +1,55 @@
+"""The sign of noiseless data: an exact fit with clearly fewer non-zeros than rows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._solver.solver import Solution, Solver
+from .._solver.support import significant
+from .._types import Floats
+
+_SPARSE_SHARE = 0.95
+
+
+class NoiselessTest:
+    def __init__(self, solver: Solver, y: Floats) -> None:
+        self.solver, self._y = solver, y
+
+    @cached_property
+    def n_distinct(self) -> int:
+        """Count distinct rows of non-zero weight, so that repeats do not pass for evidence."""
+        problem = self.solver.problem
+        present = problem.rows.root_weight > 0
+        y = self._y[present]
+        if len(np.unique(y)) == len(y):
+            return len(y)
+        # A fixed generator: the count must not depend on the seed of the fit.
+        probe = np.random.default_rng(0).uniform(1, 2, problem.rows.shape[1])
+        fingerprint = problem.rows.unweighted_dot(probe * problem.inverse_column_norms)[present]
+        return len(np.unique(y + 1j * fingerprint))
+
+    def quickly(self) -> Solution | None:
+        """Return the solution at alpha = 0 if a short search shows that the data is noiseless."""
+        solver = self.solver
+        if not solver.method.finish:
+            return None
+        finding = solver.find_support()
+        return solver.settle(finding) if finding.exact and self._is_sparse(finding.w) else None
+
+    def thoroughly(self) -> Solution | None:
+        """The same, by solving at alpha = 0."""
+        solution = self.solver.solve(0.0, self.solver.steps_left // 2)
+        exact = solution.status == "converged"
+        return solution if exact and self._is_sparse(solution.state.w) else None
+
+    def _is_sparse(self, w: Floats) -> bool:
+        problem = self.solver.problem
+        contributions = (np.abs(w) * problem.column_norms)[w != 0]
+        size = np.count_nonzero(significant(contributions, 100 * problem.tolerance.at(w)))
+        # Distinct targets bound the count from below, and a few of them usually settle it.
+        head = slice(0, 2 * size + 40)
+        glimpse = len(np.unique(self._y[head][problem.rows.root_weight[head] > 0]))
+        return self._is_few(size, glimpse) or self._is_few(size, self.n_distinct)
+
+    def _is_few(self, size: int, n_rows: int) -> bool:
+        return size <= _SPARSE_SHARE * (n_rows - self.solver.problem.rows.centred)

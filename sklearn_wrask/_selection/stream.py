@@ -1,0 +1,164 @@
+"""A stream of batches, with O(n_features) state.
+
+Each batch is solved by the usual solver, starting from the z that the past left: a Bregman
+projection onto the batch, relaxed by the slack alpha. Under noise the iterates hover, so the
+model is their average.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._solver.monitor import Monitor
+from .._solver.problem import Problem, automatic_lam, norm
+from .._solver.solver import Solver
+from .._types import Floats
+from .data import Data
+from .fit import Fit, fit_target, report
+from .settings import Settings
+
+# The slack keeps the noise that z gathers this many times below lam, up to a logarithm.
+_NOISE_MARGIN = 7.0
+# Errors on fresh rows are averaged over about this many.
+_WINDOW = 64
+# The average starts again once its squared error is this many times that of the iterate.
+_STALE = 2.0
+# In standard errors. A smaller average, of a coefficient that is now zero, is reported as zero.
+_SIGNIFICANT = 3.0
+_SWEEPS = 5
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Estimators store these fields, so they are part of the pickle format."""
+
+    z: Floats
+    w: Floats
+    lam: float
+    average: Floats
+    n_rows: int
+    n_averaged: int
+    error: float  # Mean squared, on rows not yet seen: of w,
+    average_error: float  # and of the average.
+    total_weight: float
+    x_mean: Floats
+    y_mean: float
+    column_squares: Floats
+    correlation: Floats
+
+
+def stream_after_fit(solver: Solver, fit: Fit) -> Stream:
+    problem, w = solver.problem, fit.coef
+    n_rows = problem.n_equations + problem.rows.centred
+    misfit = fit.outcome.alpha * norm(solver.state.u) + fit.outcome.residual * problem.target_norm
+    error = misfit**2 / max(n_rows - np.count_nonzero(w), n_rows / 4)
+    z = np.where(w != 0, w + fit.lam * np.sign(w), np.clip(solver.state.z, *problem.dead_zone))
+    return Stream(
+        z=z,
+        w=w.copy(),
+        lam=fit.lam,
+        average=w.copy(),
+        n_rows=n_rows,
+        n_averaged=n_rows,
+        error=error,
+        average_error=error,
+        total_weight=norm(problem.rows.root_weight) ** 2,
+        x_mean=problem.rows.data_mean,
+        y_mean=problem.target_mean,
+        column_squares=problem.statistics.column_squares,
+        correlation=problem.statistics.correlation,
+    )
+
+
+def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tuple[Fit, Stream]:
+    if past is None:
+        budget = settings.max_iter if settings.finish else _batch_steps(batch, settings)
+        fit, solver = fit_target(batch, replace(settings, max_iter=budget))
+        return replace(fit, dual=np.empty(0)), stream_after_fit(solver, fit)
+
+    n_new = batch.n_present
+    problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)
+    stream = _take_in(past, problem, n_new, settings)
+    problem = replace(problem, lam=stream.lam, anchor=stream.z)
+    automatic = isinstance(settings.alpha, str)
+    alpha = _automatic_slack(stream) if automatic else float(settings.alpha)
+
+    # The rows drawn differ from batch to batch, and do not depend on pickling in between.
+    settings = replace(
+        settings, seed=settings.seed + past.n_rows, max_iter=_batch_steps(batch, settings)
+    )
+    with Monitor() as monitor:
+        solver = settings.solver(problem, monitor)
+        solution = solver.solve(alpha)
+    stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
+    return replace(report(solver, solution, _model(stream)), dual=np.empty(0)), stream
+
+
+def _batch_steps(batch: Data, settings: Settings) -> int:
+    return settings.max_iter or _SWEEPS * batch.X.shape[0]
+
+
+def _with_mean_row(batch: Data, past: Stream) -> Data:
+    """Let one row, the past's mean with all of its weight, carry the intercept over."""
+    if sp.issparse(batch.X):
+        X = sp.vstack([batch.X, sp.csr_array(past.x_mean[None])], format="csr")
+    else:
+        X = np.vstack([np.asarray(batch.X), past.x_mean])
+    weights = np.ones(batch.X.shape[0]) if batch.weights is None else batch.weights
+    targets = np.append(batch.targets, past.y_mean)[None]
+    return replace(batch, X=X, targets=targets, weights=np.append(weights, past.total_weight))
+
+
+def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> Stream:
+    """Update the running statistics, and follow a change of lam without moving w."""
+    rows = problem.rows
+    column_squares = past.column_squares + problem.statistics.column_squares
+    correlation = past.correlation + problem.statistics.correlation
+    lam = settings.lam
+    lam = automatic_lam(correlation, column_squares) if isinstance(lam, str) else float(lam)
+    subgradient = (past.z - past.w) / past.lam if past.lam else np.sign(past.z)
+    share = min(n_new / _WINDOW, 1.0)
+
+    def recent_error(before: float, w: Floats) -> float:
+        return (1 - share) * before + share * norm(rows.dot(w) - problem.target) ** 2 / n_new
+
+    return replace(
+        past,
+        z=past.w + lam * subgradient,
+        lam=lam,
+        n_rows=past.n_rows + n_new,
+        error=recent_error(past.error, past.w),
+        average_error=recent_error(past.average_error, past.average),
+        total_weight=norm(rows.root_weight) ** 2 + (0.0 if rows.centred else past.total_weight),
+        x_mean=rows.data_mean,
+        y_mean=problem.target_mean,
+        column_squares=column_squares,
+        correlation=correlation,
+    )
+
+
+def _automatic_slack(stream: Stream) -> float:
+    """Grows as the root of the rows seen, and falls with the error: to zero if there is no noise."""
+    scale = max(stream.lam, 0.1 * automatic_lam(stream.correlation, stream.column_squares))
+    if not scale:
+        return 0.0
+    typical = stream.column_squares[stream.column_squares > 0].mean()
+    return _NOISE_MARGIN * math.sqrt(stream.error) * math.sqrt(typical) / scale
+
+
+def _with_iterate(stream: Stream, z: Floats, w: Floats, n_new: int, averaging: bool) -> Stream:
+    if not averaging or stream.average_error > _STALE * stream.error:
+        stream = replace(stream, n_averaged=0, average_error=stream.error)
+    n_averaged = stream.n_averaged + n_new
+    # Weights grow in proportion to the rows seen, so early iterates fade.
+    kept = (stream.n_averaged / n_averaged) ** 2
+    average = w + kept * (stream.average - w)
+    return replace(stream, z=z, w=w, average=average, n_averaged=n_averaged)
+
+
+def _model(stream: Stream) -> Floats:
+    evidence = np.abs(stream.average) * np.sqrt(stream.column_squares)
+    keep = (stream.w != 0) | (evidence > _SIGNIFICANT * math.sqrt(stream.average_error))
+    return np.where(keep, stream.average, 0.0)
