@@ -1,0 +1,77 @@
+"""What the two estimators share: prediction, fitted attributes and scikit-learn's contract."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._rows.prediction import predict
+from ._selection.data import Data
+from ._selection.fit import Fit
+from ._types import Matrix
+from ._validation.data import check_data, check_matrix
+
+
+class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    def predict(self, X: Matrix) -> Matrix:
+        """Predict with the linear model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions. They are a lazy Dask array if X is one.
+        """
+        check_is_fitted(self)
+        clean = check_matrix(X)
+        self._check_features(X, clean, reset=False)
+        return predict(clean, self.coef_, self.intercept_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _check_data(self, X: Matrix, y: Any, sample_weight: Any, reset: bool = True) -> Data:
+        data = check_data(X, y, sample_weight)
+        self._check_features(X, data.X, reset)
+        return data
+
+    def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
+        has_names = hasattr(given, "columns") or hasattr(given, "column_names")
+        validate_data(self, given if has_names else clean, reset=reset, skip_check_array=True)
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Leave the estimator as it was if a fit fails or is interrupted."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    def _store(self, fits: Sequence[Fit]) -> None:
+        def gather(values: list[Any]) -> Any:
+            return values[0] if len(fits) == 1 else np.array(values)
+
+        self.coef_ = gather([fit.coef for fit in fits])
+        self.intercept_ = gather([fit.intercept for fit in fits])
+        self.dual_coef_ = gather([fit.dual for fit in fits])
+        self.lam_ = gather([fit.lam for fit in fits])
+        self.alpha_ = gather([fit.outcome.alpha for fit in fits])
+        self.p_ = fits[0].p
+        self.n_iter_ = gather([fit.n_iter for fit in fits])
+        self.n_newton_steps_ = gather([fit.n_newton_steps for fit in fits])
+        self.n_support_steps_ = gather([fit.n_support_steps for fit in fits])
+        self.converged_ = all(fit.outcome.status == "converged" for fit in fits)
+        self.history_ = fits[0].history if len(fits) == 1 else [fit.history for fit in fits]

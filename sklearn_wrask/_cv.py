@@ -1,0 +1,275 @@
+"""The cross-validated regressor."""
+
+import math
+from dataclasses import replace
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import get_config
+from sklearn.model_selection import check_cv
+from sklearn.utils import metadata_routing as routing
+from sklearn.utils.parallel import Parallel, delayed
+
+from ._base import LinearRegressor
+from ._scoring import CoefficientScorer
+from ._selection.data import Data
+from ._selection.fit import Outcome, fit_target
+from ._selection.folds import measure_solve, score_fold
+from ._selection.grid import Grid, make_grid
+from ._selection.ranking import Scores
+from ._selection.settings import Settings
+from ._solver.method import automatic_p
+from ._solver.monitor import progress_bar, show_status
+from ._types import Floats, Indices, Matrix, Seed
+from ._validation.data import require_some_weight
+from ._validation.parameters import EXPONENT, SIZE, check_alphas, check_grid, check_settings
+from ._warnings import warn_if_unconverged
+
+_DEFAULT_PS = (2.0, "auto", math.inf)
+
+
+class SparseKaczmarzRegressorCV(LinearRegressor):
+    """:class:`SparseKaczmarzRegressor` with `lam`, `alpha` and `p` tuned by cross-validation.
+
+    `lam` and `alpha` are chosen by held-out score, along one warm path for each fold and `lam`.
+    `p` does not change a converged answer, so it is chosen by the counted work of a solve.
+    Several targets share one choice.
+
+    Parameters
+    ----------
+    lams : array-like, default=None
+        The values of `lam`; ``"auto"`` may be one. None is 0.1, 1 and 10 times the automatic one.
+    alphas : int or array-like, default=30
+        The values of `alpha`, or how many to try for each `lam`. They then run from where all
+        coefficients vanish to well below the automatic choice, and include 0 for noiseless data.
+    ps : array-like, default=None
+        The values of `p`; ``"auto"`` may be one. None is ``(2, "auto", inf)``.
+    cv : int, splitter or iterable, default=None
+        As in :func:`sklearn.model_selection.cross_validate`. None is five folds, not shuffled.
+    scoring : str or callable, default=None
+        One scikit-learn metric or scorer. None is the negated mean squared error.
+    one_standard_error : bool, default=False
+        At the best `lam`, take the largest `alpha` that scores within one standard error of the
+        best. This gives a sparser model.
+    step, sampling, pool_size, positive, fit_intercept, finish, tol, random_state
+        As in :class:`SparseKaczmarzRegressor`.
+    debias : bool, default=False
+        Refit every model by least squares on its support, before it is scored.
+    max_iter : int, default=None
+        Most row projections at each point of a path.
+    n_jobs : int, default=None
+        How many paths to solve at once, with joblib.
+    verbose : int, default=0
+        1 shows a progress bar over the paths.
+
+    Attributes
+    ----------
+    lam_, alpha_, p_ : float
+        The chosen values.
+    best_index_ : int
+        Their row in `cv_results_`.
+    best_score_ : float
+        Their mean held-out score.
+    cv_results_ : dict
+        A row for each `lam`, `alpha` and `p`, ready for ``pandas.DataFrame``. The keys for
+        parameters and test scores are those of :class:`~sklearn.model_selection.GridSearchCV`.
+        ``"work"`` (about the number of entries read) and ``"mean_fit_time"`` are those of one
+        cold fit on all data, at the row's `lam` and `p` and at the `alpha` chosen for that `lam`.
+    coef_, intercept_, dual_coef_, n_iter_, n_newton_steps_, n_support_steps_, history_
+        Of the final fit on all data, as in :class:`SparseKaczmarzRegressor`.
+    converged_ : bool
+        Whether the final fit and every solve on a fold met the tolerance.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the features, if X had them.
+
+    Examples
+    --------
+    >>> from sklearn_wrask import SparseKaczmarzRegressorCV
+    >>> from sklearn_wrask.datasets import make_sparse_system
+    >>> X, y, coef = make_sparse_system((100, 200), n_nonzero=5, noise=0.05, random_state=0)
+    >>> model = SparseKaczmarzRegressorCV(debias=True, one_standard_error=True).fit(X, y)
+    >>> bool(abs(model.coef_ - coef).max() < 0.05)
+    True
+    """
+
+    # The groups are for the splitter, which asks for them itself.
+    __metadata_request__fit: ClassVar = {"groups": routing.UNUSED}
+
+    def __init__(
+        self,
+        *,
+        lams: ArrayLike | None = None,
+        alphas: int | ArrayLike = 30,
+        ps: ArrayLike | None = None,
+        cv: Any = None,
+        scoring: Any = None,
+        one_standard_error: bool = False,
+        step: str = "exact",
+        sampling: str = "auto",
+        pool_size: int | None = None,
+        debias: bool = False,
+        positive: bool = False,
+        fit_intercept: bool = True,
+        finish: bool = True,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.lams = lams
+        self.alphas = alphas
+        self.ps = ps
+        self.cv = cv
+        self.scoring = scoring
+        self.one_standard_error = one_standard_error
+        self.step = step
+        self.sampling = sampling
+        self.pool_size = pool_size
+        self.debias = debias
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.finish = finish
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Matrix,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        **params: Any,
+    ) -> Self:
+        """Tune the parameters, and fit the model on all data.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
+            The data.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights, of both the fits and the scores.
+        groups : array-like of shape (n_samples,), default=None
+            Labels for a splitter that uses groups.
+        **params : dict
+            Other metadata for the splitter, if metadata routing is enabled.
+
+        Returns
+        -------
+        self : SparseKaczmarzRegressorCV
+            The fitted estimator.
+        """
+        settings = replace(check_settings(vars(self)), verbose=0)
+        lams = None if self.lams is None else check_grid("lams", self.lams, SIZE.or_else("auto"))
+        ps = check_grid("ps", _DEFAULT_PS if self.ps is None else self.ps, EXPONENT.or_else("auto"))
+        alphas = check_alphas(self.alphas)
+        with self._all_or_nothing():
+            data = self._check_data(X, y, sample_weight)
+            require_some_weight(data)
+            splits = self._splits(data, groups, params)
+            grid = make_grid(data, settings, lams, alphas)
+            scores, outcomes = self._score_paths(data, splits, settings, grid)
+            chosen = self._choose(data, settings, scores, _numeric_ps(ps, data))
+            fits = [fit_target(target, chosen)[0] for target in data.each_target()]
+            self._store(fits)
+            self.lam_, self.alpha_ = chosen.lam, chosen.alpha
+            self.converged_ &= all(outcome.status == "converged" for outcome in outcomes)
+        warn_if_unconverged(outcomes + [fit.outcome for fit in fits], chosen)
+        return self
+
+    def get_metadata_routing(self) -> routing.MetadataRouter:
+        """Say where metadata goes: weights to this estimator, and the rest to the splitter.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            The routes.
+        """
+        to_split = routing.MethodMapping().add(caller="fit", callee="split")
+        router = routing.MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        # A list of splits takes no metadata, and `check_cv` would use up a generator of them.
+        splitter = self.cv if hasattr(self.cv, "split") else check_cv()
+        return router.add(splitter=splitter, method_mapping=to_split)
+
+    def _splits(
+        self, data: Data, groups: ArrayLike | None, params: dict[str, Any]
+    ) -> list[tuple[Indices, Indices]]:
+        metadata = params if groups is None else {"groups": groups, **params}
+        if get_config()["enable_metadata_routing"]:
+            metadata = routing.process_routing(self, "fit", **metadata).splitter.split
+        elif params:
+            raise ValueError(
+                f"Passing {sorted(params)} to fit needs "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        y = data.targets[0] if len(data.targets) == 1 else data.targets.T
+        rows = np.arange(len(y))
+        present = np.ones(len(y), dtype=bool) if data.weights is None else data.weights > 0
+        splits = [
+            (rows[train], rows[test])
+            for train, test in check_cv(self.cv).split(data.X, y, **metadata)
+            if present[train].any() and present[test].any()
+        ]
+        if not splits:
+            raise ValueError("cv gave no split with samples of non-zero weight on both sides.")
+        return splits
+
+    def _score_paths(
+        self, data: Data, splits: list[tuple[Indices, Indices]], settings: Settings, grid: Grid
+    ) -> tuple[Scores, list[Outcome]]:
+        scorer = None if self.scoring is None else CoefficientScorer(self.scoring)
+        tasks = [
+            delayed(score_fold)(data, split, replace(settings, lam=float(lam)), alphas, scorer)
+            for lam, alphas in zip(grid.lams, grid.alphas, strict=True)
+            for split in splits
+        ]
+        if not self.verbose:
+            results = Parallel(self.n_jobs)(tasks)
+        else:
+            results = []
+            with progress_bar(1, desc="Sparse Kaczmarz CV", total=len(tasks), unit="path") as bar:
+                for result in Parallel(self.n_jobs, return_as="generator")(tasks):
+                    results.append(result)
+                    show_status(bar, result.outcomes[-1].residual, result.support_size)
+                    bar.update()
+        by_fold = np.reshape([r.scores for r in results], (len(grid.lams), len(splits), -1))
+        scores = Scores(grid, by_fold.swapaxes(1, 2))
+        if not np.isfinite(scores.mean).any():
+            raise ValueError(
+                "No candidate has a finite score. Use another scoring or larger folds."
+            )
+        return scores, [outcome for result in results for outcome in result.outcomes]
+
+    def _choose(self, data: Data, settings: Settings, scores: Scores, ps: Floats) -> Settings:
+        """Measure the work at each p, record the results, and return the winning settings."""
+        grid, picks = scores.grid, scores.chosen_alphas(self.one_standard_error)
+
+        def candidate(row: int, p: float) -> Settings:
+            lam, alpha = float(grid.lams[row]), float(grid.alphas[row, picks[row]])
+            return replace(settings, lam=lam, alpha=alpha, p=float(p))
+
+        costs = Parallel(self.n_jobs)(
+            delayed(measure_solve)(data, candidate(row, p))
+            for row, p in product(range(len(grid.lams)), ps)
+        )
+        work, seconds = (np.reshape(v, (-1, len(ps))) for v in zip(*costs, strict=True))
+        row = scores.best_lam()
+        cheapest = int(work[row].argmin())
+        self.cv_results_ = scores.table(ps, work, seconds)
+        self.best_index_ = int((row * grid.alphas.shape[1] + picks[row]) * len(ps) + cheapest)
+        self.best_score_ = float(scores.mean[row, picks[row]])
+        return candidate(row, ps[cheapest])
+
+
+def _numeric_ps(ps: list[float | str], data: Data) -> Floats:
+    values = (automatic_p(data.n_present) if isinstance(p, str) else float(p) for p in ps)
+    return np.array(list(dict.fromkeys(values)))

@@ -1,0 +1,269 @@
+"""The regressor."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.parallel import Parallel, delayed
+
+from ._base import LinearRegressor
+from ._selection.data import Data
+from ._selection.fit import Fit, fit_target
+from ._selection.settings import Settings
+from ._selection.stream import Stream, continue_stream, stream_after_fit
+from ._types import Floats, Matrix, Seed
+from ._validation.data import require_some_weight
+from ._validation.parameters import check_settings
+from ._warnings import warn_if_unconverged
+
+
+class SparseKaczmarzRegressor(LinearRegressor):
+    """Sparse linear regression and recovery by the weighted randomized sparse Kaczmarz method.
+
+    With sample weights s, it minimises over the coefficients w and the intercept c::
+
+        ½ Σᵢ sᵢ (yᵢ - xᵢ·w - c)² + alpha · (lam·‖w‖₁ + ½‖w‖²)
+
+    The limit ``alpha=0`` is the paper's problem: the smallest ``lam·‖w‖₁ + ½‖w‖²`` among exact
+    fits. `lam` and `alpha` change the answer. `p`, `step` and `sampling` change only the work.
+
+    Parameters
+    ----------
+    lam : float or "auto", default="auto"
+        The paper's λ ≥ 0, in the units of the coefficients. ``"auto"`` is ten times an estimate
+        of the largest one, which recovers what basis pursuit recovers. `set_params`, and so a
+        parameter grid, also accepts the key ``"lambda"``.
+    p : float or "auto", default="auto"
+        A row is drawn with probability proportional to its normalised residual to the power p,
+        from 0 to ``inf``. ``"auto"`` is the paper's ``n_samples / 40``.
+    step : {"exact", "inexact"}, default="exact"
+        The Bregman projection onto the row, or the classical Kaczmarz step.
+    sampling : str, default="auto"
+        ``"weighted"`` (Algorithm 1), ``"partial"`` (Algorithm 2), ``"greedy"``, ``"uniform"``,
+        ``"norm"`` or ``"cyclic"``. ``"auto"`` is the weighted rule on a pool of rows whose
+        residuals cost about as much as one projection.
+    pool_size : int, default=None
+        ``"weighted"``, ``"greedy"`` and ``"auto"`` choose among this many uniformly drawn rows.
+        With None the first two look at all rows, as in the paper.
+    alpha : float or "auto", default="auto"
+        The strength of the penalty. ``"auto"`` is 0 if the data has an exact sparse fit, and
+        otherwise the minimum of generalised cross-validation.
+    noise_level : float, default=None
+        The standard deviation of the noise, if known. ``alpha="auto"`` then takes the largest
+        alpha whose root-mean-square residual is within it. Unused with a numeric `alpha`.
+    debias : bool, default=False
+        Refit by least squares on the support. ``alpha="auto"`` then chooses the support by
+        extended BIC. This is better for recovery, and often worse for prediction.
+    positive : bool, default=False
+        Keep the coefficients non-negative.
+    fit_intercept : bool, default=True
+        Whether to fit c. X is centred without a copy.
+    finish : bool, default=True
+        Let block steps finish what row steps begin. False takes row steps only.
+    tol : float, default=1e-8
+        Stop when ``‖Xw + c + alpha·u/s - y‖ ≤ tol·‖y‖``, with u the dual vector and y centred if
+        there is an intercept. It is raised to the rounding error of the data where that is larger.
+    max_iter : int, default=None
+        Most row projections in one fit. None is ``200_000 + 200 * n_samples``.
+    warm_start : bool, default=False
+        Start from the dual vector of the last fit, if it has as many samples and helps.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the choice of rows.
+    n_jobs : int, default=None
+        How many targets to fit at once, with joblib.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients w.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept c.
+    dual_coef_ : ndarray of shape (n_samples,) or (n_targets, n_samples)
+        The dual vector u. Shrinking ``X.T @ u`` by `lam_` gives the coefficients before debiasing.
+        It is empty after `partial_fit`, which keeps nothing about past rows.
+    lam_, alpha_ : float or ndarray of shape (n_targets,)
+        The values used.
+    p_ : float
+        The value used.
+    n_iter_ : int or ndarray of shape (n_targets,)
+        Row projections taken.
+    n_newton_steps_, n_support_steps_ : int or ndarray of shape (n_targets,)
+        Block steps of each kind.
+    converged_ : bool
+        Whether every target met the tolerance.
+    history_ : dict of ndarray, or a list of one for each target
+        ``"n_iter"``, ``"n_block_steps"``, the relative ``"residual"``, ``"support_size"`` and
+        ``"seconds"`` at each check.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the features, if X had them.
+
+    See Also
+    --------
+    SparseKaczmarzRegressorCV : Tunes `lam`, `alpha` and `p` by cross-validation.
+    sparse_kaczmarz : The same solver as a function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_wrask import SparseKaczmarzRegressor
+    >>> from sklearn_wrask.datasets import make_sparse_system
+    >>> X, y, coef = make_sparse_system((100, 400), n_nonzero=10, random_state=0)
+    >>> model = SparseKaczmarzRegressor().fit(X, y)
+    >>> model.alpha_, np.allclose(model.coef_, coef)
+    (0.0, True)
+    """
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        *,
+        p: float | str = "auto",
+        step: str = "exact",
+        sampling: str = "auto",
+        pool_size: int | None = None,
+        alpha: float | str = "auto",
+        noise_level: float | None = None,
+        debias: bool = False,
+        positive: bool = False,
+        fit_intercept: bool = True,
+        finish: bool = True,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.lam = lam
+        self.p = p
+        self.step = step
+        self.sampling = sampling
+        self.pool_size = pool_size
+        self.alpha = alpha
+        self.noise_level = noise_level
+        self.debias = debias
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.finish = finish
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``"lambda"``, which cannot be a keyword, stands for `lam`.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values.
+
+        Returns
+        -------
+        self : SparseKaczmarzRegressor
+            The estimator.
+        """
+        if "lambda" in params:
+            if "lam" in params:
+                raise ValueError("'lambda' and 'lam' are the same parameter: give only one.")
+            params["lam"] = params.pop("lambda")
+        return super().set_params(**params)
+
+    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
+            The data.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, each of which is fitted on its own.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight is the same as repeating the row.
+
+        Returns
+        -------
+        self : SparseKaczmarzRegressor
+            The fitted estimator.
+        """
+        settings = check_settings(vars(self))
+        with self._all_or_nothing():
+            data = self._check_data(X, y, sample_weight)
+            require_some_weight(data)
+            fits = self._fit_each(_fit, data, settings, self._earlier_duals(data))
+        warn_if_unconverged([fit.outcome for fit in fits], settings)
+        return self
+
+    def partial_fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Update the model with a batch of rows, keeping O(n_features) numbers about the past.
+
+        It goes on from earlier batches or from `fit`. One batch is not expected to determine the
+        model, so there is no warning about convergence.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The batch, of one row or more.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Its targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights.
+
+        Returns
+        -------
+        self : SparseKaczmarzRegressor
+            The updated estimator.
+        """
+        settings = check_settings(vars(self))
+        streams = getattr(self, "_streams", None)
+        with self._all_or_nothing():
+            data = self._check_data(X, y, sample_weight, reset=streams is None)
+            if streams is None:
+                require_some_weight(data)
+                streams = [None] * len(data.targets)
+            if len(streams) != len(data.targets):
+                raise ValueError(
+                    f"y has {len(data.targets)} target(s), but the model has {len(streams)}."
+                )
+            if data.n_present:
+                self._fit_each(_fit_batch, data, settings, streams)
+        return self
+
+    def _earlier_duals(self, data: Data) -> list[Floats | None]:
+        if self.warm_start and hasattr(self, "dual_coef_"):
+            duals = np.atleast_2d(self.dual_coef_)
+            if duals.shape == data.targets.shape:
+                return list(duals)
+        return [None] * len(data.targets)
+
+    def _fit_each(
+        self, task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]
+    ) -> list[Fit]:
+        if len(starts) == 1:
+            results = [task(data, settings, starts[0])]
+        else:
+            results = Parallel(self.n_jobs)(
+                delayed(task)(target, settings, start)
+                for target, start in zip(data.each_target(), starts, strict=True)
+            )
+        fits = [fit for fit, _ in results]
+        self._store(fits)
+        # Plain dictionaries, so that a pickle names no private class.
+        self._streams = [dict(vars(stream)) for _, stream in results]
+        return fits
+
+
+def _fit(data: Data, settings: Settings, dual: Floats | None) -> tuple[Fit, Stream]:
+    fit, solver = fit_target(data, settings, dual)
+    return fit, stream_after_fit(solver, fit)
+
+
+def _fit_batch(data: Data, settings: Settings, past: dict[str, Any] | None) -> tuple[Fit, Stream]:
+    return continue_stream(data, settings, None if past is None else Stream(**past))

@@ -1,0 +1,38 @@
+"""The one warning of a fit that did not converge."""
+
+import warnings
+from collections.abc import Sequence
+
+from sklearn.exceptions import ConvergenceWarning
+
+from ._selection.fit import Outcome
+from ._selection.settings import Settings
+
+
+def warn_if_unconverged(outcomes: Sequence[Outcome], settings: Settings) -> None:
+    """Describe the worst of the solves. Call this straight from a public function or method."""
+    failed = [outcome for outcome in outcomes if outcome.status not in ("converged", "callback")]
+    if not failed:
+        return
+    worst = max(failed, key=lambda outcome: outcome.residual)
+    count = f" in {len(failed)} of {len(outcomes)} solves" if len(outcomes) > 1 else ""
+    warnings.warn(
+        f"Sparse Kaczmarz did not converge{count}: the relative residual is {worst.residual:.2e} "
+        f"and the tolerance is {worst.tolerance:.2e}. {_advice(worst, settings)}",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
+
+
+def _advice(outcome: Outcome, settings: Settings) -> str:
+    for_noise = "For noisy data use alpha > 0, or SparseKaczmarzRegressor(alpha='auto')."
+    if outcome.status == "least_squares":
+        if isinstance(settings.alpha, str) and settings.noise_level is not None:
+            for_noise = "Raise noise_level, or leave it None."
+        kind = "non-negative " if settings.positive else ""
+        return f"There is no exact solution, so this is the {kind}least-squares fit. {for_noise}"
+    if outcome.status == "max_iter":
+        advice = "The row steps ran out: raise max_iter or tol, or set finish=True."
+    else:
+        advice = "The steps stopped making progress: raise tol or alpha, or scale the columns."
+    return advice + (f" There may be no exact solution. {for_noise}" if outcome.alpha == 0 else "")
