@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._types import EPS, Floats
 from .compile import helper, kernel, summing_helper
 from .vectors import inner
@@ -12,7 +14,8 @@ _MAX_ROOT_STEPS = 100
 @helper
 def shrink(z: float, low: float, high: float) -> float:
     """S(z): the part of z outside [low, high]. `low` is -lam, or -inf for positivity."""
-    return z - high if z > high else (z - low if z < low else 0.0)
+    floor = low if z < low else z  # Two independent selects, so that loops vectorise.
+    return z - (high if floor > high else floor)
 
 
 @summing_helper
@@ -24,20 +27,20 @@ def _value_and_slope(
     for j in range(len(a)):
         moved = shrink(z[j] - t * a[j], low, high)
         value += a[j] * (moved - shrink(z[j], low, high))
-        slope += a[j] * a[j] if moved != 0.0 else 0.0
+        slope += a[j] * a[j] * (moved != 0.0)  # An `if` here would stop the loop vectorising.
     return value, slope
 
 
 @helper
 def _end_of_flat(a: Floats, z: Floats, t: float, sign: float, low: float, high: float) -> float:
     """How far beyond t the first coordinate leaves the dead zone; inf if none ever does."""
-    nearest = math.inf
+    # Non-negative floats sort as their bits do, NaN last, and a minimum of integers vectorises.
+    nearest = np.float64(math.inf).view(np.int64)
     for j in range(len(a)):
         speed = sign * a[j]
         room = z[j] - t * a[j] - (low if speed > 0.0 else high)
-        if abs(room) < nearest * abs(speed):
-            nearest = abs(room / speed)
-    return nearest
+        nearest = min(nearest, np.float64(abs(room / speed)).view(np.int64))
+    return np.int64(nearest).view(np.float64)
 
 
 @helper

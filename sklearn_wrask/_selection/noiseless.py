@@ -47,8 +47,8 @@ class NoiselessTest:
         contributions = (np.abs(w) * problem.column_norms)[w != 0]
         size = np.count_nonzero(significant(contributions, 100 * problem.tolerance.at(w)))
         # Distinct targets bound the count from below, and a few of them usually settle it.
-        head = slice(0, 2 * size + 40)
-        glimpse = len(np.unique(self._y[head][problem.rows.root_weight[head] > 0]))
+        head = np.flatnonzero((self._y != 0) & (problem.rows.root_weight > 0))[: 2 * size + 40]
+        glimpse = len(np.unique(self._y[head]))
         return self._is_few(size, glimpse) or self._is_few(size, self.n_distinct)
 
     def _is_few(self, size: int, n_rows: int) -> bool:
