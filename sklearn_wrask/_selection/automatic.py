@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._solver.solver import Solution, Solver
-from .._types import Floats
+from .._solver.solver import Solution
 from .noiseless import NoiselessTest
 from .path import RATIO, descend, return_to
 
@@ -20,13 +19,12 @@ _POINTS_BETWEEN_SEARCHES = 5
 
 
 def choose_alpha(
-    solver: Solver, y: Floats, visit: Callable[[Solution, int], None] | None = None
+    test: NoiselessTest, visit: Callable[[Solution, int], None] | None = None
 ) -> Solution:
     """Return the chosen solution. `visit` sees each candidate, and the number of distinct rows."""
-    problem = solver.problem
+    solver, problem = test.solver, test.solver.problem
     if problem.target_norm == 0:
         return solver.solve(0.0)
-    test = NoiselessTest(solver, y)
     if exact := test.quickly() if solver.method.finish else test.thoroughly():
         return exact
 

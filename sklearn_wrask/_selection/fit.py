@@ -13,6 +13,7 @@ from .automatic import choose_alpha
 from .data import Data
 from .debias import BestSubset, refit
 from .noise_level import match_noise
+from .noiseless import NoiselessTest
 from .path import return_to
 from .settings import Settings
 
@@ -62,16 +63,18 @@ def fit_target(
 
 
 def _select(solver: Solver, settings: Settings, y: Floats) -> tuple[Solution, Floats]:
-    problem = solver.problem
-    if not isinstance(settings.alpha, str):
+    problem, test = solver.problem, NoiselessTest(solver, y, settings.lam == "auto")
+    if settings.alpha == 0 or (settings.alpha == "auto" and settings.noise_level == 0):
+        solution = test.sharpen(solver.solve(0.0))
+    elif not isinstance(settings.alpha, str):
         solution = solver.solve(float(settings.alpha))
     elif settings.noise_level is not None:
         solution = match_noise(solver, settings.noise_level)
     elif not settings.debias:
-        solution = choose_alpha(solver, y)
+        solution = choose_alpha(test)
     else:
         subset = BestSubset(problem)
-        solution = choose_alpha(solver, y, subset.visit)
+        solution = choose_alpha(test, subset.visit)
         if solution.alpha > 0 and subset.solution is not None:
             return return_to(solver, subset.solution), refit(problem, subset.support)
     w = solution.state.w

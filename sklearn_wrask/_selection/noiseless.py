@@ -9,11 +9,13 @@ from .._solver.support import significant
 from .._types import Floats
 
 _SPARSE_SHARE = 0.95
+# Close to the limit of recovery, only a lam this many times the automatic one is basis pursuit.
+_SHARPER = 100.0
 
 
 class NoiselessTest:
-    def __init__(self, solver: Solver, y: Floats) -> None:
-        self.solver, self._y = solver, y
+    def __init__(self, solver: Solver, y: Floats, lam_is_automatic: bool) -> None:
+        self.solver, self._y, self._lam_is_automatic = solver, y, lam_is_automatic
 
     @cached_property
     def n_distinct(self) -> int:
@@ -34,13 +36,32 @@ class NoiselessTest:
         if not solver.method.finish:
             return None
         finding = solver.find_support()
-        return solver.settle(finding) if finding.exact and self._is_sparse(finding.w) else None
+        if finding.exact and self._is_sparse(finding.w):
+            return self.sharpen(solver.settle(finding))
+        return None
 
     def thoroughly(self) -> Solution | None:
         """The same, by solving at alpha = 0."""
-        solution = self.solver.solve(0.0, self.solver.steps_left // 2)
+        solution = self.sharpen(self.solver.solve(0.0, self.solver.steps_left // 2))
         exact = solution.status == "converged"
         return solution if exact and self._is_sparse(solution.state.w) else None
+
+    def sharpen(self, solution: Solution) -> Solution:
+        """Raise an automatic lam, if that turns a dense exact fit into a sparse one."""
+        solver, problem = self.solver, self.solver.problem
+        if (
+            not (self._lam_is_automatic and solver.method.finish and problem.lam > 0)
+            or solution.status != "converged"
+            or problem.n_equations > problem.rows.gram_limit
+            or self._is_sparse(solution.state.w)
+        ):
+            return solution
+        solver.change_lam(_SHARPER * problem.lam)
+        sharper = solver.solve(0.0)
+        if sharper.status == "converged" and self._is_sparse(sharper.state.w):
+            return sharper
+        solver.change_lam(problem.lam)
+        return solution
 
     def _is_sparse(self, w: Floats) -> bool:
         problem = self.solver.problem

@@ -52,7 +52,9 @@ class Stream:
 def stream_after_fit(solver: Solver, fit: Fit) -> Stream:
     problem, w = solver.problem, fit.coef
     n_rows = problem.n_equations + problem.rows.centred
-    misfit = fit.outcome.alpha * norm(solver.state.u) + fit.outcome.residual * problem.target_norm
+    root_weight = problem.rows.root_weight
+    u = np.divide(fit.dual, root_weight, out=np.zeros(len(fit.dual)), where=root_weight > 0)
+    misfit = fit.outcome.alpha * norm(u) + fit.outcome.residual * problem.target_norm
     error = misfit**2 / max(n_rows - np.count_nonzero(w), n_rows / 4)
     z = np.where(w != 0, w + fit.lam * np.sign(w), np.clip(solver.state.z, *problem.dead_zone))
     return Stream(

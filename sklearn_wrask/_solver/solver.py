@@ -1,7 +1,7 @@
 """A solver that row steps start, block steps finish, and later solves continue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,13 @@ class Solver:
     def restart(self) -> None:
         """Forget the state, but not the columns that row steps have found."""
         self.state, self._level = self.problem.initial_state(), None
+
+    def change_lam(self, lam: float) -> None:
+        """Go on with another lam > 0. The dual grows in proportion, which keeps the support."""
+        factor, state = lam / self.problem.lam, self.state
+        self.problem = replace(self.problem, lam=lam)
+        self.state = State(factor * state.u, factor * state.z, state.w.copy())
+        vars(self).pop("_proximal", None)
 
     def solve(self, alpha: float, max_steps: int | None = None) -> Solution:
         """Solve at one alpha, with at most `max_steps` more row steps."""
