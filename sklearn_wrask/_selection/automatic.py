@@ -12,7 +12,7 @@ from .path import RATIO, descend, return_to
 # GCV is unreliable, and falls to zero, as the degrees of freedom approach the rows.
 _LARGEST_DF_SHARE = 0.75
 # The walk ends once GCV has risen by this many standard deviations of its own noise,
-_RISE = 4.0
+_RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
 _POINTS_BETWEEN_SEARCHES = 5
