@@ -1,0 +1,61 @@
+"""Timing, tables and data that the benchmarks share."""
+
+import os
+import platform
+import statistics
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+REGRESSION_SETS = ("eyedata", "gasoline", "riboflavin")
+
+
+def timed(function, *args, **kwargs):
+    started = time.perf_counter()
+    result = function(*args, **kwargs)
+    return time.perf_counter() - started, result
+
+
+def median_time(function, seconds=0.3, most=15):
+    """Repeat a quick call, and take a slow one once."""
+    times = [timed(function)[0]]
+    while sum(times) < seconds and len(times) < most:
+        times.append(timed(function)[0])
+    return statistics.median(times)
+
+
+def milliseconds(seconds):
+    value = 1000 * seconds
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def print_table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def print_machine(*packages):
+    names = ("numpy", "scipy", "scikit-learn", "numba", *packages)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(", ".join(f"{name} {version(name)}" for name in names))
+
+
+def relative_error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+
+def gaussian_csr(n_rows, n_columns, per_row, rng):
+    columns = rng.integers(n_columns, size=n_rows * per_row, dtype=np.int32)
+    starts = np.arange(0, len(columns) + 1, per_row, dtype=np.int32)
+    X = sp.csr_array((rng.standard_normal(len(columns)), columns, starts), (n_rows, n_columns))
+    X.sum_duplicates()
+    return X
+
+
+def load_regression(folder, name):
+    with np.load(Path(folder) / f"{name}.npz") as data:
+        return data["X"].astype(float), data["y"].astype(float)
