@@ -56,8 +56,7 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     def _store(self, fits: Sequence[Fit]) -> None:

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[Any]
+#: Kernels cast to one integer type, so that Numba compiles a helper once.
+Integer: TypeAlias = int | np.int64
 Mask: TypeAlias = NDArray[np.bool_]
 #: A dense array, a SciPy sparse matrix or a Dask array.
 Matrix: TypeAlias = Any

@@ -211,5 +211,6 @@ def _smallest_singular_value(rows: Floats) -> float:
         )
     triangle = np.linalg.qr(rows, mode="r")
     subsets = (s for size in range(n_columns) for s in combinations(range(n_columns), size + 1))
-    values = np.concatenate([np.linalg.svd(triangle[:, s], compute_uv=False) for s in subsets])
+    blocks = (triangle.take(subset, axis=1) for subset in subsets)
+    values = np.concatenate([np.linalg.svd(block, compute_uv=False) for block in blocks])
     return float(values[values > zero].min())

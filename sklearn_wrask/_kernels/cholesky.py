@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Indices
+from .._types import Floats, Indices, Integer
 from .compile import helper, kernel, summing_helper
 from .vectors import add_multiple, inner
 
@@ -61,7 +61,7 @@ def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
 
 
 @helper
-def forward_substitute(R: Floats, x: Floats, first: int) -> None:
+def forward_substitute(R: Floats, x: Floats, first: Integer) -> None:
     """Overwrite x, which is zero before `first`, with R⁻ᵀx."""
     for i in range(first, len(x)):
         x[i] /= R[i, i]

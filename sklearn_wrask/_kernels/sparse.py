@@ -6,6 +6,7 @@ and a random partner: the mean cancels, and the step is still a Bregman projecti
 
 import numpy as np
 
+from .._types import Integer
 from .compile import helper
 from .step import exact_step, shrink
 from .tree import refresh_leaf
@@ -75,7 +76,7 @@ def _move_dual(walk: Walk, i: int, change: float) -> None:
 
 
 @helper
-def _track_residuals(X: Sparse, walk: Walk, j: int, change: float) -> None:
+def _track_residuals(X: Sparse, walk: Walk, j: Integer, change: float) -> None:
     start, stop = X.column_starts[j], X.column_starts[j + 1]
     for k in range(start, stop):
         i = np.int64(X.column_rows[k])

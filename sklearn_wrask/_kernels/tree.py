@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .._types import Integer
 from .compile import helper
 from .walk import TREE_CUTOFF, TREE_UNIT, WORK, Walk
 
@@ -47,7 +48,7 @@ def _rebuild(walk: Walk) -> None:
 
 
 @helper
-def refresh_leaf(walk: Walk, i: int) -> None:
+def refresh_leaf(walk: Walk, i: Integer) -> None:
     """Follow a change in the residual of row i."""
     node = len(walk.residual) + i
     value = _leaf(walk, i)

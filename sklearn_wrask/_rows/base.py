@@ -51,6 +51,10 @@ class Rows(ABC):
         return self.mean
 
     @abstractmethod
+    def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
+        """The same data with other weights."""
+
+    @abstractmethod
     def scan(self, target: Floats) -> Statistics:
         """Gather all statistics in one pass."""
 

@@ -40,6 +40,9 @@ class DenseRows(Rows):
                 mean = mean + source.reduce(_combine, (shares,), (mean,)).total
         return cls(source, mean, root_weight, centre)
 
+    def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
+        return self.from_data(self.source, weights, centre)
+
     def scan(self, target: Floats) -> Statistics:
         with np.errstate(invalid="ignore", over="ignore"):
             by_row, total = self.source.reduce(_scan, (self.root_weight, target), (self.mean,))

@@ -49,6 +49,9 @@ class SparseRows(Rows):
     def data_mean(self) -> Floats:
         return self.mean + self._shift
 
+    def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
+        return self.from_data(self.matrix, weights, centre)
+
     def scan(self, target: Floats) -> Statistics:
         raw = _raw_scan(self.matrix, self.root_weight, target)
         if not self.has_mean:

@@ -16,6 +16,8 @@ _RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
 _POINTS_BETWEEN_SEARCHES = 5
+# Where row steps leave a residual above this share of the misfit, GCV means nothing.
+_TRUSTED = 0.5
 
 
 def choose_alpha(
@@ -35,7 +37,8 @@ def choose_alpha(
         solution = point.solution
         df = problem.rows.centred + solver.degrees_of_freedom(solution.alpha)
         freedom = 1 - df / m
-        if best is not None and freedom <= 1 - _LARGEST_DF_SHARE:
+        unsolved = solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
+        if best is not None and (unsolved or freedom <= 1 - _LARGEST_DF_SHARE):
             break
         score = 2 * math.log(max(point.misfit, 1e-300) / max(freedom, 1e-9))
         if visit is not None:

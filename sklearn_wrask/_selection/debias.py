@@ -70,7 +70,7 @@ class BestSubset:
         else:
             w = self._pruned_fit(n_rows)
         misfit = max(norm(problem.target - columns.dot(w)), problem.tolerance.rounding, 1e-300)
-        score = 2 * n_rows * math.log(misfit) + self._penalty(np.count_nonzero(w), n_rows)
+        score = 2 * n_rows * math.log(misfit) + self._penalty(int(np.count_nonzero(w)), n_rows)
         if score < self._score - 1e-6:
             self.solution, self.support, self._score = solution, columns.expand(w) != 0, score
 
@@ -94,7 +94,7 @@ class BestSubset:
             factor = Factor.of(columns.gram(), 0.0, kept)
             fit = factor.solve(correlation[kept])
             total = problem.target_norm**2
-            squares = max(total - fit @ correlation[kept], EPS * total)
+            squares = max(total - float(fit @ correlation[kept]), EPS * total)
             loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
             loss[problem.pull(fit) < 0] = 0.0
             price = self._penalty(len(kept), n_rows) - self._penalty(len(kept) - 1, n_rows)

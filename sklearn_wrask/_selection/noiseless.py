@@ -66,7 +66,7 @@ class NoiselessTest:
     def _is_sparse(self, w: Floats) -> bool:
         problem = self.solver.problem
         contributions = (np.abs(w) * problem.column_norms)[w != 0]
-        size = np.count_nonzero(significant(contributions, 100 * problem.tolerance.at(w)))
+        size = int(significant(contributions, 100 * problem.tolerance.at(w)).sum())
         # Distinct targets bound the count from below, and a few of them usually settle it.
         head = np.flatnonzero((self._y != 0) & (problem.rows.root_weight > 0))[: 2 * size + 40]
         glimpse = len(np.unique(self._y[head]))

@@ -55,7 +55,7 @@ def stream_after_fit(solver: Solver, fit: Fit) -> Stream:
     root_weight = problem.rows.root_weight
     u = np.divide(fit.dual, root_weight, out=np.zeros(len(fit.dual)), where=root_weight > 0)
     misfit = fit.outcome.alpha * norm(u) + fit.outcome.residual * problem.target_norm
-    error = misfit**2 / max(n_rows - np.count_nonzero(w), n_rows / 4)
+    error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
     z = np.where(w != 0, w + fit.lam * np.sign(w), np.clip(solver.state.z, *problem.dead_zone))
     return Stream(
         z=z,
@@ -142,7 +142,7 @@ def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> 
 
 
 def _automatic_slack(stream: Stream) -> float:
-    """Grows as the root of the rows seen, and falls with the error: to zero if there is no noise."""
+    """Grows as the root of the rows seen, and falls with the error: to zero without noise."""
     scale = max(stream.lam, 0.1 * automatic_lam(stream.correlation, stream.column_squares))
     if not scale:
         return 0.0

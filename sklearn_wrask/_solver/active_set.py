@@ -27,7 +27,7 @@ class ActiveSet:
         self._factor: Factor | None = None
         self._active: Indices = np.empty(0, dtype=np.intp)
 
-    def nominate(self, z: Floats, threshold: float, n_active: int) -> int:
+    def nominate(self, z: Floats, threshold: Floats | float, n_active: int) -> int:
         """Add the outside columns whose z most exceeds a threshold. Return how many exceed it."""
         problem = self.problem
         excess = (problem.pull(z) - threshold) * problem.inverse_column_norms
@@ -99,9 +99,10 @@ class ActiveSet:
         scale = np.abs(gradient * problem.inverse_column_norms[members]).max(initial=0.0)
         tolerance = 32 * EPS * (penalty + scale * problem.column_norms[members])
         change = np.zeros(n_members)
+        scratch = np.empty((4, n_members))
         face = Face(
             gram, ridge, penalty, problem.positive, w, change, gradient, tolerance, np.sign(w),
-            active, factor.R, *np.empty((4, n_members)), np.empty(n_members, dtype=np.intp),
+            active, factor.R, scratch[0], scratch[1], scratch[2], scratch[3], np.empty_like(active),
         )  # fmt: skip
         steps_left, done = 10 * n_members + 20, False
         while steps_left > 0 and not done:

@@ -36,8 +36,8 @@ class DualNewton:
             length = -line_search(
                 row,
                 state.z,
-                -(gap @ direction),
-                ridge * (direction @ direction),
+                -float(gap @ direction),
+                ridge * norm(direction) ** 2,
                 *problem.dead_zone,
             )
             state.u, state.z = state.u + length * direction, state.z + length * row
@@ -82,14 +82,7 @@ class _NewtonSystem:
         if normal is not None and normal.factor is not None:
             return normal.factor.degrees_of_freedom(B.indices)
         if normal is not None:
-            return len(B) - self.ridge * estimate_trace(
-                lambda v: v @ normal.solve(v, 1e-2), B.indices
-            )
+            return len(B) - self.ridge * estimate_trace(lambda v: normal.solve(v, 1e-2), B.indices)
         if self.factor is not None:
             return self.factor.size - self.ridge * float(self.factor.inverse_diagonal().sum())
-
-        def leverage(probe: Floats) -> float:
-            image = B.dot(probe)
-            return image @ self.solve(image)
-
-        return estimate_trace(leverage, B.indices)
+        return estimate_trace(lambda v: B.tdot(self.solve(B.dot(v))), B.indices)

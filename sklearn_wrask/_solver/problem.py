@@ -18,7 +18,10 @@ _SMALLEST_COLUMN = 0.01
 
 
 def norm(vector: Floats) -> float:
-    return math.sqrt(vector @ vector)
+    squares = np.vdot(vector, vector)
+    if 1e-280 < squares < math.inf:
+        return math.sqrt(squares)
+    return float(np.hypot.reduce(vector, initial=0.0))  # Slow, but it cannot overflow.
 
 
 @dataclass
@@ -45,7 +48,8 @@ class Tolerance(NamedTuple):
 
     def at(self, w: Floats) -> float:
         offsets = self.rounding_per_coefficient
-        return max(self.requested, self.rounding + (0 if offsets is None else offsets @ np.abs(w)))
+        from_offsets = 0.0 if offsets is None else float(offsets @ np.abs(w))
+        return max(self.requested, self.rounding + from_offsets)
 
     def scaled(self, factor: float) -> Self:
         offsets = self.rounding_per_coefficient
@@ -58,7 +62,8 @@ class Problem:
     """Minimise ½‖target - Xw‖² + alpha·(lam·‖w‖₁ + ½‖w‖² - ⟨anchor, w⟩), for any alpha."""
 
     rows: Rows
-    target: Floats
+    y: Floats
+    target: Floats  # y, centred and weighted.
     target_mean: float
     statistics: Statistics
     lam: float
@@ -89,7 +94,7 @@ class Problem:
         )
         if isinstance(lam, str):
             lam = automatic_lam(statistics.correlation, statistics.column_squares)
-        return cls(rows, target, float(y_mean), statistics, float(lam), positive, tolerance)
+        return cls(rows, y, target, float(y_mean), statistics, float(lam), positive, tolerance)
 
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import EPS, Floats, Indices
+from .even_rows import carried_over, with_even_rows
 from .method import Method, Status
 from .monitor import Monitor
 from .problem import Problem, State, Tolerance, norm
@@ -45,6 +46,10 @@ class Solver:
         proximal.suggest(np.empty(0, dtype=np.intp) if self._seeds is None else self._seeds)
         return proximal
 
+    @cached_property
+    def _even_problem(self) -> Problem | None:
+        return with_even_rows(self.problem)
+
     def start_from(self, u: Floats, alpha: float) -> None:
         """Start from an earlier dual vector, unless zero is better on this problem."""
         problem = self.problem
@@ -70,7 +75,8 @@ class Solver:
         factor, state = lam / self.problem.lam, self.state
         self.problem = replace(self.problem, lam=lam)
         self.state = State(factor * state.u, factor * state.z, state.w.copy())
-        vars(self).pop("_proximal", None)
+        for outdated in ("_proximal", "_even_problem"):
+            self.__dict__.pop(outdated, None)
 
     def solve(self, alpha: float, max_steps: int | None = None) -> Solution:
         """Solve at one alpha, with at most `max_steps` more row steps."""
@@ -98,11 +104,17 @@ class Solver:
         support = np.flatnonzero(self.state.w != 0)
         strength = np.abs(self.state.w[support]) * self.problem.column_norms[support]
         seeds = support[np.argsort(-strength)] if len(support) else self._seeds
+        if (even := self._even_problem) is not None:
+            finding = find_support(even, seeds, self.monitor)
+            if finding.proof is not None and (proved := self._from_even_rows(finding.proof)):
+                return proved
         return find_support(self.problem, seeds, self.monitor)
 
     def settle(self, finding: Finding) -> Solution:
         """Solve at alpha = 0, making what use it can of a support search."""
         problem, status = self.problem, "converged"
+        if finding.proof is None:
+            finding = self._solve_on_even_rows() or finding
         if finding.proof is not None:
             self.state = finding.proof
             return self._solution(0.0, "converged", finding.residual)
@@ -152,6 +164,22 @@ class Solver:
                 size = norm(self.problem.residual(self.state, alpha))
                 return self._solution(alpha, status, size)
         return None
+
+    def _solve_on_even_rows(self) -> Finding | None:
+        if self._even_problem is None:
+            return None
+        twin = Solver(self._even_problem, self.method, self.rng, self.monitor)
+        twin._even_problem, twin._seeds = None, self._seeds
+        solution = twin.solve(0.0)
+        return self._from_even_rows(solution.state) if solution.status == "converged" else None
+
+    def _from_even_rows(self, state: State) -> Finding | None:
+        """Take over a solution that was found on even rows, if it fits these rows too."""
+        assert self._even_problem is not None
+        state = carried_over(state, self._even_problem, self.problem)
+        size = norm(self.problem.residual(state, 0.0))
+        fits = size <= self.problem.tolerance.at(state.w)
+        return Finding(state.w, size, exact=True, proof=state) if fits else None
 
     def _start_level(self) -> float:
         largest = self.problem.largest_alpha

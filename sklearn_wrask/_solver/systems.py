@@ -50,15 +50,15 @@ class Factor:
         """Σ σ²/(σ² + ridge) over the eigenvalues σ² of G, whose rows have these labels."""
         if self.size <= _EXACT_TRACE_SIZE:
             return self.size - self.ridge * float(self.inverse_diagonal().sum())
-        return self.size - self.ridge * estimate_trace(lambda v: v @ self.solve(v), labels)
+        return self.size - self.ridge * estimate_trace(self.solve, labels)
 
 
-def estimate_trace(quadratic_form: Callable[[Floats], float], labels: Indices) -> float:
+def estimate_trace(multiply: Callable[[Floats], Floats], labels: Indices) -> float:
     """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
     mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (mixed >> np.arange(40, 40 + _N_PROBES, dtype=np.uint64)[:, None]) & np.uint64(1)
-    return float(np.mean([quadratic_form(probe) for probe in 2.0 * bits - 1.0]))
+    return float(np.mean([probe @ multiply(probe) for probe in 2.0 * bits - 1.0]))
 
 
 def conjugate_gradients(

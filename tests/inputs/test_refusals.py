@@ -147,6 +147,6 @@ def test_a_failed_fit_changes_nothing(estimator, method):
     with pytest.raises(NotFittedError):
         model.predict(X)
     before = model.fit(X[:, :9], y).predict(X[:, :9])
-    with pytest.raises(ValueError, match="NaN|features"):
+    with pytest.raises(ValueError, match=r"NaN|features"):
         getattr(model, method)(spoilt(X, np.nan), y)
     assert_array_equal(model.predict(X[:, :9]), before)

@@ -29,6 +29,24 @@ def test_rows_of_any_length(layout, shape, seed, finish):
 
 
 @each_layout
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("n_nonzero", [4, 12])
+def test_the_default_recovers_from_rows_of_any_length(layout, seed, fit_intercept, n_nonzero):
+    X, _, w = make_sparse_system((60, 120), n_nonzero, random_state=seed)
+    X *= spread(60, seed)[:, None]
+    model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0)
+    assert_allclose(model.fit(layout(X), X @ w).coef_, w, atol=1e-5)
+
+
+@pytest.mark.parametrize("lam", [0.0, 1.0])
+def test_scaling_rows_does_not_change_a_dense_exact_fit(lam):
+    X, y, _ = make_sparse_system((40, 80), 60, random_state=0)
+    scaled = sparse_kaczmarz(X * spread(40)[:, None], y * spread(40), lam=lam)
+    assert_allclose(scaled.x, sparse_kaczmarz(X, y, lam=lam).x, atol=1e-5)
+
+
+@each_layout
 @each_seed
 def test_columns_of_any_length(layout, seed):
     X, y, w = make_sparse_system((100, 30), 6, random_state=seed)
@@ -61,12 +79,12 @@ def test_every_entry_is_finite_at_any_scale(layout, entry, axis):
 @each_layout
 @each_shape
 @pytest.mark.parametrize("noise", [0.0, 0.1])
-@pytest.mark.parametrize("finish", [True, False])
-def test_a_timestamp_column(layout, shape, noise, finish):
+@pytest.mark.parametrize("options", [{}, {"finish": False, "alpha": 1.0}])
+def test_a_timestamp_column(layout, shape, noise, options):
     X, y, w = make_sparse_system(shape, 4, noise=noise, random_state=0)
     offsets = 1e9 * (np.arange(shape[1]) == np.abs(w).argmax())
-    expected = SparseKaczmarzRegressor(finish=finish, random_state=0).fit(X, y)
-    model = SparseKaczmarzRegressor(finish=finish, random_state=0).fit(layout(X + offsets), y)
+    expected = SparseKaczmarzRegressor(random_state=0, **options).fit(X, y)
+    model = SparseKaczmarzRegressor(random_state=0, **options).fit(layout(X + offsets), y)
     assert_allclose(model.coef_, expected.coef_, atol=1e-5)
     assert_allclose(model.predict(layout(X + offsets)), expected.predict(X), atol=1e-4)
 

@@ -88,7 +88,7 @@ BROKEN = dict(broken())
 @each_entry
 @pytest.mark.parametrize("matrix", BROKEN.values(), ids=BROKEN)
 def test_a_malformed_matrix_is_refused(entry, matrix):
-    with pytest.raises(ValueError, match="Sparse input [XA] is malformed"):
+    with pytest.raises(ValueError, match=r"Sparse input [XA] is malformed"):
         entry(matrix, y)
 
 

@@ -1,0 +1,43 @@
+"""Rows of equal length, for block steps at alpha = 0.
+
+Scaling the rows of a consistent system changes no solution. Row steps divide by the norms
+anyway, but block steps and the stopping test would not see rows far shorter than the longest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Floats
+from .problem import Problem, State
+
+# Of squared lengths.
+_UNEVEN = 1e6
+
+
+def with_even_rows(problem: Problem) -> Problem | None:
+    """Return the problem with its rows weighted to one length, or None if they are close to it."""
+    rows, squares = problem.rows, problem.statistics.row_squares
+    # Centring lifts the short rows to the length of the mean, and so hides most of the spread.
+    if problem.anchor is not None or _spread(squares) < (1e3 if rows.centred else _UNEVEN):
+        return None
+    present = rows.root_weight > 0
+    lengths = rows.reweighted(1.0 * present, False).scan(np.zeros(len(squares))).row_squares
+    if _spread(lengths * rows.root_weight**2) < _UNEVEN:
+        return None
+    shortest = lengths[lengths > 0].min()
+    even = rows.reweighted(present * shortest / np.maximum(lengths, shortest), rows.centred)
+    twin = Problem.build(even, problem.y, problem.lam, problem.positive, 0.0, 0.0)
+    scale = problem.relative(twin.target_norm)
+    return replace(twin, tolerance=problem.tolerance.scaled(scale))
+
+
+def carried_over(state: State, twin: Problem, problem: Problem) -> State:
+    """The same state, with the dual vector in the weights of `problem`."""
+    u, root_weight = twin.rows.root_weight * twin.balanced(state.u), problem.rows.root_weight
+    u = np.divide(u, root_weight, out=np.zeros(len(u)), where=root_weight > 0)
+    return State(u, state.z, state.w)
+
+
+def _spread(squares: Floats) -> float:
+    return float(squares.max()) / float(squares.min(where=squares > 0, initial=np.inf))
