@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Integer
 from .compile import helper
-from .walk import TREE_CUTOFF, TREE_UNIT, WORK, Walk
+from .walk import REFRESHES, TREE_CUTOFF, TREE_UNIT, WORK, Walk
 
 # The root stays within _RANGE of 1, so a leaf below _NEGLIGIBLE is lost in its rounding.
 _RANGE = 1e12
@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-32
 
 
 @helper
-def _leaf(walk: Walk, i: int) -> float:
+def _leaf(walk: Walk, i: Integer) -> float:
     size = abs(walk.residual[i]) * walk.inverse_norm[i]
     if size <= walk.sums[TREE_CUTOFF]:
         return 0.0
@@ -26,7 +26,7 @@ def _leaf(walk: Walk, i: int) -> float:
 
 
 @helper
-def _join(walk: Walk, node: int) -> float:
+def _join(walk: Walk, node: Integer) -> float:
     left, right = walk.scores[2 * node], walk.scores[2 * node + 1]
     return max(left, right) if walk.p == math.inf else left + right
 
@@ -49,7 +49,11 @@ def _rebuild(walk: Walk) -> None:
 
 @helper
 def refresh_leaf(walk: Walk, i: Integer) -> None:
-    """Follow a change in the residual of row i."""
+    """Follow a change in the residual of row i, unless the tree is due to be rebuilt."""
+    walk.counts[REFRESHES] += 1
+    if 2 * walk.counts[REFRESHES] > len(walk.residual):
+        walk.scores[1] = 0.0
+        return
     node = len(walk.residual) + i
     value = _leaf(walk, i)
     while value != walk.scores[node]:
@@ -64,7 +68,7 @@ def refresh_leaf(walk: Walk, i: Integer) -> None:
 def draw_from_tree(walk: Walk, rng: np.random.Generator) -> int:
     """Descend from the root to a row, with probability proportional to its leaf."""
     greedy = walk.p == math.inf
-    root = walk.scores[1]
+    root, walk.counts[REFRESHES] = walk.scores[1], 0
     if root == 0.0 or not (greedy or 1.0 / _RANGE < root < _RANGE):
         _rebuild(walk)
     if walk.scores[1] == 0.0:

@@ -49,7 +49,7 @@ class Walk(NamedTuple):
     sums: Floats
 
 
-# Slots of Walk.counts.
-STEPS, WORK, SUPPORT_SIZE = range(3)
+# Slots of Walk.counts. REFRESHES counts the leaves of the tree that the current step has touched.
+STEPS, WORK, SUPPORT_SIZE, REFRESHES = range(4)
 # Slots of Walk.sums: ⟨mean, w⟩, the residual of weight 1 in the tree, and that of weight 0.
 MEAN_PRODUCT, TREE_UNIT, TREE_CUTOFF = range(3)

@@ -156,7 +156,7 @@ def _lay_out(
     if rule in ("auto", "weighted") and p == 0:
         rule = "uniform"
     low, high = start.dead_zone
-    counts = np.zeros(3, dtype=np.int64)
+    counts = np.zeros(4, dtype=np.int64)
     counts[SUPPORT_SIZE] = -1
     return rule, Walk(
         mean=rows.mean,
