@@ -209,7 +209,7 @@ def _smallest_singular_value(rows: Floats) -> float:
             f"2**{n_columns} subsets of its columns. That can be done for at most "
             f"{_MOST_COLUMNS_FOR_SUBSETS} columns."
         )
-    triangle = np.linalg.qr(rows, mode="r")
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     subsets = (s for size in range(n_columns) for s in combinations(range(n_columns), size + 1))
     blocks = (triangle.take(subset, axis=1) for subset in subsets)
     values = np.concatenate([np.linalg.svd(block, compute_uv=False) for block in blocks])

@@ -157,13 +157,12 @@ def sparse_dot(
 def sparse_find(
     columns: Indices, row_starts: Indices, wanted: Mask, positions: Indices, rows: Indices
 ) -> int:
-    """Count the entries in the wanted columns, and locate as many as `positions` holds."""
-    count, i = 0, 0
-    for k in range(len(columns)):
-        if wanted[columns[k]]:
-            if count < len(positions):
-                while np.int64(row_starts[i + 1]) <= k:
-                    i += 1
-                positions[count], rows[count] = k, i
-            count += 1
-    return count
+    """Count the entries in the wanted columns, and locate them if `positions` has more slots."""
+    count, last = np.uint64(0), np.uint64(len(positions) - 1)
+    for i in range(len(row_starts) - 1):
+        for k in range(row_starts[i], row_starts[i + 1]):
+            # Every entry is written and few are kept, which leaves no branch to mispredict.
+            slot = min(count, last)
+            positions[slot], rows[slot] = k, i
+            count += np.uint64(wanted[columns[k]])
+    return int(count)

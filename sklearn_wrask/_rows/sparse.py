@@ -130,7 +130,7 @@ class SparseColumns(Columns):
         room, count = -1, min(2 * len(values) * len(new) // len(wanted) + 1000, len(values))
         while count > room:  # The first guess is nearly always enough.
             room = count
-            positions, rows = np.empty((2, room), dtype=np.intp)
+            positions, rows = np.empty((2, room + 1), dtype=np.intp)
             count = passes.sparse_find(columns, row_starts, wanted, positions, rows)
         positions, rows = positions[:count], rows[:count]
         index_type = self._rows.matrix.indices.dtype

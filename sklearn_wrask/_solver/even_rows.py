@@ -22,7 +22,7 @@ def with_even_rows(problem: Problem) -> Problem | None:
     if problem.anchor is not None or _spread(squares) < (1e3 if rows.centred else _UNEVEN):
         return None
     present = rows.root_weight > 0
-    lengths = rows.reweighted(1.0 * present, False).scan(np.zeros(len(squares))).row_squares
+    lengths = rows.reweighted(present.astype(float), False).scan(np.zeros(len(squares))).row_squares
     if _spread(lengths * rows.root_weight**2) < _UNEVEN:
         return None
     shortest = lengths[lengths > 0].min()

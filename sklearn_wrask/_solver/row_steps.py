@@ -12,9 +12,10 @@ from .problem import Problem, State, norm
 _WORK_PER_CALL = 50_000_000
 _UNLIMITED = 2**62
 _FIRST_CHECK = 16
-# When block steps follow, row steps get the work of this many passes over X.
+# When block steps follow, row steps get the work of this many passes over X. The steps that the
+# support needs do not grow with the rows, so at most n/2 of them count.
 _SEED_PASSES = 4
-_TALL_SEED_PASSES = 1
+_LEAST_SEED_WORK = 100_000
 
 
 class RowSteps:
@@ -69,8 +70,10 @@ class RowSteps:
     def seed(self, max_steps: int) -> Status | None:
         """Project for a few passes' work, which is enough to find most of the support."""
         n_rows, n_columns = self.problem.rows.shape
-        passes = _SEED_PASSES if n_rows < 2 * n_columns else _TALL_SEED_PASSES
-        status = self._advance(max_steps, max(passes * self.problem.rows.pass_work, 1))
+        whole = _SEED_PASSES * self.problem.rows.pass_work
+        status = self._advance(
+            max_steps, min(whole, max(whole * n_columns // (2 * n_rows), _LEAST_SEED_WORK))
+        )
         if not self.monitor.callback_every and self.monitor.asks_to_stop(self.state.w):
             return "callback"
         return status

@@ -20,6 +20,12 @@ _ENTER, _LEAVE = 2.0, 2.0
 # Violators are pinned this far out, so that those just inside need no round of their own.
 _PIN = 0.9
 _SMALLEST_SAMPLE = 200
+# A round may double the columns, or add this many.
+_BATCH = 600
+# The relative accuracy of conjugate gradients while the support is still open.
+_ROUGH = 1e-4
+# They stop at this share of the tolerance, where they would begin to chase rounding errors.
+_NEEDLESS = 1e-4
 
 
 @dataclass
@@ -58,18 +64,24 @@ class SupportSolver:
         columns.add(seeds[:most])
         w, last_size = np.zeros(len(norms)), math.inf
         for _ in range(_MAX_ROUNDS):
-            residual = self._refit(w, 1e-4)
+            residual = self._refit(w, _ROUGH)
             size = norm(residual)
             if size <= self.tolerance.at(w):
                 return self.polish(w)
             if size > _FAST_FALL * last_size:
                 break
-            last_size = size
+            at_accuracy, last_size = size < 10 * _ROUGH * last_size < math.inf, size
+            if at_accuracy and len(columns) > self.rows.quick_gram_limit:
+                # What is left may be only the error of conjugate gradients: refine before adding.
+                self._keep(w, significant(self._contributions(w), 20 * size))
+                residual = self._refit(w, _ROUGH**2)
+                if (size := norm(residual)) <= self.tolerance.at(w):
+                    return self.polish(w)
             chance = size / math.sqrt(max(n_rows - len(columns), 1))
             excess = self._pull(self.rows.tdot(residual)) - _ENTER * chance * norms
             entering = np.flatnonzero((excess > 0) & ~columns.is_member)
             self._keep(w, self._contributions(w) > _LEAVE * chance)
-            room = min(most - len(columns), max(len(columns), n_rows // 8, 1))
+            room = min(most - len(columns), max(len(columns), min(n_rows // 8, _BATCH), 1))
             columns.add(largest(entering, excess[entering] / norms[entering], room))
         return Finding(w, size, exact=False)
 
@@ -78,7 +90,7 @@ class SupportSolver:
         w = w.copy()
         self.columns.select(w != 0)
         if len(self.columns) > self.rows.quick_gram_limit:
-            self._refit(w, 1e-4)
+            self._refit(w, _ROUGH)
         self._keep(w, significant(self._contributions(w), self.tolerance.at(w)))
         size = norm(self._refit(w, 1e-6))
         feasible = not self.positive or w.min() >= 0
@@ -91,7 +103,7 @@ class SupportSolver:
         goal = w + lam * np.sign(w)
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
         accuracy, last_miss = 1e-11 * np.abs(goal).max(), math.inf
-        equations = self._equations()
+        equations, most_pins = self._equations(), self.n_rows
         for _ in range(_MAX_ROUNDS):
             self.n_steps += 1
             u += columns.dot(equations.solve((goal - z)[columns.indices], 1e-7))
@@ -103,8 +115,10 @@ class SupportSolver:
                 return State(u, z, w)
             if (outside & ~columns.is_member).any():
                 pinned = np.flatnonzero((pull > _PIN * lam + accuracy) & ~columns.is_member)
-                if len(columns) + len(pinned) > self.n_rows:
+                # Where each round needs far more pins than the last, there is no proof to find.
+                if len(pinned) > min(most_pins, self.n_rows - len(columns)):
                     break
+                most_pins = 2 * len(pinned) + 10
                 goal[pinned] = _PIN * lam * np.sign(z[pinned])
                 columns.add(pinned)
                 equations, last_miss = self._equations(), math.inf
@@ -122,7 +136,8 @@ class SupportSolver:
         columns = self.columns
         self.n_steps += 1
         residual = self.target - columns.dot(w[columns.indices])
-        w[columns.indices] += self._equations().solve(columns.tdot(residual), rtol)
+        needless = _NEEDLESS * self.tolerance.at(w) / (norm(residual) or 1.0)
+        w[columns.indices] += self._equations().solve(columns.tdot(residual), max(rtol, needless))
         return self.target - columns.dot(w[columns.indices])
 
     def _pull(self, values: Floats) -> Floats:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Self
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from .._kernels import cholesky
 from .._rows.columns import Columns
@@ -64,13 +63,27 @@ def estimate_trace(multiply: Callable[[Floats], Floats], labels: Indices) -> flo
 def conjugate_gradients(
     product: Callable[[Floats], Floats], diagonal: Floats, right_side: Floats, rtol: float
 ) -> Floats:
-    """Solve a positive definite system, scaled to about a unit diagonal."""
-    scale = np.divide(1.0, np.sqrt(diagonal), out=np.zeros(len(diagonal)), where=diagonal > 0)
-    shape = (len(scale), len(scale))
-    operator = LinearOperator(shape, lambda v: scale * product(scale * v), dtype=np.float64)
+    """Solve a positive definite system, preconditioned by its diagonal.
+
+    SciPy's version spends longer between products than a product with a few sparse columns takes.
+    """
+    inverse = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
+    solution, residual = np.zeros(len(diagonal)), right_side.copy()
     with np.errstate(all="ignore"):  # A singular system breaks down; callers check the result.
-        solution = scale * cg(operator, scale * right_side, rtol=rtol, maxiter=_MAX_CG_STEPS)[0]
-    return solution if np.isfinite(solution).all() else np.zeros(len(scale))
+        direction = inverse * residual
+        error = residual @ direction
+        goal = rtol * rtol * error
+        for _ in range(_MAX_CG_STEPS):
+            if not error > goal:
+                break
+            image = product(direction)
+            length = error / (direction @ image)
+            solution += length * direction
+            residual -= length * image
+            preconditioned = inverse * residual
+            error, last_error = residual @ preconditioned, error
+            direction = preconditioned + error / last_error * direction
+    return solution if np.isfinite(solution).all() else np.zeros(len(diagonal))
 
 
 class NormalEquations:

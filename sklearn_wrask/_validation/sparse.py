@@ -63,9 +63,8 @@ def _check_structure(X: Matrix, name: str) -> None:
             )
         _check_range(X.indices, len(X.data), n_minor, name, n_used=indptr[-1])
     elif X.format == "lil":
-        if [len(row) for row in X.rows] != [len(row) for row in X.data] or len(X.rows) != X.shape[
-            0
-        ]:
+        lengths = [len(row) for row in X.rows]
+        if lengths != [len(row) for row in X.data] or len(lengths) != X.shape[0]:
             raise ValueError(
                 f"Sparse input {name} is malformed: it needs one index for each value."
             )
