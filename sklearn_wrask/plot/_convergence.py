@@ -1,0 +1,113 @@
+"""The residual over the course of fits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._results import SparseKaczmarzResult
+from .._types import EPS
+from .._validation.parameters import check, one_of
+from ._common import Display, fitted_attribute
+
+_AXIS_LABELS = {"steps": "Row and block steps", "seconds": "Seconds"}
+_MOST_MARKERS = 30
+
+
+class ConvergenceDisplay(Display):
+    """The relative residual at each check of one or several fits.
+
+    Parameters
+    ----------
+    histories : dict
+        A ``history_`` for each name in the legend.
+
+    Attributes
+    ----------
+    lines_ : list of Line2D
+        One for each history.
+    ax_, figure_
+        Where they were drawn.
+
+    Examples
+    --------
+    >>> from sklearn_wrask import SparseKaczmarzRegressor
+    >>> from sklearn_wrask.datasets import make_sparse_system
+    >>> from sklearn_wrask.plot import ConvergenceDisplay
+    >>> X, y, _ = make_sparse_system((200, 50), n_nonzero=5, random_state=0)
+    >>> fits = {f"p={p}": SparseKaczmarzRegressor(p=p, finish=False).fit(X, y) for p in (0, 5)}
+    >>> len(ConvergenceDisplay.from_estimator(fits).lines_)
+    2
+    """
+
+    def __init__(self, histories: Mapping[str, Mapping[str, Any]]) -> None:
+        self.histories = histories
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, against: str = "steps", ax: Axes | None = None, **line_options: Any
+    ) -> Self:
+        """Plot fits that have been made.
+
+        Parameters
+        ----------
+        estimator : estimator or SparseKaczmarzResult, or a list or dict of them
+            Fitted, perhaps inside a pipeline or a search. The keys of a dict are the legend.
+        against, ax, **line_options
+            As in :meth:`plot`.
+
+        Returns
+        -------
+        display : ConvergenceDisplay
+            The display.
+        """
+        if isinstance(estimator, Mapping):
+            fits = estimator
+        elif isinstance(estimator, Sequence):
+            fits = {f"Fit {number}": fit for number, fit in enumerate(estimator, 1)}
+        else:
+            fits = {"": estimator}
+        histories: dict[str, Any] = {}
+        for name, fit in fits.items():
+            is_result = isinstance(fit, SparseKaczmarzResult)
+            history = fit.history if is_result else fitted_attribute(fit, "history_")
+            if isinstance(history, list):
+                histories |= {f"{name} target {k}".strip(): h for k, h in enumerate(history)}
+            else:
+                histories[str(name)] = history
+        return cls(histories).plot(ax, against=against, **line_options)
+
+    def plot(self, ax: Axes | None = None, *, against: str = "steps", **line_options: Any) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, default=None
+            Where to draw. None makes a new figure.
+        against : {"steps", "seconds"}, default="steps"
+            The horizontal axis.
+        **line_options : dict
+            Passed to :meth:`matplotlib.axes.Axes.plot`.
+
+        Returns
+        -------
+        self : ConvergenceDisplay
+            The display.
+        """
+        check("against", against, one_of(list(_AXIS_LABELS)))
+        ax = self._use_axes(ax)
+        self.lines_ = []
+        for name, history in self.histories.items():
+            steps = history["n_iter"] + history["n_block_steps"]
+            marker = "." if len(steps) <= _MOST_MARKERS else ""
+            style: dict[str, Any] = {"label": name, "marker": marker}
+            self.lines_ += ax.plot(
+                steps if against == "steps" else history["seconds"],
+                np.maximum(history["residual"], EPS),  # Zero has no place on the scale.
+                **(style | line_options),
+            )
+        ax.set(xlabel=_AXIS_LABELS[against], ylabel="Relative residual", yscale="log")
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend()
+        return self
