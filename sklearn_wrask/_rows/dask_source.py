@@ -1,7 +1,6 @@
 """Blocks of rows that stay on Dask's workers. Imported only when X is a Dask array."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import dask
@@ -11,6 +10,7 @@ from .._types import Floats, Matrix
 from .sources import Partial, Source, for_kernels, merge
 
 _MERGE_FAN_IN = 8
+_POLL_SECONDS = 1.0
 
 
 class _Call:
@@ -18,6 +18,7 @@ class _Call:
 
     def __init__(self, task: Callable[..., Any], *args: Any) -> None:
         self.task, self.args = task, args
+        self.__name__ = f"wrask{task.__name__}"  # Shown on Dask's dashboard.
 
     def __call__(self, block: Matrix) -> Any:
         # Arrays arrive read-only, and a retried task must find them as they were.
@@ -26,19 +27,15 @@ class _Call:
 
 
 class DaskSource(Source):
-    """Every task is a pure function of a block, so Dask can repeat it if a worker is lost."""
+    """Every task is a pure function of a block, so it can be repeated if a worker is lost."""
 
-    def __init__(self, X: Matrix) -> None:
-        X = X.rechunk({1: -1})
+    def __init__(self, X: Matrix, blocks: list[Any]) -> None:
         filled = np.flatnonzero(X.chunks[0])
         super().__init__(X, [0, *np.cumsum(X.chunks[0])[filled].tolist()])
-        self._delayed = X.to_delayed()[filled, 0]
-
-    def _submit(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
-        return _delay(_Call(task, *args))(self._delayed[index])
+        self._handles = [blocks[index] for index in filled]
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
-        return self._submit(index, task, *args).compute()
+        return self._compute(lambda: self._on_block(index, _Call(task, *args)))
 
     def reduce(
         self,
@@ -47,14 +44,86 @@ class DaskSource(Source):
         shared: tuple[Any, ...],
         uses_blas: bool = False,
     ) -> Any:
-        level = [
-            self._submit(index, task, *(v[block] for v in by_row), *shared)
-            for index, block in enumerate(self.blocks)
-        ]
-        while len(level) > 1:
-            starts = range(0, len(level), _MERGE_FAN_IN)
-            level = [_delay(merge)(level[start : start + _MERGE_FAN_IN]) for start in starts]
-        return level[0].compute()
+        def plan() -> Any:
+            level = [
+                self._on_block(index, _Call(task, *(v[block] for v in by_row), *shared))
+                for index, block in enumerate(self.blocks)
+            ]
+            while len(level) > 1:
+                starts = range(0, len(level), _MERGE_FAN_IN)
+                level = [self._merge(level[start : start + _MERGE_FAN_IN]) for start in starts]
+            return level[0]
+
+        return self._compute(plan)
+
+    def _on_block(self, index: int, call: _Call) -> Any:
+        return dask.delayed(call, pure=False)(self._handles[index])
+
+    def _merge(self, partials: list[Any]) -> Any:
+        return dask.delayed(merge, pure=False)(partials)
+
+    def _compute(self, plan: Callable[[], Any]) -> Any:
+        return plan().compute()
 
 
-_delay = partial(dask.delayed, pure=False)
+class PinnedSource(DaskSource):
+    """Blocks that are persisted on a cluster.
+
+    Tasks are pinned to the workers that hold their blocks: an idle worker would otherwise steal
+    a task, and copy its block.
+    """
+
+    def __init__(self, X: Matrix, futures: list[Any], client: Any) -> None:
+        super().__init__(X, futures)
+        self._client = client
+        self._homes: dict[Any, list[str]] = {}
+
+    def _on_block(self, index: int, call: _Call) -> Any:
+        block = self._handles[index]
+        workers = list(self._homes.get(block.key, ())) or None
+        return self._client.submit(call, block, workers=workers, pure=False)
+
+    def _merge(self, partials: list[Any]) -> Any:
+        return self._client.submit(merge, partials, pure=False)
+
+    def _compute(self, plan: Callable[[], Any]) -> Any:
+        from distributed import wait
+
+        while True:
+            wait(self._handles)
+            self._homes = self._client.who_has(self._handles)
+            workers = {worker for homes in self._homes.values() for worker in homes}
+            future = plan()
+            while True:
+                try:
+                    wait(future, timeout=_POLL_SECONDS)
+                    return future.result()
+                except TimeoutError:
+                    if future.done():  # The task itself may have raised it.
+                        return future.result()
+                # A task that is pinned to a worker that has gone would wait for ever.
+                if not workers <= set(self._client.nthreads()):
+                    future.cancel()
+                    break
+
+
+def dask_source(X: Matrix) -> Source:
+    X = X.rechunk({1: -1})
+    client: Any = getattr(dask.base.get_scheduler(collections=[X]), "__self__", None)
+    if hasattr(client, "who_has") and not _on_a_worker():
+        futures = {future.key: future for future in client.futures_of(X)}
+        keys = [key for (key,) in X.__dask_keys__()]
+        if all(key in futures for key in keys):
+            return PinnedSource(X, [futures[key] for key in keys], client)
+    return DaskSource(X, list(X.to_delayed()[:, 0]))
+
+
+def _on_a_worker() -> bool:
+    """A task that waits for a pinned task could hold the only thread that may run it."""
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True

@@ -143,7 +143,7 @@ def is_remote(X: Matrix) -> bool:
 
 def source_of(X: Matrix) -> Source:
     if is_dask_array(X):
-        from .dask_source import DaskSource
+        from .dask_source import dask_source
 
-        return DaskSource(X)
+        return dask_source(X)
     return LocalSource(X)
