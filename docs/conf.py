@@ -1,0 +1,15 @@
+"""Build with `python -m sphinx -W docs site`."""
+
+import sklearn_wrask
+
+project = "sklearn-wrask"
+release = sklearn_wrask.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 2
+default_role = "code"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
