@@ -83,7 +83,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         Whether the final fit and every solve on a fold met the tolerance.
     n_features_in_ : int
         The number of features.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the features, if X had them.
 
     Examples

@@ -99,7 +99,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         ``"seconds"`` at each check.
     n_features_in_ : int
         The number of features.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the features, if X had them.
 
     See Also
