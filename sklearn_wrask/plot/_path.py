@@ -3,7 +3,6 @@
 from inspect import signature
 from typing import Any, Self
 
-import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from sklearn.base import clone
