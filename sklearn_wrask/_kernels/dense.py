@@ -9,9 +9,11 @@ from .vectors import inner
 from .walk import SUPPORT_SIZE, WORK, Dense, Walk
 
 # Reading an entry out of order costs about as much as this many in order.
-_GATHER_COST = 8
+_GATHER_COST = 16
 # A projection makes about this many passes over its row.
 _PROJECTION_PASSES = 12
+# Stretches of this many zeros in w are skipped with a few vector instructions.
+_STRETCH = 16
 
 
 @summing_helper
@@ -23,20 +25,30 @@ def _centred_inner(x: Matrix, mean: Floats, w: Floats) -> float:
 
 
 @helper
+def _any_nonzero(w: Floats, start: np.uint64) -> bool:
+    found = False
+    for j in range(_STRETCH):
+        found |= w[start + np.uint64(j)] != 0.0
+    return found
+
+
+@helper
 def _support_size(walk: Walk) -> int:
     """List the support in `walk.entries`, at most once a step."""
     if walk.counts[SUPPORT_SIZE] < 0:
-        size = np.uint64(0)
-        for j in range(len(walk.w)):
-            walk.entries[size] = j
-            size += np.uint64(walk.w[j] != 0.0)
+        w, size = walk.w, np.uint64(0)
+        for start in range(0, len(w), _STRETCH):
+            if start + _STRETCH > len(w) or _any_nonzero(w, np.uint64(start)):
+                for j in range(np.uint64(start), np.uint64(min(start + _STRETCH, len(w)))):
+                    walk.entries[size] = j
+                    size += np.uint64(w[j] != 0.0)
         walk.counts[SUPPORT_SIZE] = size
     return walk.counts[SUPPORT_SIZE]
 
 
 @helper
 def _residual_cost(walk: Walk) -> int:
-    return min(_GATHER_COST * (_support_size(walk) + 1), len(walk.w))
+    return min(_GATHER_COST * (_support_size(walk) + 2), len(walk.w))
 
 
 @helper

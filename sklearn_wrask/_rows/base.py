@@ -34,6 +34,8 @@ class Rows(ABC):
     gram_limit: int
     #: The same, for a well-conditioned system that is solved only once or twice.
     quick_gram_limit: int
+    #: Stored entries.
+    n_entries: int
     #: The cost of one pass, in dense entries read in order.
     pass_work: int
     #: Whether a pass reads a disk or calls on a cluster.

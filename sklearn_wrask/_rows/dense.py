@@ -23,7 +23,7 @@ class DenseRows(Rows):
     def __init__(self, source: Source, mean: Floats, root_weight: Floats, centred: bool) -> None:
         super().__init__(mean, root_weight, centred)
         self.source = source
-        self.pass_work = self.shape[0] * self.shape[1]
+        self.pass_work = self.n_entries = self.shape[0] * self.shape[1]
         self.remote = source.resident is None
 
     @classmethod

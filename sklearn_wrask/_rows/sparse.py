@@ -26,6 +26,7 @@ class SparseRows(Rows):
         super().__init__(mean, root_weight, centred)
         self.matrix = X
         self.arrays = compressed_arrays(X)
+        self.n_entries = X.nnz
         self.pass_work = 4 * (X.nnz + sum(X.shape))
         self.has_mean = bool(mean.any())
         self._shift = shift

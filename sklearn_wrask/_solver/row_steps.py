@@ -14,7 +14,7 @@ _UNLIMITED = 2**62
 _FIRST_CHECK = 16
 # When block steps follow, row steps get the work of this many passes over X. The steps that the
 # support needs do not grow with the rows, so at most n/2 of them count.
-_SEED_PASSES = 4
+_SEED_PASSES = 2
 _LEAST_SEED_WORK = 100_000
 
 

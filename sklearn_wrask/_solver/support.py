@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +17,13 @@ _MAX_ROUNDS = 40
 # The search goes on while each round leaves at most this share of the residual.
 _FAST_FALL = 0.8
 # Columns enter above, and leave below, this many standard deviations of chance correlation.
-_ENTER, _LEAVE = 2.0, 2.0
+_ENTER, _LEAVE = 3.0, 2.0
+# After a round that leaves more than this share of the residual, they enter at the lower level.
+_SLOW_FALL = 0.5
 # Violators are pinned this far out, so that those just inside need no round of their own.
 _PIN = 0.9
-_SMALLEST_SAMPLE = 200
+# A sample has at least this many rows, and this many entries in a typical column.
+_SMALLEST_SAMPLE, _ENTRIES_PER_COLUMN = 200, 15
 # A round may double the columns, or add this many.
 _BATCH = 600
 # The relative accuracy of conjugate gradients while the support is still open.
@@ -45,8 +49,8 @@ class SupportSolver:
         self,
         rows: Rows,
         target: Floats,
-        *,
         norms: Floats,
+        *,
         tolerance: Tolerance,
         lam: float,
         positive: bool,
@@ -70,6 +74,7 @@ class SupportSolver:
                 return self.polish(w)
             if size > _FAST_FALL * last_size:
                 break
+            level = _LEAVE if size > _SLOW_FALL * last_size else _ENTER
             at_accuracy, last_size = size < 10 * _ROUGH * last_size < math.inf, size
             if at_accuracy and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
@@ -78,7 +83,7 @@ class SupportSolver:
                 if (size := norm(residual)) <= self.tolerance.at(w):
                     return self.polish(w)
             chance = size / math.sqrt(max(n_rows - len(columns), 1))
-            excess = self._pull(self.rows.tdot(residual)) - _ENTER * chance * norms
+            excess = self._pull(self.rows.tdot(residual)) - level * chance * norms
             entering = np.flatnonzero((excess > 0) & ~columns.is_member)
             self._keep(w, self._contributions(w) > _LEAVE * chance)
             room = min(most - len(columns), max(len(columns), min(n_rows // 8, _BATCH), 1))
@@ -167,26 +172,27 @@ def significant(contributions: Floats, tolerance: float) -> Mask:
 
 
 def support_solver(problem: Problem) -> SupportSolver:
-    return SupportSolver(problem.rows, problem.target, **_settings(problem, 1.0))
+    return SupportSolver(
+        problem.rows,
+        problem.target,
+        problem.column_norms,
+        tolerance=problem.tolerance,
+        lam=problem.lam,
+        positive=problem.positive,
+    )
 
 
-def _settings(problem: Problem, scale: float) -> dict:
-    return {
-        "norms": scale * problem.column_norms,
-        "tolerance": problem.tolerance.scaled(scale),
-        "lam": problem.lam,
-        "positive": problem.positive,
-    }
-
-
-def _search_and_certify(
-    rows: Rows, target: Floats, seeds: Indices, settings: dict
-) -> tuple[Finding, int]:
-    solver = SupportSolver(rows, target, **settings)
+def _search_and_certify(solver: SupportSolver, seeds: Indices) -> tuple[Finding, int]:
     finding = solver.search(seeds)
     if finding.exact:
         finding.proof = solver.certify(finding.w)
     return finding, solver.n_steps
+
+
+def _on_sample(rows: Rows, target: Floats, seeds: Indices, **options: Any) -> tuple[Finding, int]:
+    # The sample's own norms: in a sparse column they are far from a share of the whole.
+    norms = np.sqrt(rows.scan(target).column_squares)
+    return _search_and_certify(SupportSolver(rows, target, norms, **options), seeds)
 
 
 def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
@@ -194,9 +200,15 @@ def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
     rows = problem.rows
     n_rows, n_columns = rows.shape
     size = max(min(n_columns // 2, n_rows // 8), _SMALLEST_SAMPLE)
-    if n_rows >= 2 * n_columns and size <= n_rows // 4:
-        settings = _settings(problem, math.sqrt(size / n_rows))
-        task = partial(_search_and_certify, seeds=seeds[: size // 4], settings=settings)
+    size = max(size, _ENTRIES_PER_COLUMN * n_rows * n_columns // max(rows.n_entries, 1))
+    if n_rows >= 2 * n_columns and size <= n_rows // 3:
+        task = partial(
+            _on_sample,
+            seeds=seeds[: size // 4],
+            tolerance=problem.tolerance.scaled(math.sqrt(size / n_rows)),
+            lam=problem.lam,
+            positive=problem.positive,
+        )
         sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
         monitor.n_support_steps += n_steps
         monitor.work += n_steps * rows.pass_work * size // n_rows
@@ -210,7 +222,7 @@ def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
             finding.residual = norm(problem.residual(finding.proof, 0.0))
             if finding.residual <= problem.tolerance.at(finding.w):
                 return finding
-    finding, n_steps = _search_and_certify(rows, problem.target, seeds, _settings(problem, 1.0))
+    finding, n_steps = _search_and_certify(support_solver(problem), seeds)
     monitor.n_support_steps += n_steps
     monitor.work += n_steps * rows.pass_work
     return finding

@@ -80,7 +80,9 @@ def _check_range(
     if indices.dtype.kind not in "iu" or indices.shape != (n_values,):
         raise ValueError(f"Sparse input {name} is malformed: it needs one index for each value.")
     used = indices[:n_used]
-    if len(used) and (used.min() < 0 or used.max() >= limit):
+    # Read as unsigned, a negative index is the largest of all, which saves a pass.
+    largest = int(used.view(used.dtype.str.replace("i", "u")).max(initial=0))
+    if len(used) and largest >= min(limit, np.iinfo(used.dtype).max + 1):
         raise ValueError(
             f"Sparse input {name} is malformed: its indices must lie in 0..{limit - 1}, "
             f"but span {used.min()}..{used.max()}."
