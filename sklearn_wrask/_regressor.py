@@ -9,9 +9,9 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from ._base import LinearRegressor
 from ._selection.data import Data
-from ._selection.fit import Fit, fit_target
+from ._selection.fit import Fit
 from ._selection.settings import Settings
-from ._selection.stream import Stream, continue_stream, stream_after_fit
+from ._selection.stream import Stream, continue_stream, start_stream
 from ._types import Floats, Matrix, Seed
 from ._validation.data import require_some_weight
 from ._validation.parameters import check_settings
@@ -197,7 +197,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight)
             require_some_weight(data)
-            fits = self._fit_each(_fit, data, settings, self._earlier_duals(data))
+            fits = self._fit_each(start_stream, data, settings, self._earlier_duals(data))
         warn_if_unconverged([fit.outcome for fit in fits], settings)
         return self
 
@@ -258,11 +258,6 @@ class SparseKaczmarzRegressor(LinearRegressor):
         # Plain dictionaries, so that a pickle names no private class.
         self._streams = [dict(vars(stream)) for _, stream in results]
         return fits
-
-
-def _fit(data: Data, settings: Settings, dual: Floats | None) -> tuple[Fit, Stream]:
-    fit, solver = fit_target(data, settings, dual)
-    return fit, stream_after_fit(solver, fit)
 
 
 def _fit_batch(data: Data, settings: Settings, past: dict[str, Any] | None) -> tuple[Fit, Stream]:

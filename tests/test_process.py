@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_wrask
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
-from sklearn_wrask._rows.sources import allowed_threads
+from sklearn_wrask._rows import sources
+from sklearn_wrask._rows.threads import borrowed_threads
 from sklearn_wrask.datasets import make_sparse_system
 
 X, y, _ = make_sparse_system((60, 30), 5, noise=0.1, random_state=0)
@@ -74,8 +75,22 @@ def test_threads_do_not_interfere(finish):
 
 
 def test_thread_limits_are_obeyed():
+    with threadpool_limits(1), borrowed_threads() as n_threads:
+        assert n_threads == 1
+
+
+def test_threaded_passes_change_neither_the_result_nor_the_limits(monkeypatch):
+    monkeypatch.setattr(sources, "BLOCK_BYTES", 1000)
+
+    def fit(_):
+        return SparseKaczmarzRegressor(random_state=0).fit(X, y).coef_
+
     with threadpool_limits(1):
-        assert allowed_threads() == 1
+        expected = fit(None)
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threadpool_info()
+        assert_array_equal(list(pool.map(fit, range(6))), [expected] * 6)
+        assert threadpool_info() == before
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")

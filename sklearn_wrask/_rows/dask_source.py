@@ -42,7 +42,6 @@ class DaskSource(Source):
         task: Callable[..., Partial],
         by_row: tuple[Floats, ...],
         shared: tuple[Any, ...],
-        uses_blas: bool = False,
     ) -> Any:
         def plan() -> Any:
             level = [

@@ -127,7 +127,7 @@ class DenseColumns(Columns):
             return self._copy[first : len(self)] @ self._copy[: len(self)].T
         rows = self._rows
         shared = (rows.mean, self.indices, first)
-        return rows.source.reduce(_gram_rows, (rows.root_weight,), shared, uses_blas=True).total
+        return rows.source.reduce(_gram_rows, (rows.root_weight,), shared).total
 
 
 def _block_of(source: Source, row: int) -> int:

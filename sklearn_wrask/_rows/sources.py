@@ -1,17 +1,18 @@
 """Where the rows of a dense X are kept, and how to run a function over their blocks."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import AbstractContextManager, nullcontext
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .._types import Floats, Matrix
 from .base import read_only
+from .threads import borrowed_threads
 
 BLOCK_BYTES = 16 * 2**20
 # A smaller file is left to the page cache, and treated exactly as an array in memory.
@@ -69,7 +70,6 @@ class Source(ABC):
         task: Callable[..., Partial],
         by_row: tuple[Floats, ...],
         shared: tuple[Any, ...],
-        uses_blas: bool = False,
     ) -> Any:
         """Make one pass, and return the merged `Partial`."""
 
@@ -93,7 +93,6 @@ class LocalSource(Source):
         task: Callable[..., Partial],
         by_row: tuple[Floats, ...],
         shared: tuple[Any, ...],
-        uses_blas: bool = False,
     ) -> Any:
         if len(self.blocks) == 1 and self.resident is not None:
             return task(self.resident, *by_row, *shared)
@@ -103,11 +102,11 @@ class LocalSource(Source):
 
         # Blocks and the order of the sum are fixed, so the result does not depend on the threads.
         indices = range(len(self.blocks))
-        n_threads = 1 if uses_blas else min(allowed_threads(), len(indices))
-        if n_threads == 1:
-            return merge(map(run_block, indices))
-        with ThreadPoolExecutor(n_threads) as pool:
-            return merge(pool.map(run_block, indices))
+        with borrowed_threads() as n_threads:
+            if n_threads == 1:
+                return merge(map(run_block, indices))
+            with ThreadPoolExecutor(n_threads) as pool:
+                return merge(pool.map(run_block, indices))
 
 
 def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -119,14 +118,10 @@ def for_kernels(block: Matrix) -> Matrix:
     return read_only(np.require(block, kernel_dtype(block.dtype), ["C", "A"]))
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def allowed_threads() -> int:
-    """Take as many threads as BLAS may, which is how joblib and threadpoolctl set limits."""
-    return min((library.num_threads for library in _blas().lib_controllers), default=1)
+def threads_for_passes(X: Matrix) -> AbstractContextManager[object]:
+    """Keep the threads for a whole fit, if its time goes to passes over X and not to BLAS."""
+    is_large = not is_dask_array(X) and 8 * math.prod(X.shape) > 4 * BLOCK_BYTES
+    return borrowed_threads() if is_large else nullcontext()
 
 
 def is_dask_array(X: Any) -> bool:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._rows.sources import threads_for_passes
 from .._solver.method import Status
 from .._solver.monitor import Callback, Monitor
 from .._solver.solver import Solution, Solver
@@ -50,7 +51,7 @@ def fit_target(
     callback_every: int | None = None,
 ) -> tuple[Fit, Solver]:
     """Fit the one target in `data`, from the dual vector of an earlier fit if there is one."""
-    with Monitor(settings.verbose, callback, callback_every) as monitor:
+    with threads_for_passes(data.X), Monitor(settings.verbose, callback, callback_every) as monitor:
         solver = settings.solver(settings.problem(data), monitor)
         if dual is not None:
             root_weight = solver.problem.rows.root_weight
@@ -59,7 +60,7 @@ def fit_target(
         solution, coef = _select(solver, settings, data.targets[0])
         outcome = outcome_of(solver, solution)
         monitor.conclude(outcome.residual, int(np.count_nonzero(solution.state.w)))
-    return report(solver, solution, coef), solver
+        return report(solver, solution, coef), solver
 
 
 def _select(solver: Solver, settings: Settings, y: Floats) -> tuple[Solution, Floats]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from .._rows.sources import threads_for_passes
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, automatic_lam, norm
 from .._solver.solver import Solver
@@ -49,7 +50,14 @@ class Stream:
     correlation: Floats
 
 
-def stream_after_fit(solver: Solver, fit: Fit) -> Stream:
+def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> tuple[Fit, Stream]:
+    """An ordinary fit, and the state from which batches can go on."""
+    with threads_for_passes(data.X):
+        fit, solver = fit_target(data, settings, dual)
+        return fit, _stream_after(solver, fit)
+
+
+def _stream_after(solver: Solver, fit: Fit) -> Stream:
     problem, w = solver.problem, fit.coef
     n_rows = problem.n_equations + problem.rows.centred
     root_weight = problem.rows.root_weight
@@ -77,8 +85,8 @@ def stream_after_fit(solver: Solver, fit: Fit) -> Stream:
 def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tuple[Fit, Stream]:
     if past is None:
         budget = settings.max_iter if settings.finish else _batch_steps(batch, settings)
-        fit, solver = fit_target(batch, replace(settings, max_iter=budget))
-        return replace(fit, dual=np.empty(0)), stream_after_fit(solver, fit)
+        fit, stream = start_stream(batch, replace(settings, max_iter=budget))
+        return replace(fit, dual=np.empty(0)), stream
 
     n_new = batch.n_present
     problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)

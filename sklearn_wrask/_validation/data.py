@@ -142,7 +142,7 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
 
 def _check_finite(values: Floats, name: str) -> None:
     with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(np.vdot(values, values)):
+        if not np.isfinite(np.square(values).sum()):
             raise NotFiniteError(name)
 
 
