@@ -12,9 +12,10 @@ from .._types import Integer
 from .compile import helper
 from .walk import REFRESHES, TREE_CUTOFF, TREE_UNIT, WORK, Walk
 
-# The root stays within _RANGE of 1, so a leaf below _NEGLIGIBLE is lost in its rounding.
-_RANGE = 1e12
-_NEGLIGIBLE = 1e-32
+# The root stays within _RANGE of 1, so a leaf below _NEGLIGIBLE is lost in its rounding. The range
+# is wide because p is large: at p = 500, halving the residuals divides the root by 1e150.
+_RANGE = 1e200
+_NEGLIGIBLE = 1e-220
 
 
 @helper
