@@ -138,3 +138,10 @@ def test_large_sparse_noisy_data():
     X = sp.random_array((6000, 20000), density=0.002, format="csr", random_state=rng)
     X, y, w = make_sparse_system(X, 100, noise=0.05, random_state=0)
     assert np.linalg.norm(fit(X, y, debias=True).coef_ - w) < 0.05 * np.linalg.norm(w)
+
+
+def test_plainly_noisy_wide_data_is_spared_the_solve_at_alpha_zero():
+    X, y, _ = make_sparse_system((1000, 4000), 100, noise=0.05, random_state=0)
+    model = SparseKaczmarzRegressor(random_state=0).fit(X, y)
+    assert model.alpha_ > 0
+    assert 600 < model.history_["support_size"].max() < 900

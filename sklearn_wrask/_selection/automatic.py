@@ -18,6 +18,9 @@ _FEWEST_EXTRA_DF = 10.0
 _POINTS_BETWEEN_SEARCHES = 5
 # Where row steps leave a residual above this share of the misfit, GCV means nothing.
 _TRUSTED = 0.5
+# At the limit of recovery, log GCV of noiseless data still falls this much over its last two
+# steps, give or take 2/√m. With noise it is flat, and the dear solve at alpha = 0 is spared.
+_NOISELESS_FALL = 0.25
 
 
 def choose_alpha(
@@ -33,6 +36,7 @@ def choose_alpha(
     m = test.n_distinct
     best: Solution | None = None
     best_score, best_df, last_misfit, next_search = math.inf, 0.0, math.inf, 0
+    scores = []
     for index, point in enumerate(descend(solver)):
         solution = point.solution
         df = problem.rows.centred + solver.degrees_of_freedom(solution.alpha)
@@ -41,6 +45,7 @@ def choose_alpha(
         if best is not None and (unsolved or freedom <= 1 - _LARGEST_DF_SHARE):
             break
         score = 2 * math.log(max(point.misfit, 1e-300) / max(freedom, 1e-9))
+        scores.append(score)
         if visit is not None:
             visit(solution, m)
         if score < best_score - 1e-9:
@@ -57,7 +62,10 @@ def choose_alpha(
         last_misfit = point.misfit
 
     assert best is not None
-    may_be_exact = not point.exhausted or point.misfit <= problem.tolerance.at(solution.state.w)
+    if point.exhausted:
+        may_be_exact = point.misfit <= problem.tolerance.at(solution.state.w)
+    else:
+        may_be_exact = len(scores) < 3 or scores[-3] - scores[-1] > _NOISELESS_FALL - 6 / m**0.5
     if may_be_exact and solver.method.finish and np.any(solution.state.w):
         return test.thoroughly() or best
     return return_to(solver, best)
