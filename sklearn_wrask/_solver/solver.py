@@ -13,7 +13,8 @@ from .monitor import Monitor
 from .problem import Problem, State, Tolerance, norm
 from .proximal import Proximal
 from .row_steps import RowSteps
-from .support import Finding, find_support, significant, support_solver
+from .search import find_support
+from .support import Finding, significant, support_solver
 
 # Relative to the largest alpha: where to start from coefficients that already fit.
 _NEARLY_ZERO = 1e-4

@@ -2,14 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._rows.base import Rows
 from .._types import Floats, Indices, Mask
-from .monitor import Monitor
 from .problem import Problem, State, Tolerance, norm
 from .systems import NormalEquations
 
@@ -22,8 +19,6 @@ _ENTER, _LEAVE = 3.0, 2.0
 _SLOW_FALL = 0.5
 # Violators are pinned this far out, so that those just inside need no round of their own.
 _PIN = 0.9
-# A sample has at least this many rows, and this many entries in a typical column.
-_SMALLEST_SAMPLE, _ENTRIES_PER_COLUMN = 200, 15
 # A round may double the columns, or add this many.
 _BATCH = 600
 # The relative accuracy of conjugate gradients while the support is still open.
@@ -180,49 +175,3 @@ def support_solver(problem: Problem) -> SupportSolver:
         lam=problem.lam,
         positive=problem.positive,
     )
-
-
-def _search_and_certify(solver: SupportSolver, seeds: Indices) -> tuple[Finding, int]:
-    finding = solver.search(seeds)
-    if finding.exact:
-        finding.proof = solver.certify(finding.w)
-    return finding, solver.n_steps
-
-
-def _on_sample(rows: Rows, target: Floats, seeds: Indices, **options: Any) -> tuple[Finding, int]:
-    # The sample's own norms: in a sparse column they are far from a share of the whole.
-    norms = np.sqrt(rows.scan(target).column_squares)
-    return _search_and_certify(SupportSolver(rows, target, norms, **options), seeds)
-
-
-def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
-    """Search from the seeds: on a sample of the rows first, if the system is tall."""
-    rows = problem.rows
-    n_rows, n_columns = rows.shape
-    size = max(min(n_columns // 2, n_rows // 8), _SMALLEST_SAMPLE)
-    size = max(size, _ENTRIES_PER_COLUMN * n_rows * n_columns // max(rows.n_entries, 1))
-    if n_rows >= 2 * n_columns and size <= n_rows // 3:
-        task = partial(
-            _on_sample,
-            seeds=seeds[: size // 4],
-            tolerance=problem.tolerance.scaled(math.sqrt(size / n_rows)),
-            lam=problem.lam,
-            positive=problem.positive,
-        )
-        sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
-        monitor.n_support_steps += n_steps
-        monitor.work += n_steps * rows.pass_work * size // n_rows
-        if finding.exact:
-            seeds = np.flatnonzero(finding.w != 0)
-        if finding.proof is not None:
-            # A proof on some rows holds for all of them, if w fits all of them.
-            u = np.zeros(n_rows)
-            u[sample] = finding.proof.u
-            finding.proof.u = u
-            finding.residual = norm(problem.residual(finding.proof, 0.0))
-            if finding.residual <= problem.tolerance.at(finding.w):
-                return finding
-    finding, n_steps = _search_and_certify(support_solver(problem), seeds)
-    monitor.n_support_steps += n_steps
-    monitor.work += n_steps * rows.pass_work
-    return finding
