@@ -1,0 +1,210 @@
+"""What a fit costs besides its time on the headline cases: rules, memory, scaling and start-up.
+
+python benchmarks/costs.py [rules] [steps] [memory] [scaling] [start_up] [interrupt] [vectors]
+"""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+from cases import CASES, Case
+from common import median_time, milliseconds, print_machine, print_table, timed
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import normalize
+from threadpoolctl import threadpool_limits
+
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
+
+NAMED_RULES = ("weighted", "partial", "greedy", "uniform", "norm", "cyclic")
+SEEDS = range(5)
+ADD_NOISE = "y += np.sin(np.arange(len(y)))"
+DENSE_LOOPS = (
+    "dense_scan", "dense_combine", "dense_dot", "sweep", "_value_and_slope", "_centred_inner",
+    "_eliminate_block", "add_multiple",
+)  # fmt: skip
+
+
+def fit_time(X, y, **options):
+    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0, **options).fit(X, y)
+    return median_time(partial(model.fit, X, y), seconds=0.15)
+
+
+def rules():
+    rows = []
+    for case in CASES:
+        systems = (case.draw(seed)[:2] for seed in SEEDS)
+        times = [[fit_time(*s, sampling=rule) for rule in ("auto", *NAMED_RULES)] for s in systems]
+        auto, *named = np.median(times, axis=0)
+        best = f"{NAMED_RULES[np.argmin(named)]}, {milliseconds(min(named))}"
+        rows.append([case, milliseconds(auto), best, f"{auto / min(named):.2f}"])
+    print_table("The default fit by rule, ms", ["case", "auto", "best named rule", "ratio"], rows)
+
+
+def numpy_weighted_steps(A, b, n_steps, lam=1.0):
+    """Algorithm 1 with the inexact step, on CSR rows of unit length."""
+    rng, p = np.random.default_rng(0), A.shape[0] / 40
+    z, x = np.zeros((2, A.shape[1]))
+    for _ in range(n_steps):
+        residual = A @ x - b
+        weights = (np.abs(residual) / np.abs(residual).max()) ** p
+        i = rng.choice(len(b), p=weights / weights.sum())
+        row = slice(A.indptr[i], A.indptr[i + 1])
+        z[A.indices[row]] -= residual[i] * A.data[row]
+        x = np.sign(z) * np.maximum(np.abs(z) - lam, 0)
+
+
+def step_time(A, b, n_steps, **options):
+    """Set-up and checks of the residual included."""
+    options |= {"lam": 1.0, "sampling": "weighted", "finish": False, "tol": 0, "random_state": 0}
+    solve = partial(sparse_kaczmarz, A, b, max_iter=n_steps, **options)
+    result = solve()
+    return median_time(solve) / result.n_iter, np.count_nonzero(result.x)
+
+
+def steps():
+    rows = []
+    for per_row in (5, 10, 20, 50):
+        A, _, x = Case(20_000, 5000, 100, per_row).draw(0)
+        A = normalize(A)
+        ours, _ = step_time(A, A @ x, 2000, step="inexact")
+        plain = timed(numpy_weighted_steps, A, A @ x, 2000)[0] / 2000
+        rows.append([per_row, f"{1e6 * ours:.1f}", f"{1e6 * plain:,.0f}", f"{plain / ours:.0f}×"])
+    header = ["entries a row", "ours", "NumPy", "speed-up"]
+    print_table("The full weighted rule on CSR 20000×5000, µs a step", header, rows)
+    rows = []
+    for n_columns, k in [(2000, 10), (20_000, 10), (20_000, 100)]:
+        A, b, _ = Case(2000, n_columns, k).draw(0)
+        seconds, support_size = step_time(A, b, 1000)
+        rows.append([n_columns, support_size, f"{1e6 * seconds:.0f}"])
+    print_table("The same on 2000 dense rows", ["columns", "support", "µs a step"], rows)
+
+
+def peak_bytes(X, y, fit_intercept):
+    model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0).fit(X, y)
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def memory():
+    rows = []
+    for case in (CASES[1], *CASES[4:]):
+        X, y, _ = case.draw(0)
+        shares = []
+        for typed in (X, X.astype(np.float32)):
+            arrays = (typed.data, typed.indices, typed.indptr) if case.per_row else (typed,)
+            size = sum(array.nbytes for array in arrays)
+            shares += [f"{peak_bytes(typed, y, centred) / size:.0%}" for centred in (False, True)]
+        rows.append([case, *shares])
+    header = ["case", "float64", "with intercept", "float32", "with intercept"]
+    print_table("Peak allocation, as a share of X", header, rows)
+
+
+def scaling():
+    rows = []
+    for small, large in [
+        (Case(10_000, 1000, 50), Case(100_000, 1000, 50)),
+        (Case(100_000, 20_000, 200, 20), Case(1_000_000, 20_000, 200, 20)),
+        (Case(20_000, 100_000, 500, 100), Case(20_000, 100_000, 500, 1000)),
+    ]:
+        times = [[fit_time(*case.draw(seed)[:2]) for case in (small, large)] for seed in SEEDS]
+        before, after = np.median(times, axis=0)
+        rows.append([small, large, f"{after / before:.1f}×"])
+    print_table("Ten times the data", ["from", "to", "time"], rows)
+
+
+def run_python(code, cache, **variables):
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache} | variables
+    options = {"check": True, "capture_output": True, "text": True, "env": environment}
+    return subprocess.run([sys.executable, "-c", code], **options).stdout
+
+
+def small_fit(module, name, change):
+    return f"""
+import numpy as np, scipy.sparse as sp
+from {module} import {name}
+X = np.random.default_rng(0).standard_normal((100, 200))
+y = X[:, 0] + X[:, 1]
+{change}
+{name}().fit(X, y)
+"""
+
+
+def start_up():
+    rows = []
+    changes = {"exact": "", "noisy": ADD_NOISE, "noisy CSR": f"{ADD_NOISE}; X = sp.csr_array(X)"}
+    for data, change in changes.items():
+        ours = small_fit("sklearn_wrask", "SparseKaczmarzRegressor", change)
+        lasso = small_fit("sklearn.linear_model", "Lasso", change)
+        with tempfile.TemporaryDirectory() as cache:
+            first = timed(run_python, ours, cache)[0]
+            later = [[timed(run_python, code, cache)[0] for code in (ours, lasso)] for _ in SEEDS]
+        rows.append([data, *(f"{seconds:.2f}" for seconds in (first, *np.median(later, axis=0)))])
+    header = ["data", "first ever", "later", "Lasso"]
+    print_table("Import and a small fit in a new process, seconds", header, rows)
+
+
+def delay_of_interrupt(model, X, y, after):
+    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    started = time.perf_counter()
+    try:
+        timer.start()
+        while True:
+            model.fit(X, y)
+    except KeyboardInterrupt:
+        return time.perf_counter() - started - after
+
+
+def interrupt():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    rows, rng = [], np.random.default_rng(0)
+    for case in (CASES[1], CASES[4], CASES[6]):
+        X, y, _ = case.draw(0)
+        y = y + 0.1 * y.std() * rng.standard_normal(len(y))
+        row = [case]
+        for model in (
+            SparseKaczmarzRegressor(alpha=0, finish=False, sampling="weighted"),
+            SparseKaczmarzRegressor(alpha=0),
+            SparseKaczmarzRegressorCV(),
+        ):
+            delays = [delay_of_interrupt(model, X, y, after) for after in (1, 2, 3, 5)]
+            row.append(f"{max(delays):.2f}")
+        rows.append(row)
+    header = ["case, with noise", "row steps", "block steps", "CV"]
+    print_table("The longest wait after Ctrl-C, seconds", header, rows)
+
+
+def vectors():
+    """Count arithmetic on x86 vector registers, in each function that Numba compiles."""
+    code = small_fit("sklearn_wrask", "SparseKaczmarzRegressor", ADD_NOISE)
+    code += "SparseKaczmarzRegressor(alpha=10.0, finish=False).fit(X, y)"
+    with tempfile.TemporaryDirectory() as cache:
+        assembly = run_python(code, cache, NUMBA_DUMP_ASSEMBLY="1")
+    counts = {}
+    pattern = r"^_ZN13sklearn_wrask(\w+):$(.*?)^\.Lfunc_end"
+    for symbol, body in re.findall(pattern, assembly, re.MULTILINE | re.DOTALL):
+        if found := re.search("|".join(DENSE_LOOPS), symbol):
+            counts[found[0]] = len(re.findall(r"v(?:f\w+|add|sub|mul)pd\s.*%[yz]mm", body))
+    rows = [[name, counts[name]] for name in DENSE_LOOPS]
+    print_table("Packed instructions of 256 bits or more", ["function", "count"], rows)
+
+
+PARTS = {f.__name__: f for f in (rules, steps, memory, scaling, start_up, interrupt, vectors)}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ConvergenceWarning)  # Some runs are cut short on purpose.
+    threadpool_limits(1)
+    print_machine()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
