@@ -141,7 +141,7 @@ def test_large_sparse_noisy_data():
 
 
 def test_plainly_noisy_wide_data_is_spared_the_solve_at_alpha_zero():
-    X, y, _ = make_sparse_system((1000, 4000), 100, noise=0.05, random_state=0)
+    X, y, _ = make_sparse_system((1000, 4000), 120, noise=0.05, random_state=1)
     model = SparseKaczmarzRegressor(random_state=0).fit(X, y)
     assert model.alpha_ > 0
     assert 600 < model.history_["support_size"].max() < 900
