@@ -72,3 +72,12 @@ def assert_optimal(model, X, y, weights=None, rtol=1e-6):
     assert np.all(mismatch <= rtol * np.abs(w).max() + rounding)
     residual = X @ w + model.alpha_ * u / s - y
     assert np.sqrt(s @ residual**2) <= rtol * np.sqrt(s @ y**2) + 1e-13 * size * np.sqrt(s.sum())
+
+
+def split_mix(state):
+    """The uniform numbers of SplitMix64, in Python's own integers."""
+    while True:
+        bits = state = (state + 0x9E3779B97F4A7C15) % 2**64
+        for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)]:
+            bits = (bits ^ bits >> shift) * factor % 2**64
+        yield (bits >> 11) / 2**53

@@ -112,6 +112,33 @@ def test_ctrl_c_stops_an_endless_fit():
     assert python(code, timeout=300) == "stopped False\n"
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
+def test_an_interrupt_at_any_moment_is_only_an_exception():
+    code = """if True:
+        import signal, time
+        from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+        from sklearn_wrask.datasets import make_sparse_system
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        X, y, _ = make_sparse_system((50, 20), 5, noise=0.1, random_state=0)
+        at_each_step = {"callback": lambda state: False, "callback_every": 1}
+        for solve in (
+            lambda: sparse_kaczmarz(X, y, alpha=50.0, finish=False, **at_each_step),
+            lambda: SparseKaczmarzRegressor().fit(X, y),
+        ):
+            solve()
+            for moment in range(500):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, 1e-4 + 1e-5 * moment)
+                    while signal.getitimer(signal.ITIMER_REAL)[0]:
+                        solve()
+                    time.sleep(0.05)  # The signal may still be on its way.
+                except KeyboardInterrupt:
+                    pass
+        print("alive")
+    """
+    assert python(code, timeout=300) == "alive\n"
+
+
 def test_works_where_no_cache_can_be_written(tmp_path):
     # Files in the place of the folders stop even a user who may write anywhere.
     source, ignore = Path(sklearn_wrask.__file__).parent, shutil.ignore_patterns("__pycache__")

@@ -72,7 +72,7 @@ def balanced_pool(X: Dense, walk: Walk) -> int:
 
 
 @helper
-def project(X: Dense, walk: Walk, i: int, rng: np.random.Generator) -> None:
+def project(X: Dense, walk: Walk, i: int) -> None:
     x, a, z, w = X.values[i], walk.row, walk.z, walk.w
     root_weight = walk.root_weight[i]
     for j in range(len(a)):

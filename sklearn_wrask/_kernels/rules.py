@@ -1,12 +1,11 @@
-"""Sampling rules. Each takes `(X, walk, rng)` and returns the row to project on."""
+"""Sampling rules. Each takes `(X, walk)` and returns the row to project on."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-from numpy.random import Generator
-
 from .._types import Floats
+from .chance import random
 from .compile import helper
 from .layout import balanced_pool, by_layout, residual_of
 from .tree import draw_from_tree
@@ -23,18 +22,18 @@ def _distance(X: Dense | Sparse, walk: Walk, i: int) -> float:
 
 
 @helper
-def _draw_fresh(walk: Walk, n_drawn: int, rng: Generator) -> int:
+def _draw_fresh(walk: Walk, n_drawn: int) -> int:
     """Draw uniformly among the rows not yet drawn: one step of a Fisher-Yates shuffle."""
     rows = walk.usable
-    k = n_drawn + int(rng.random() * (len(rows) - n_drawn))
+    k = n_drawn + int(random(walk) * (len(rows) - n_drawn))
     rows[n_drawn], rows[k] = rows[k], rows[n_drawn]
     return rows[n_drawn]
 
 
 @helper
-def _draw_by_power(distances: Floats, p: float, rng: Generator) -> int:
+def _draw_by_power(distances: Floats, walk: Walk) -> int:
     """Draw k with probability proportional to `distances[k] ** p`, overwriting `distances`."""
-    best = 0
+    p, best = walk.p, 0
     for k in range(len(distances)):
         if distances[k] > distances[best]:
             best = k
@@ -48,7 +47,7 @@ def _draw_by_power(distances: Floats, p: float, rng: Generator) -> int:
         if distances[k] >= cutoff:
             total += (distances[k] / largest) ** p
         distances[k] = total
-    return _first_above(distances, rng.random() * total)
+    return _first_above(distances, random(walk) * total)
 
 
 @helper
@@ -64,17 +63,17 @@ def _first_above(cumulative: Floats, point: float) -> int:
 
 
 @helper
-def _weighted_dense(X: Dense, walk: Walk, rng: Generator) -> int:
+def _weighted_dense(X: Dense, walk: Walk) -> int:
     distances = walk.scores[: len(walk.usable)]
     for k in range(len(distances)):
         distances[k] = _distance(X, walk, walk.usable[k])
-    return walk.usable[_draw_by_power(distances, walk.p, rng)]
+    return walk.usable[_draw_by_power(distances, walk)]
 
 
 @helper
-def _weighted_sparse(X: Sparse, walk: Walk, rng: Generator) -> int:
+def _weighted_sparse(X: Sparse, walk: Walk) -> int:
     if not walk.centred:
-        return draw_from_tree(walk, rng)
+        return draw_from_tree(walk)
     # The intercept moves every residual at every step, so a tree would save nothing.
     distances = walk.scores[: len(walk.usable)]
     for k in range(len(distances)):
@@ -82,7 +81,7 @@ def _weighted_sparse(X: Sparse, walk: Walk, rng: Generator) -> int:
         residual = walk.residual[i] - walk.root_weight[i] * walk.sums[MEAN_PRODUCT]
         distances[k] = abs(residual) * walk.inverse_norm[i]
     walk.counts[WORK] += 8 * len(distances)
-    return walk.usable[_draw_by_power(distances, walk.p, rng)]
+    return walk.usable[_draw_by_power(distances, walk)]
 
 
 #: Algorithm 1: row i with probability |rᵢ|^p / Σ|r|^p. p = inf is the maximal correction method.
@@ -90,21 +89,21 @@ weighted = by_layout(_weighted_dense, _weighted_sparse)
 
 
 @helper
-def pooled(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
+def pooled(X: Dense | Sparse, walk: Walk) -> int:
     """The weighted rule among a few uniformly drawn rows. With p = inf this is SSKM."""
     size = min(walk.pool_size or balanced_pool(X, walk), len(walk.usable))
     distances = walk.scores[:size]
     for k in range(size):
-        distances[k] = _distance(X, walk, _draw_fresh(walk, k, rng))
-    return walk.usable[_draw_by_power(distances, walk.p, rng)]
+        distances[k] = _distance(X, walk, _draw_fresh(walk, k))
+    return walk.usable[_draw_by_power(distances, walk)]
 
 
 @helper
-def partial(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
+def partial(X: Dense | Sparse, walk: Walk) -> int:
     """Algorithm 2: draw rows until one has a smaller residual than the one before it."""
     held, held_distance, ties = 0, -1.0, 0
     for n_drawn in range(len(walk.usable)):
-        rival = _draw_fresh(walk, n_drawn, rng)
+        rival = _draw_fresh(walk, n_drawn)
         distance = _distance(X, walk, rival)
         ties += distance == held_distance
         if held_distance > distance or ties > MAX_TIES:
@@ -114,20 +113,20 @@ def partial(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
 
 
 @helper
-def uniform(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
+def uniform(X: Dense | Sparse, walk: Walk) -> int:
     """RaSK on normalised rows."""
-    return walk.usable[int(rng.random() * len(walk.usable))]
+    return walk.usable[int(random(walk) * len(walk.usable))]
 
 
 @helper
-def norm(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
+def norm(X: Dense | Sparse, walk: Walk) -> int:
     """Strohmer and Vershynin's rule: proportional to the squared norm of the row."""
     cumulative = walk.scores[: len(walk.usable)]
-    return walk.usable[_first_above(cumulative, rng.random() * cumulative[-1])]
+    return walk.usable[_first_above(cumulative, random(walk) * cumulative[-1])]
 
 
 @helper
-def cyclic(X: Dense | Sparse, walk: Walk, rng: Generator) -> int:
+def cyclic(X: Dense | Sparse, walk: Walk) -> int:
     """Kaczmarz's own rule: the rows in order."""
     return walk.usable[walk.counts[STEPS] % len(walk.usable)]
 

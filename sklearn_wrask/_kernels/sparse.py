@@ -7,6 +7,7 @@ and a random partner: the mean cancels, and the step is still a Bregman projecti
 import numpy as np
 
 from .._types import Integer
+from .chance import random
 from .compile import helper
 from .step import exact_step, shrink
 from .tree import refresh_leaf
@@ -87,11 +88,11 @@ def _track_residuals(X: Sparse, walk: Walk, j: Integer, change: float) -> None:
 
 
 @helper
-def project(X: Sparse, walk: Walk, i: int, rng: np.random.Generator) -> None:
+def project(X: Sparse, walk: Walk, i: int) -> None:
     # u moves by -t·(share·eᵢ - partner_share·e_partner), which moves z by -t·a.
     share, partner_share, partner = 1.0 / walk.root_weight[i], 0.0, i
     if walk.centred:
-        partner = walk.usable[int(rng.random() * (len(walk.usable) - 1))]
+        partner = walk.usable[int(random(walk) * (len(walk.usable) - 1))]
         if partner == i:
             partner = walk.usable[-1]
         partner_share = 1.0 / walk.root_weight[partner]

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import cache
 
-from numpy.random import Generator
-
 from .compile import kernel
 from .layout import project
 from .rules import RULES
@@ -16,10 +14,10 @@ def compiled_sweep(sampling: str) -> Callable[..., None]:
     """Return the kernel that projects until a count of steps, or of work, is reached."""
     choose_row = RULES[sampling]
 
-    def sweep(X: Dense | Sparse, walk: Walk, rng: Generator, steps: int, work: int) -> None:
+    def sweep(X: Dense | Sparse, walk: Walk, steps: int, work: int) -> None:
         while walk.counts[STEPS] < steps and walk.counts[WORK] < work:
-            i = choose_row(X, walk, rng)
-            project(X, walk, i, rng)
+            i = choose_row(X, walk)
+            project(X, walk, i)
             walk.counts[STEPS] += 1
 
     sweep.__name__ = f"sweep_{sampling}"

@@ -6,9 +6,8 @@ Leaf i is `scores[n_leaves + i]` and the root is `scores[1]`. For finite p a lea
 
 import math
 
-import numpy as np
-
 from .._types import Integer
+from .chance import random
 from .compile import helper
 from .walk import REFRESHES, TREE_CUTOFF, TREE_UNIT, WORK, Walk
 
@@ -66,7 +65,7 @@ def refresh_leaf(walk: Walk, i: Integer) -> None:
 
 
 @helper
-def draw_from_tree(walk: Walk, rng: np.random.Generator) -> int:
+def draw_from_tree(walk: Walk) -> int:
     """Descend from the root to a row, with probability proportional to its leaf."""
     greedy = walk.p == math.inf
     root, walk.counts[REFRESHES] = walk.scores[1], 0
@@ -74,7 +73,7 @@ def draw_from_tree(walk: Walk, rng: np.random.Generator) -> int:
         _rebuild(walk)
     if walk.scores[1] == 0.0:
         return walk.usable[0]
-    point = 0.0 if greedy else rng.random() * walk.scores[1]
+    point = 0.0 if greedy else random(walk) * walk.scores[1]
     node = 1
     while node < len(walk.residual):
         left, right = walk.scores[2 * node], walk.scores[2 * node + 1]

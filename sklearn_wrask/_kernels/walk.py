@@ -38,6 +38,7 @@ class Walk(NamedTuple):
     u: Floats
     z: Floats
     w: Floats
+    random_state: Indices  # One 64-bit word.
 
     usable: Indices  # Rows that may be chosen. Draws without replacement permute it.
     scores: Floats  # A rule's own: candidates' residuals, cumulative norms or a tree.

@@ -49,9 +49,9 @@ class Walker(ABC):
 
 
 class _ResidentWalker(Walker):
-    def __init__(self, X: Dense | Sparse, walk: Walk, rule: str, start: Start) -> None:
+    def __init__(self, X: Dense | Sparse, walk: Walk, rule: str) -> None:
         super().__init__()
-        self._X, self._walk, self._rng = X, walk, start.rng
+        self._X, self._walk = X, walk
         self._sweep = compiled_sweep(rule)
 
     def advance(self, steps: int, work: int) -> bool:
@@ -59,7 +59,7 @@ class _ResidentWalker(Walker):
         # With an intercept, one row alone says nothing about w.
         if len(walk.usable) <= (walk.centred and isinstance(self._X, Sparse)):
             return False
-        self._sweep(self._X, walk, self._rng, steps, work)
+        self._sweep(self._X, walk, steps, work)
         self.steps, self.work = int(walk.counts[STEPS]), int(walk.counts[WORK])
         return True
 
@@ -67,7 +67,7 @@ class _ResidentWalker(Walker):
 class DenseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
         rule, walk = _lay_out(rows, start, slice(None), rows.shape[1])
-        super().__init__(Dense(values), walk, rule, start)
+        super().__init__(Dense(values), walk, rule)
 
 
 class SparseWalker(_ResidentWalker):
@@ -79,7 +79,7 @@ class SparseWalker(_ResidentWalker):
         if rule in _FULL_RULES:
             by_column = compressed_arrays(X.tocsc())
             walk = walk._replace(residual=np.empty(X.shape[0]), scores=np.zeros(2 * X.shape[0]))
-        super().__init__(Sparse(*by_row, *by_column), walk, rule, start)
+        super().__init__(Sparse(*by_row, *by_column), walk, rule)
         if rule in _FULL_RULES:
             self.resynchronise(rows.dot(start.w) + start.alpha * start.u - start.target)
 
@@ -119,22 +119,19 @@ class BlockWalker(Walker):
             steps_before = self.steps - int(walk.counts[STEPS])
             work_before = self.work - int(walk.counts[WORK])
             limits = (min(steps - steps_before, len(walk.usable)), work - work_before)
-            walk, rng = self._source.run(self._index, _sweep_block, rule, walk, start.rng, limits)
+            walk = self._source.run(self._index, _sweep_block, rule, walk, limits)
             start.u[self._source.blocks[self._index]] = walk.u
             start.z[:], start.w[:] = walk.z, walk.w
-            start.rng.bit_generator.state = rng.bit_generator.state
             self.steps = steps_before + int(walk.counts[STEPS])
             self.work = work_before + int(walk.counts[WORK])
             self._visit = (rule, walk) if walk.counts[STEPS] < len(walk.usable) else None
         return True
 
 
-def _sweep_block(
-    block: Matrix, rule: str, walk: Walk, rng: np.random.Generator, limits: tuple[int, int]
-) -> tuple[Walk, np.random.Generator]:
-    walk, rng = copy.deepcopy((walk, rng))  # The task may be run again.
-    compiled_sweep(rule)(Dense(block), walk, rng, *limits)
-    return walk, rng
+def _sweep_block(block: Matrix, rule: str, walk: Walk, limits: tuple[int, int]) -> Walk:
+    walk = copy.deepcopy(walk)  # The task may be run again.
+    compiled_sweep(rule)(Dense(block), walk, *limits)
+    return walk
 
 
 def _lay_out(
@@ -173,6 +170,7 @@ def _lay_out(
         u=start.u[block],
         z=start.z,
         w=start.w,
+        random_state=start.rng.bit_generator.random_raw(1),
         usable=usable,
         scores=np.cumsum(squares[usable]) if rule == "norm" else np.empty(len(usable)),
         residual=np.empty(0),

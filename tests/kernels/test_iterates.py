@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_wrask import sparse_kaczmarz
 from sklearn_wrask._kernels.rules import RULES
 
-from ..reference import paper_iterates
+from ..reference import paper_iterates, split_mix
 from .running import each_layout, run, uneven_system
 
 # With a power of two rows, the sum tree lists them in their own order.
@@ -19,11 +19,11 @@ each_step = pytest.mark.parametrize("step", ["exact", "inexact"])
 @pytest.mark.parametrize("lam", [0.0, 1.0])
 @pytest.mark.parametrize("p", [0.5, 2, 40])
 def test_algorithm_1_step_by_step(layout, step, lam, p):
-    rng = np.random.default_rng(0)
+    uniforms = split_mix(np.random.default_rng(0).bit_generator.random_raw())
 
     def choose_row(k, residual):
         law = np.cumsum(np.abs(residual) ** p)
-        return np.searchsorted(law, rng.random() * law[-1], side="right")
+        return np.searchsorted(law, next(uniforms) * law[-1], side="right")
 
     _, iterates = run(layout(A), b, 80, lam=lam, p=p, step=step, sampling="weighted")
     assert_allclose(iterates, paper_iterates(A, b, lam, step, choose_row, 80), atol=1e-9)
