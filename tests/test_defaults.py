@@ -145,3 +145,10 @@ def test_plainly_noisy_wide_data_is_spared_the_solve_at_alpha_zero():
     model = SparseKaczmarzRegressor(random_state=0).fit(X, y)
     assert model.alpha_ > 0
     assert 600 < model.history_["support_size"].max() < 900
+
+
+@pytest.mark.parametrize("seed", [10, 111, 181])
+def test_a_chance_rise_of_gcv_does_not_hide_an_exact_fit(seed):
+    X, _, w = make_sparse_system((80, 160), 27, random_state=seed)
+    model = SparseKaczmarzRegressor(random_state=0).fit(X, X @ np.sign(w))
+    assert_allclose(model.coef_, np.sign(w), atol=1e-6)

@@ -30,6 +30,17 @@ class NoiselessTest:
         fingerprint = problem.rows.unweighted_dot(probe * problem.inverse_column_norms)[present]
         return len(np.unique(y + 1j * fingerprint))
 
+    def before_a_path(self) -> Solution | None:
+        """Test thoroughly only where nothing else could tell."""
+        solver, problem = self.solver, self.solver.problem
+        if not solver.method.finish:
+            return self.thoroughly()
+        if exact := self.quickly():
+            return exact
+        # A path sees only the longest rows, and so may take noiseless data for noisy.
+        affordable = problem.n_equations <= problem.rows.gram_limit
+        return self.thoroughly() if affordable and solver.has_uneven_rows else None
+
     def quickly(self) -> Solution | None:
         """Return the solution at alpha = 0 if a short search shows that the data is noiseless."""
         solver = self.solver

@@ -51,6 +51,10 @@ class Solver:
     def _even_problem(self) -> Problem | None:
         return with_even_rows(self.problem)
 
+    @property
+    def has_uneven_rows(self) -> bool:
+        return self._even_problem is not None
+
     def start_from(self, u: Floats, alpha: float) -> None:
         """Start from an earlier dual vector, unless zero is better on this problem."""
         problem = self.problem

@@ -11,7 +11,7 @@ from .problem import Problem, State, Tolerance, norm
 from .systems import NormalEquations
 
 _MAX_ROUNDS = 40
-# The search goes on while each round leaves at most this share of the residual.
+# The search ends when a round at the lower level leaves more than this share of the residual.
 _FAST_FALL = 0.8
 # Columns enter above, and leave below, this many standard deviations of chance correlation.
 _ENTER, _LEAVE = 3.0, 2.0
@@ -61,13 +61,13 @@ class SupportSolver:
         columns, norms, n_rows = self.columns, self.norms, self.n_rows
         most = len(norms) if len(norms) < n_rows else int(0.6 * n_rows)
         columns.add(seeds[:most])
-        w, last_size = np.zeros(len(norms)), math.inf
+        w, last_size, level = np.zeros(len(norms)), math.inf, _ENTER
         for _ in range(_MAX_ROUNDS):
             residual = self._refit(w, _ROUGH)
             size = norm(residual)
             if size <= self.tolerance.at(w):
                 return self.polish(w)
-            if size > _FAST_FALL * last_size:
+            if size > _FAST_FALL * last_size and level == _LEAVE:
                 break
             level = _LEAVE if size > _SLOW_FALL * last_size else _ENTER
             at_accuracy, last_size = size < 10 * _ROUGH * last_size < math.inf, size

@@ -29,7 +29,7 @@ def test_rows_of_any_length(layout, shape, seed, finish):
 
 
 @each_layout
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("fit_intercept", [True, False])
 @pytest.mark.parametrize("n_nonzero", [4, 12])
 def test_the_default_recovers_from_rows_of_any_length(layout, seed, fit_intercept, n_nonzero):
