@@ -33,16 +33,23 @@ DENSE_LOOPS = (
 )  # fmt: skip
 
 
-def fit_time(X, y, **options):
-    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0, **options).fit(X, y)
+def fit_time(X, y):
+    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0).fit(X, y)
     return median_time(partial(model.fit, X, y), seconds=0.15)
+
+
+def times_by_rule(X, y):
+    """The rules take turns, so that a drift in the machine's speed falls on all of them."""
+    options = {"fit_intercept": False, "random_state": 0}
+    models = [SparseKaczmarzRegressor(sampling=rule, **options) for rule in ("auto", *NAMED_RULES)]
+    n_turns = 31 if X.size < 2e6 and isinstance(X, np.ndarray) else 3
+    return np.median([[timed(m.fit, X, y)[0] for m in models] for _ in range(n_turns)], axis=0)
 
 
 def rules():
     rows = []
     for case in CASES:
-        systems = (case.draw(seed)[:2] for seed in SEEDS)
-        times = [[fit_time(*s, sampling=rule) for rule in ("auto", *NAMED_RULES)] for s in systems]
+        times = [times_by_rule(*case.draw(seed)[:2]) for seed in SEEDS]
         auto, *named = np.median(times, axis=0)
         best = f"{NAMED_RULES[np.argmin(named)]}, {milliseconds(min(named))}"
         rows.append([case, milliseconds(auto), best, f"{auto / min(named):.2f}"])
