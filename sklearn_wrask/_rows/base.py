@@ -52,6 +52,11 @@ class Rows(ABC):
         """The mean to subtract from the caller's X."""
         return self.mean
 
+    def from_data_dual(self, dual: Floats) -> Floats:
+        """Turn a dual vector for the caller's X into one for these weighted rows."""
+        root_weight = self.root_weight
+        return np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
+
     @abstractmethod
     def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
         """The same data with other weights."""

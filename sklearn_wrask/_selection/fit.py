@@ -54,17 +54,16 @@ def fit_target(
     with threads_for_passes(data.X), Monitor(settings.verbose, callback, callback_every) as monitor:
         solver = settings.solver(settings.problem(data), monitor)
         if dual is not None:
-            root_weight = solver.problem.rows.root_weight
-            u = np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
+            u = solver.problem.rows.from_data_dual(dual)
             solver.start_from(u, 0.0 if isinstance(settings.alpha, str) else settings.alpha)
-        solution, coef = _select(solver, settings, data.targets[0])
+        solution, coef = _select(solver, settings)
         outcome = outcome_of(solver, solution)
         monitor.conclude(outcome.residual, int(np.count_nonzero(solution.state.w)))
         return report(solver, solution, coef), solver
 
 
-def _select(solver: Solver, settings: Settings, y: Floats) -> tuple[Solution, Floats]:
-    problem, test = solver.problem, NoiselessTest(solver, y, settings.lam == "auto")
+def _select(solver: Solver, settings: Settings) -> tuple[Solution, Floats]:
+    problem, test = solver.problem, NoiselessTest(solver, settings.lam == "auto")
     if settings.alpha == 0 or (settings.alpha == "auto" and settings.noise_level == 0):
         solution = test.sharpen(solver.solve(0.0))
     elif not isinstance(settings.alpha, str):

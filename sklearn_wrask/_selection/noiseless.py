@@ -14,15 +14,15 @@ _SHARPER = 100.0
 
 
 class NoiselessTest:
-    def __init__(self, solver: Solver, y: Floats, lam_is_automatic: bool) -> None:
-        self.solver, self._y, self._lam_is_automatic = solver, y, lam_is_automatic
+    def __init__(self, solver: Solver, lam_is_automatic: bool) -> None:
+        self.solver, self._lam_is_automatic = solver, lam_is_automatic
 
     @cached_property
     def n_distinct(self) -> int:
         """Count distinct rows of non-zero weight, so that repeats do not pass for evidence."""
         problem = self.solver.problem
         present = problem.rows.root_weight > 0
-        y = self._y[present]
+        y = problem.y[present]
         if len(np.unique(y)) == len(y):
             return len(y)
         # A fixed generator: the count must not depend on the seed of the fit.
@@ -79,8 +79,8 @@ class NoiselessTest:
         contributions = (np.abs(w) * problem.column_norms)[w != 0]
         size = int(significant(contributions, 100 * problem.tolerance.at(w)).sum())
         # Distinct targets bound the count from below, and a few of them usually settle it.
-        head = np.flatnonzero((self._y != 0) & (problem.rows.root_weight > 0))[: 2 * size + 40]
-        glimpse = len(np.unique(self._y[head]))
+        head = np.flatnonzero((problem.y != 0) & (problem.rows.root_weight > 0))[: 2 * size + 40]
+        glimpse = len(np.unique(problem.y[head]))
         return self._is_few(size, glimpse) or self._is_few(size, self.n_distinct)
 
     def _is_few(self, size: int, n_rows: int) -> bool:

@@ -60,8 +60,7 @@ def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> 
 def _stream_after(solver: Solver, fit: Fit) -> Stream:
     problem, w = solver.problem, fit.coef
     n_rows = problem.n_equations + problem.rows.centred
-    root_weight = problem.rows.root_weight
-    u = np.divide(fit.dual, root_weight, out=np.zeros(len(fit.dual)), where=root_weight > 0)
+    u = problem.rows.from_data_dual(fit.dual)
     misfit = fit.outcome.alpha * norm(u) + fit.outcome.residual * problem.target_norm
     error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
     z = np.where(w != 0, w + fit.lam * np.sign(w), np.clip(solver.state.z, *problem.dead_zone))

@@ -34,8 +34,7 @@ def with_even_rows(problem: Problem) -> Problem | None:
 
 def carried_over(state: State, twin: Problem, problem: Problem) -> State:
     """The same state, with the dual vector in the weights of `problem`."""
-    u, root_weight = twin.rows.root_weight * twin.balanced(state.u), problem.rows.root_weight
-    u = np.divide(u, root_weight, out=np.zeros(len(u)), where=root_weight > 0)
+    u = problem.rows.from_data_dual(twin.rows.root_weight * twin.balanced(state.u))
     return State(u, state.z, state.w)
 
 

@@ -68,7 +68,7 @@ class RowSteps:
             status = status or self._advance(max_steps, paid_for)
 
     def seed(self, max_steps: int) -> Status | None:
-        """Project for a few passes' work, which is enough to find most of the support."""
+        """Project for a few passes' work, which is enough to find the largest coefficients."""
         n_rows, n_columns = self.problem.rows.shape
         whole = _SEED_PASSES * self.problem.rows.pass_work
         status = self._advance(
