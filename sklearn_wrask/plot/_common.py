@@ -23,7 +23,6 @@ def final_estimator(estimator: Any) -> Any:
 
 
 def fitted_attribute(estimator: Any, name: str) -> Any:
-    estimator = final_estimator(estimator)
     check_is_fitted(estimator)
     if not hasattr(estimator, name):
         raise TypeError(f"This plot needs `{name}`, which {type(estimator).__name__} lacks.")

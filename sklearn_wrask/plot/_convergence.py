@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from .._results import SparseKaczmarzResult
 from .._types import EPS
 from .._validation.parameters import check, one_of
-from ._common import Display, fitted_attribute
+from ._common import Display, final_estimator, fitted_attribute
 
 _AXIS_LABELS = {"steps": "Row and block steps", "seconds": "Seconds"}
 _MOST_MARKERS = 30
@@ -71,7 +71,9 @@ class ConvergenceDisplay(Display):
         histories: dict[str, Any] = {}
         for name, fit in fits.items():
             is_result = isinstance(fit, SparseKaczmarzResult)
-            history = fit.history if is_result else fitted_attribute(fit, "history_")
+            history = (
+                fit.history if is_result else fitted_attribute(final_estimator(fit), "history_")
+            )
             if isinstance(history, list):
                 histories |= {f"{name} target {k}".strip(): h for k, h in enumerate(history)}
             else:

@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from .._cv import SparseKaczmarzRegressorCV
 from .._types import Floats
-from ._common import Display
+from ._common import Display, fitted_attribute
 
 _MOST_TICKS = 10
 _MOST_WRITTEN_ACROSS = 8
@@ -94,12 +93,7 @@ class HeatMapDisplay(Display):
         """
         while isinstance(estimator, Pipeline):
             estimator = estimator[-1]
-        check_is_fitted(estimator)
-        results = getattr(estimator, "cv_results_", None)
-        if results is None:
-            raise TypeError(
-                f"This plot needs `cv_results_`, which {type(estimator).__name__} lacks."
-            )
+        results = fitted_attribute(estimator, "cv_results_")
         if value not in results:
             choices = [key for key in results if not key.startswith(("param", "split"))]
             raise ValueError(f"value must be one of {choices}, got {value!r}.")

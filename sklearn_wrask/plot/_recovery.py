@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._results import SparseKaczmarzResult
 from .._validation.data import check_vector
-from ._common import Display, fitted_attribute
+from ._common import Display, final_estimator, fitted_attribute
 
 
 class RecoveryDisplay(Display):
@@ -61,7 +61,7 @@ class RecoveryDisplay(Display):
             The display.
         """
         is_result = isinstance(estimator, SparseKaczmarzResult)
-        coef = estimator.x if is_result else fitted_attribute(estimator, "coef_")
+        coef = estimator.x if is_result else fitted_attribute(final_estimator(estimator), "coef_")
         return cls(coef, true_coef).plot(ax, **marker_options)
 
     def plot(self, ax: Axes | None = None, **marker_options: Any) -> Self:
