@@ -32,7 +32,6 @@ class Contestant:
     def __init__(self, limit):
         self.limit = limit
         self.times = defaultdict(list)
-        self.least_error = math.inf
 
     def run(self, settings, truth):
         fastest = math.inf
@@ -49,9 +48,7 @@ class Contestant:
                 seconds, estimate = timed(solve)
         except TimeoutError:
             return math.inf
-        error = relative_error(estimate, truth)
-        self.least_error = min(self.least_error, error)
-        if not error <= ACCURACY or seconds > limit:
+        if not relative_error(estimate, truth) <= ACCURACY or seconds > limit:
             return math.inf
         return seconds if seconds > 1 else min(seconds, median_time(solve))
 
