@@ -47,7 +47,11 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
         has_names = hasattr(given, "columns") or hasattr(given, "column_names")
-        validate_data(self, given if has_names else clean, reset=reset, skip_check_array=True)
+        if has_names or not reset:
+            validate_data(self, given if has_names else clean, reset=reset, skip_check_array=True)
+        else:  # All that `validate_data` would do, in a tenth of a small fit's time.
+            self.n_features_in_ = clean.shape[1]
+            self.__dict__.pop("feature_names_in_", None)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:

@@ -66,6 +66,11 @@ def residual_of(X: Dense, walk: Walk, i: int) -> float:
 
 
 @helper
+def prefetch_row(X: Dense, walk: Walk, i: int) -> None:
+    """Nothing: the reads of a residual do not wait for one another."""
+
+
+@helper
 def balanced_pool(X: Dense, walk: Walk) -> int:
     """How many residuals cost as much as one projection."""
     return _PROJECTION_PASSES * len(walk.w) // (2 * _residual_cost(walk))

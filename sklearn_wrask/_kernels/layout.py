@@ -13,5 +13,6 @@ def by_layout(for_dense: Callable[..., Any], for_sparse: Callable[..., Any]) -> 
 
 
 residual_of = by_layout(dense.residual_of, sparse.residual_of)
+prefetch_row = by_layout(dense.prefetch_row, sparse.prefetch_row)
 balanced_pool = by_layout(dense.balanced_pool, sparse.balanced_pool)
 project = by_layout(dense.project, sparse.project)

@@ -7,7 +7,7 @@ from typing import Any
 from .._types import Floats
 from .chance import random
 from .compile import helper
-from .layout import balanced_pool, by_layout, residual_of
+from .layout import balanced_pool, by_layout, prefetch_row, residual_of
 from .tree import draw_from_tree
 from .walk import MEAN_PRODUCT, STEPS, WORK, Dense, Sparse, Walk
 
@@ -94,7 +94,11 @@ def pooled(X: Dense | Sparse, walk: Walk) -> int:
     size = min(walk.pool_size or balanced_pool(X, walk), len(walk.usable))
     distances = walk.scores[:size]
     for k in range(size):
-        distances[k] = _distance(X, walk, _draw_fresh(walk, k))
+        _draw_fresh(walk, k)
+    for k in range(size):
+        prefetch_row(X, walk, walk.usable[k])
+    for k in range(size):
+        distances[k] = _distance(X, walk, walk.usable[k])
     return walk.usable[_draw_by_power(distances, walk)]
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from .._types import Integer
 from .chance import random
 from .compile import helper
+from .prefetch import prefetch
+from .sparse_passes import prefetch_entries
 from .step import exact_step, shrink
 from .tree import refresh_leaf
 from .vectors import inner
@@ -27,6 +29,13 @@ def residual_of(X: Sparse, walk: Walk, i: int) -> float:
         product += X.values[k] * walk.w[X.columns[k]]
     walk.counts[WORK] += _ENTRY_COST * (np.int64(stop - start) + 4)
     return walk.root_weight[i] * product + walk.alpha * walk.u[i] - walk.target[i]
+
+
+@helper
+def prefetch_row(X: Sparse, walk: Walk, i: int) -> None:
+    prefetch_entries(X.values, X.columns, X.row_starts, i)
+    for by_row in (walk.root_weight, walk.target, walk.inverse_norm, walk.u):
+        prefetch(by_row, i)
 
 
 @helper

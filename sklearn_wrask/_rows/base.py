@@ -46,6 +46,8 @@ class Rows(ABC):
         self.mean = mean
         self.root_weight = root_weight
         self.centred = centred
+        #: Rows of non-zero weight.
+        self.n_present = int(np.count_nonzero(root_weight > 0))
 
     @property
     def data_mean(self) -> Floats:
@@ -55,6 +57,8 @@ class Rows(ABC):
     def from_data_dual(self, dual: Floats) -> Floats:
         """Turn a dual vector for the caller's X into one for these weighted rows."""
         root_weight = self.root_weight
+        if self.n_present == len(dual):
+            return dual / root_weight
         return np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
 
     @abstractmethod
@@ -88,7 +92,7 @@ class Rows(ABC):
     def on_sample(
         self, size: int, target: Floats, task: Callable[[Rows, Floats], Result]
     ) -> tuple[Indices, Result]:
-        """Run a task on at most `size` rows, where they are stored. Say which rows they were."""
+        """Run a task on about `size` rows, where they are stored. Say which rows they were."""
 
     @abstractmethod
     def walker(self, start: Start) -> Walker:
@@ -100,10 +104,10 @@ def root_weights(weights: Floats | None, n_rows: int) -> Floats:
 
 
 def spread_sample(root_weight: Floats, size: int) -> Indices:
-    """Choose evenly spaced rows of non-zero weight."""
-    rows = np.flatnonzero(root_weight)
-    size = min(size, len(rows))
-    return rows[np.arange(size) * len(rows) // max(size, 1)]
+    """Choose about `size` evenly spaced rows of non-zero weight."""
+    (rows,) = (root_weight > 0).nonzero()
+    step = max(round(len(rows) / size), 1)
+    return rows[: len(rows) - step + 1 : step]
 
 
 def read_only(array: Matrix) -> Matrix:

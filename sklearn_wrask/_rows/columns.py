@@ -17,27 +17,29 @@ class Columns(ABC):
         return len(self.indices)
 
     def add(self, indices: Indices) -> None:
-        """Append those of these distinct columns that are not yet members."""
-        new = np.sort(indices[~self.is_member[indices]])
+        """Append, in rising order, those of these distinct columns that are not yet members."""
+        new = indices[~self.is_member[indices]]
         if len(new):
+            new.sort()
             self._append(new)
             self.indices = np.concatenate([self.indices, new])
             self.is_member[new] = True
 
     def keep(self, mask: Mask) -> None:
         """Drop the members outside the mask. The rest keep their order."""
-        if mask.all():
+        kept = self.indices[mask]
+        if len(kept) == len(mask):
             return
         self._compact(mask)
-        self.is_member[self.indices[~mask]] = False
-        self.indices = self.indices[mask]
-        known = np.flatnonzero(mask[: len(self._gram)])
+        self.is_member[self.indices] = mask
+        self.indices = kept
+        (known,) = mask[: len(self._gram)].nonzero()
         self._gram = self._gram.take(known, axis=0).take(known, axis=1)
 
     def select(self, wanted: Mask) -> None:
         """Become the columns in a mask over all of X, reusing what is already here."""
         self.keep(wanted[self.indices])
-        self.add(np.flatnonzero(wanted))
+        self.add(wanted.nonzero()[0])
 
     def gram(self) -> Floats:
         """Return BᵀB, computing only the rows of columns added since the last call."""

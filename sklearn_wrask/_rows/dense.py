@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from .._kernels import passes
+from .._kernels import dense_passes as passes
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Result, Rows, Statistics, root_weights, spread_sample
 from .columns import Columns
-from .sources import LocalSource, Partial, Source
+from .sources import Partial, SampleSource, Source
 from .walkers import BlockWalker, DenseWalker, Start, Walker
 
 # Copies of columns may take this much, or an eighth of X up to the ceiling.
@@ -149,7 +149,7 @@ def _scan(block: Matrix, root_weight: Floats, target: Floats, mean: Floats) -> P
 
 def _dot(block: Matrix, mean: Floats, w: Floats) -> Partial:
     out = np.empty(len(block))
-    passes.dense_dot(block, mean, w, np.flatnonzero(w != 0).view(np.uintp), out)
+    passes.dense_dot(block, mean, w, (w != 0).nonzero()[0].view(np.uintp), out)
     return Partial(by_row=out)
 
 
@@ -185,4 +185,4 @@ def _on_rows(
     mean: Floats,
     task: Callable[[Rows, Floats], Result],
 ) -> Result:
-    return task(DenseRows(LocalSource(block[rows]), mean, root_weight, False), target)
+    return task(DenseRows(SampleSource(block, rows), mean, root_weight, False), target)

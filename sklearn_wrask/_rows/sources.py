@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Matrix
+from .._types import Floats, Indices, Matrix
 from .base import read_only
 from .threads import borrowed_threads
 
@@ -86,7 +86,8 @@ class LocalSource(Source):
             self.resident = self._values = for_kernels(X)
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
-        return task(for_kernels(self._values[self.blocks[index]]), *args)
+        block = self._values[self.blocks[index]]
+        return task(for_kernels(block) if self.resident is None else block, *args)
 
     def reduce(
         self,
@@ -109,13 +110,38 @@ class LocalSource(Source):
                 return merge(pool.map(run_block, indices))
 
 
+class SampleSource(Source):
+    """Some rows of a block: in place if they are evenly spaced, and otherwise copied."""
+
+    def __init__(self, block: Matrix, rows: Indices) -> None:
+        size, step = len(rows), int(rows[1] - rows[0]) if len(rows) > 1 else 1
+        if size * step <= len(block) and np.array_equal(rows, np.arange(0, size * step, step)):
+            # A strided view would need kernels of its own, which would not be vectorised.
+            self.resident = block[: size * step].reshape(size, -1)
+        else:
+            self.resident = read_only(block[rows])
+        super().__init__(self.resident[:, : block.shape[1]], [0, size])
+
+    def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
+        return task(self.resident, *args)
+
+    def reduce(
+        self,
+        task: Callable[..., Partial],
+        by_row: tuple[Floats, ...],
+        shared: tuple[Any, ...],
+    ) -> Any:
+        return task(self.resident, *by_row, *shared)
+
+
 def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Keep float32, and compute anything else in float64."""
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
 
 
 def for_kernels(block: Matrix) -> Matrix:
-    return read_only(np.require(block, kernel_dtype(block.dtype), ["C", "A"]))
+    block = np.ascontiguousarray(block, kernel_dtype(block.dtype))
+    return read_only(block if block.flags.aligned else block.copy())
 
 
 def threads_for_passes(X: Matrix) -> AbstractContextManager[object]:

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels import passes
+from .._kernels import sparse_passes as passes
 from .._types import EPS, Floats, Indices, Mask, Matrix
-from .base import Result, Rows, Statistics, root_weights, spread_sample
+from .base import Result, Rows, Statistics, read_only, root_weights, spread_sample
 from .columns import Columns
 from .walkers import SparseWalker, Start, Walker, compressed_arrays
 
@@ -99,16 +99,22 @@ class SparseRows(Rows):
 
 
 class SparseColumns(Columns):
-    """Holds the weighted, uncentred columns as the rows of a CSR array."""
+    """Holds the weighted, uncentred columns as the rows of a CSR array, in plain arrays.
+
+    SciPy takes longer to build and to check such an array than the products with it take.
+    """
 
     def __init__(self, rows: SparseRows) -> None:
         super().__init__(rows.shape[1])
         self._rows = rows
-        self._store(sp.csr_array((0, rows.shape[0])))
+        index_type = rows.arrays[1].dtype if rows.shape[0] < 2**31 else np.uint64
+        self._store(np.empty(0), np.empty(0, index_type), np.empty(0, index_type))
 
-    def _store(self, transposed: Matrix) -> None:
-        self._transposed = transposed
-        self._arrays = compressed_arrays(transposed)
+    def _store(self, values: Floats, entry_rows: Indices, lengths: Indices) -> None:
+        starts = np.zeros(len(lengths) + 1, entry_rows.dtype)
+        np.cumsum(lengths, out=starts[1:], dtype=starts.dtype)
+        self._arrays = read_only(values), read_only(entry_rows), read_only(starts)
+        self._lengths = lengths.astype(np.intp, copy=False)
 
     def dot(self, coefficients: Floats) -> Floats:
         rows = self._rows
@@ -126,43 +132,53 @@ class SparseColumns(Columns):
 
     def _append(self, new: Indices) -> None:
         values, columns, row_starts = self._rows.arrays
-        wanted = np.zeros(len(self.is_member), dtype=bool)
-        wanted[new] = True
-        room, count = -1, min(2 * len(values) * len(new) // len(wanted) + 1000, len(values))
-        while count > room:  # The first guess is nearly always enough.
-            room = count
-            positions, rows = np.empty((2, room + 1), dtype=np.intp)
-            count = passes.sparse_find(columns, row_starts, wanted, positions, rows)
-        positions, rows = positions[:count], rows[:count]
-        index_type = self._rows.matrix.indices.dtype
-        slots = np.empty(len(wanted), dtype=index_type)
-        slots[new] = np.arange(len(new))
-        block = sp.csr_array(
-            (
-                values[positions] * self._rows.root_weight[rows],
-                (slots[columns[positions]], rows.astype(index_type)),
-            ),
-            shape=(len(new), self._rows.shape[0]),
-        )
-        self._store(sp.vstack([self._transposed, block], format="csr") if len(self) else block)
+        positions = _positions_in(columns, new, len(self.is_member))
+        slot_of = np.empty(len(self.is_member), dtype=np.intp)
+        slot_of[new] = np.arange(len(new))
+        slots = slot_of[columns[positions]]
+        lengths = np.bincount(slots, minlength=len(new))
+        held = [np.concatenate([a, np.empty(len(slots), a.dtype)]) for a in self._arrays[:2]]
+        cursors = len(self._arrays[0]) + np.cumsum(lengths) - lengths
+        root_weight = self._rows.root_weight
+        passes.sparse_transpose(values, row_starts, root_weight, positions, slots, cursors, *held)
+        self._store(held[0], held[1], np.concatenate([self._lengths, lengths]))
 
     def _compact(self, mask: Mask) -> None:
-        self._store(self._transposed[np.flatnonzero(mask)])
+        values, entry_rows, _ = self._arrays
+        kept = np.repeat(mask, self._lengths)
+        self._store(values[kept], entry_rows[kept], self._lengths[mask])
 
     def _gram_rows(self, first: int) -> Floats:
-        gram = (self._transposed[first:] @ self._transposed.T).toarray()
+        values, entry_rows, starts = self._arrays
+        signed = f"i{starts.itemsize}"
+        transposed = sp.csr_array(
+            (values, entry_rows.view(signed), starts.view(signed)), (len(self), self._rows.shape[0])
+        )
+        gram = (transposed[first:] @ transposed.T).toarray()
         if self._rows.has_mean:
             mean, root_weight = self._rows.mean[self.indices], self._rows.root_weight
-            sums = self._transposed @ root_weight
+            sums = transposed @ root_weight
             gram -= np.outer(mean[first:], sums - (root_weight @ root_weight) * mean)
             gram -= np.outer(sums[first:], mean)
         return gram
 
 
+def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
+    """Where the stored entries of the chosen columns are."""
+    wanted = np.zeros(n_columns, dtype=bool)
+    wanted[chosen] = True
+    room = 2 * len(columns) * len(chosen) // n_columns + 1000
+    while True:  # The first guess is nearly always enough.
+        positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
+        if (count := passes.sparse_find(columns, wanted, positions)) >= 0:
+            return positions[:count]
+        room *= 8
+
+
 def _raw_scan(X: Matrix, root_weight: Floats, target: Floats) -> Statistics:
-    row_squares, by_column = np.empty(X.shape[0]), np.zeros((X.shape[1], 2))
+    row_squares, by_column = np.empty(X.shape[0]), np.zeros(X.shape[1], dtype=complex)
     passes.sparse_scan(*compressed_arrays(X), root_weight, target, row_squares, by_column)
-    return Statistics(row_squares, *by_column.T.copy())
+    return Statistics(row_squares, by_column.real.copy(), by_column.imag.copy())
 
 
 def _shift_columns(

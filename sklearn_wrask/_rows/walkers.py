@@ -4,6 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from random import Random
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Start:
     u: Floats
     z: Floats
     w: Floats
-    rng: np.random.Generator
+    rng: Random  # Seeds each walk. A NumPy generator takes a twentieth of a small fit to make.
 
 
 class Walker(ABC):
@@ -142,9 +143,11 @@ def _lay_out(
     squares = start.row_squares[block] + start.alpha
     # What is left of a row that equals the mean is rounding error, and points nowhere.
     rounding = 0.0 if pairs else (4 * EPS) ** 2 * (rows.mean @ rows.mean)
-    is_usable = (squares > rounding * root_weight**2) & (root_weight > 0)
-    usable = np.flatnonzero(is_usable)
-    inverse_norm = np.divide(1.0, np.sqrt(squares), out=np.zeros(len(squares)), where=is_usable)
+    is_usable = (squares > (rounding and rounding * root_weight**2)) & (root_weight > 0)
+    (usable,) = is_usable.nonzero()
+    inverse_norm = np.sqrt(squares)
+    inverse_norm[~is_usable] = math.inf
+    np.reciprocal(inverse_norm, out=inverse_norm)
 
     rule, pool_size = start.sampling, start.pool_size or 0
     p = math.inf if rule == "greedy" else start.p
@@ -170,7 +173,7 @@ def _lay_out(
         u=start.u[block],
         z=start.z,
         w=start.w,
-        random_state=start.rng.bit_generator.random_raw(1),
+        random_state=np.array([start.rng.getrandbits(64)], dtype=np.uint64),
         usable=usable,
         scores=np.cumsum(squares[usable]) if rule == "norm" else np.empty(len(usable)),
         residual=np.empty(0),

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._solver.screening import significant
 from .._solver.solver import Solution, Solver
-from .._solver.support import significant
 from .._types import Floats
 
 _SPARSE_SHARE = 0.95
@@ -16,6 +16,8 @@ _SHARPER = 100.0
 class NoiselessTest:
     def __init__(self, solver: Solver, lam_is_automatic: bool) -> None:
         self.solver, self._lam_is_automatic = solver, lam_is_automatic
+        # Distinct targets bound the distinct rows from below, and a few of them usually settle it.
+        self._n_glimpsed = 0
 
     @cached_property
     def n_distinct(self) -> int:
@@ -76,12 +78,15 @@ class NoiselessTest:
 
     def _is_sparse(self, w: Floats) -> bool:
         problem = self.solver.problem
+        size = int(np.count_nonzero(w))
+        if not self._is_few(size, self._n_glimpsed):
+            (telling,) = ((problem.y != 0) & (problem.rows.root_weight > 0)).nonzero()
+            self._n_glimpsed = len(set(problem.y[telling[: 2 * size + 40]].tolist()))
+        if self._is_few(size, self._n_glimpsed):
+            return True
         contributions = (np.abs(w) * problem.column_norms)[w != 0]
         size = int(significant(contributions, 100 * problem.tolerance.at(w)).sum())
-        # Distinct targets bound the count from below, and a few of them usually settle it.
-        head = np.flatnonzero((problem.y != 0) & (problem.rows.root_weight > 0))[: 2 * size + 40]
-        glimpse = len(np.unique(problem.y[head]))
-        return self._is_few(size, glimpse) or self._is_few(size, self.n_distinct)
+        return self._is_few(size, self.n_distinct)
 
     def _is_few(self, size: int, n_rows: int) -> bool:
         return size <= _SPARSE_SHARE * (n_rows - self.solver.problem.rows.centred)

@@ -1,8 +1,7 @@
 """Validated parameters, and the solver that they describe."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from random import Random
 
 from .._rows import make_rows
 from .._rows.sources import NotFiniteError
@@ -45,4 +44,4 @@ class Settings:
         p = automatic_p(n_rows) if isinstance(self.p, str) else float(self.p)
         max_iter = min(self.max_iter or automatic_max_iter(n_rows), 2**60)
         method = Method(p, self.step, self.sampling, self.pool_size, self.finish, max_iter)
-        return Solver(problem, method, np.random.default_rng(self.seed), monitor)
+        return Solver(problem, method, Random(self.seed), monitor)

@@ -6,7 +6,7 @@ from .._kernels.pivoting import Face, minimise
 from .._types import EPS, Floats, Indices
 from .monitor import Monitor
 from .problem import Problem, State
-from .support import largest
+from .screening import largest
 from .systems import Factor
 
 _MAX_ROUNDS = 100

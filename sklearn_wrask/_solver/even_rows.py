@@ -39,4 +39,5 @@ def carried_over(state: State, twin: Problem, problem: Problem) -> State:
 
 
 def _spread(squares: Floats) -> float:
-    return float(squares.max()) / float(squares.min(where=squares > 0, initial=np.inf))
+    smallest = squares.min() or squares[squares > 0].min(initial=np.inf)
+    return float(squares.max()) / float(smallest)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._rows.base import Rows, Statistics
 from .._rows.sources import NotFiniteError
-from .._types import EPS, Floats
+from .._types import EPS, Floats, Indices
 
 # lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin).
 _LAM_FACTOR = 10.0
@@ -86,10 +86,10 @@ class Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
                 raise NotFiniteError
-        per_offset = 2 * precision * math.sqrt(total_weight)
+        per_offset, target_norm = 2 * precision * math.sqrt(total_weight), norm(target)
         tolerance = Tolerance(
-            tol * norm(target),
-            8 * precision * norm(target) + per_offset * abs(y_mean),
+            tol * target_norm,
+            8 * precision * target_norm + per_offset * abs(y_mean),
             per_offset * np.abs(rows.data_mean) if rows.centred else None,
         )
         if isinstance(lam, str):
@@ -116,10 +116,10 @@ class Problem:
         norms = self.column_norms
         return np.divide(1.0, norms, out=np.zeros(len(norms)), where=norms > 0)
 
-    @cached_property
+    @property
     def n_equations(self) -> int:
         """Rows of non-zero weight, less one for the intercept: a bound on the rank."""
-        return int(np.count_nonzero(self.rows.root_weight)) - self.rows.centred
+        return self.rows.n_present - self.rows.centred
 
     @cached_property
     def largest_alpha(self) -> float:
@@ -138,6 +138,12 @@ class Problem:
     def pull(self, z: Floats) -> Floats:
         """What must exceed lam for a coefficient to be non-zero."""
         return z if self.positive else np.abs(z)
+
+    def strongest_columns(self, w: Floats) -> Indices:
+        """The columns that contribute to the fit Xw, from the most to the least."""
+        strength = w * self.column_norms
+        (support,) = (strength != 0).nonzero()
+        return support[np.abs(strength[support]).argsort()[::-1]]
 
     def z_of(self, u: Floats) -> Floats:
         z = self.rows.tdot(u)
@@ -169,9 +175,11 @@ class Problem:
 
 def automatic_lam(correlation: Floats, column_squares: Floats) -> float:
     """Ten times the largest coefficient of a regression on one column."""
-    present = column_squares[column_squares > 0]
-    if not len(present):
-        return 0.0
-    middle = len(present) // 2
-    floor = _SMALLEST_COLUMN * np.partition(present, middle)[middle]
-    return _LAM_FACTOR * float((np.abs(correlation) / np.maximum(column_squares, floor)).max())
+    if column_squares.min() <= _SMALLEST_COLUMN * column_squares.max():
+        present = column_squares[column_squares > 0]
+        if not len(present):
+            return 0.0
+        middle = len(present) // 2
+        floor = _SMALLEST_COLUMN * np.partition(present, middle)[middle]
+        column_squares = np.maximum(column_squares, floor)
+    return _LAM_FACTOR * float(np.abs(correlation / column_squares).max())

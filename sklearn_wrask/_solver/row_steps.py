@@ -1,9 +1,10 @@
 """Row projections: the paper's iteration, with its stopping test."""
 
+from random import Random
+
 import numpy as np
 
 from .._rows.walkers import Start
-from .._types import Indices
 from .method import Method, Status
 from .monitor import Monitor
 from .problem import Problem, State, norm
@@ -14,7 +15,7 @@ _UNLIMITED = 2**62
 _FIRST_CHECK = 16
 # When block steps follow, row steps get the work of this many passes over X. The steps that the
 # support needs do not grow with the rows, so at most n/2 of them count.
-_SEED_PASSES = 2
+_SEED_PASSES = 1
 _LEAST_SEED_WORK = 100_000
 
 
@@ -25,7 +26,7 @@ class RowSteps:
         method: Method,
         alpha: float,
         state: State,
-        rng: np.random.Generator,
+        rng: Random,
         monitor: Monitor,
     ) -> None:
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, monitor
@@ -77,12 +78,6 @@ class RowSteps:
         if not self.monitor.callback_every and self.monitor.asks_to_stop(self.state.w):
             return "callback"
         return status
-
-    def strongest_columns(self, most: int) -> Indices:
-        """The part of the current support that contributes most to the fit."""
-        support = np.flatnonzero(self.state.w != 0)
-        strength = np.abs(self.state.w[support]) * self.problem.column_norms[support]
-        return support[np.argsort(-strength)[: min(most, np.count_nonzero(strength))]]
 
     def _advance(self, steps: int, work: int) -> Status | None:
         walker, monitor = self._walker, self.monitor

@@ -10,6 +10,7 @@ from .._rows.base import Rows
 from .._types import Floats, Indices
 from .monitor import Monitor
 from .problem import Problem, norm
+from .screening import ENTER, batch_size
 from .support import Finding, SupportSolver, support_solver
 
 # A sample has at least this many rows, and this many entries in a typical column.
@@ -29,6 +30,18 @@ def _on_sample(rows: Rows, target: Floats, seeds: Indices, **options: Any) -> tu
     return _search_and_certify(SupportSolver(rows, target, norms, **options), seeds)
 
 
+def with_correlated(problem: Problem, seeds: Indices) -> Indices:
+    """Put before the seeds the columns that correlate with the target, which the scan has found."""
+    n_rows, norms = max(problem.n_equations, 1), problem.column_norms
+    bar = ENTER * problem.target_norm / math.sqrt(n_rows)
+    excess = problem.pull(problem.statistics.correlation) - bar * norms
+    (strong,) = ((excess > 0) & (norms > 0)).nonzero()
+    strong = strong[(excess[strong] / norms[strong]).argsort()[::-1][: batch_size(n_rows)]]
+    is_new = np.ones(len(norms), dtype=bool)
+    is_new[strong] = False
+    return np.concatenate([strong, seeds[is_new[seeds]]])
+
+
 def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
     """Search from the seeds: on a sample of the rows first, if the system is tall."""
     rows = problem.rows
@@ -46,8 +59,6 @@ def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
         sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
         monitor.n_support_steps += n_steps
         monitor.work += n_steps * rows.pass_work * size // n_rows
-        if finding.exact:
-            seeds = np.flatnonzero(finding.w != 0)
         if finding.proof is not None:
             # A proof on some rows holds for all of them, if w fits all of them.
             u = np.zeros(n_rows)
@@ -56,6 +67,8 @@ def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
             finding.residual = norm(problem.residual(finding.proof, 0.0))
             if finding.residual <= problem.tolerance.at(finding.w):
                 return finding
+        if finding.exact:
+            seeds = np.flatnonzero(finding.w != 0)
     finding, n_steps = _search_and_certify(support_solver(problem), seeds)
     monitor.n_support_steps += n_steps
     monitor.work += n_steps * rows.pass_work

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from random import Random
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from .monitor import Monitor
 from .problem import Problem, State, Tolerance, norm
 from .proximal import Proximal
 from .row_steps import RowSteps
-from .search import find_support
-from .support import Finding, significant, support_solver
+from .screening import significant
+from .search import find_support, with_correlated
+from .support import Finding, support_solver
 
 # Relative to the largest alpha: where to start from coefficients that already fit.
 _NEARLY_ZERO = 1e-4
@@ -29,9 +31,7 @@ class Solution:
 
 
 class Solver:
-    def __init__(
-        self, problem: Problem, method: Method, rng: np.random.Generator, monitor: Monitor
-    ) -> None:
+    def __init__(self, problem: Problem, method: Method, rng: Random, monitor: Monitor) -> None:
         self.problem, self.method, self.rng, self.monitor = problem, method, rng, monitor
         self.state = problem.initial_state()
         #: The alpha that the state suits; None before any work.
@@ -106,9 +106,10 @@ class Solver:
         assert self._seeds is not None
         if self.problem.anchor is not None:
             return Finding(self.state.w, math.inf, exact=False)
-        support = np.flatnonzero(self.state.w != 0)
-        strength = np.abs(self.state.w[support]) * self.problem.column_norms[support]
-        seeds = support[np.argsort(-strength)] if len(support) else self._seeds
+        if np.count_nonzero(self.state.w):
+            seeds = self.problem.strongest_columns(self.state.w)
+        else:
+            seeds = with_correlated(self.problem, self._seeds)
         if (even := self._even_problem) is not None:
             finding = find_support(even, seeds, self.monitor)
             if finding.proof is not None and (proved := self._from_even_rows(finding.proof)):
@@ -163,7 +164,8 @@ class Solver:
         if self._seeds is None:
             steps = self._row_steps(alpha, self.state.copy())
             status = steps.seed(self.steps_left)
-            self._seeds = steps.strongest_columns(self.problem.n_equations // 4 + 1)
+            most = self.problem.n_equations // 4 + 1
+            self._seeds = self.problem.strongest_columns(steps.state.w)[:most]
             if status == "callback":
                 self.state = steps.state
                 size = norm(self.problem.residual(self.state, alpha))

@@ -8,23 +8,24 @@ import numpy as np
 from .._rows.base import Rows
 from .._types import Floats, Indices, Mask
 from .problem import Problem, State, Tolerance, norm
+from .screening import ENTER, LEAVE, batch_size, largest, significant, skimmed
 from .systems import NormalEquations
 
 _MAX_ROUNDS = 40
 # The search ends when a round at the lower level leaves more than this share of the residual.
 _FAST_FALL = 0.8
-# Columns enter above, and leave below, this many standard deviations of chance correlation.
-_ENTER, _LEAVE = 3.0, 2.0
-# After a round that leaves more than this share of the residual, they enter at the lower level.
+# After a round that leaves more than this share of the residual, columns enter at the lower level.
 _SLOW_FALL = 0.5
 # Violators are pinned this far out, so that those just inside need no round of their own.
-_PIN = 0.9
-# A round may double the columns, or add this many.
-_BATCH = 600
+_PIN = 0.93
 # The relative accuracy of conjugate gradients while the support is still open.
 _ROUGH = 1e-4
 # They stop at this share of the tolerance, where they would begin to chase rounding errors.
 _NEEDLESS = 1e-4
+# On fewer entries than this, a whole pass costs less than the extra round that skimming may need.
+_WORTH_SKIMMING = 200_000
+# A round skims the rows if the last one left at most this share of the residual.
+_SKIM_FALL = 0.6
 
 
 @dataclass
@@ -52,24 +53,28 @@ class SupportSolver:
     ) -> None:
         self.rows, self.target, self.norms, self.tolerance = rows, target, norms, tolerance
         self.lam, self.positive = lam, positive
-        self.n_rows = int(np.count_nonzero(rows.root_weight))
+        self.n_rows = rows.n_present
         self.columns = rows.columns()
         self.n_steps = 0
+        self._factorised: tuple[Indices, NormalEquations] | None = None
 
     def search(self, seeds: Indices) -> Finding:
         """Fit the seeds by least squares, and add correlated columns while that helps fast."""
         columns, norms, n_rows = self.columns, self.norms, self.n_rows
         most = len(norms) if len(norms) < n_rows else int(0.6 * n_rows)
         columns.add(seeds[:most])
-        w, last_size, level = np.zeros(len(norms)), math.inf, _ENTER
+        w, last_size, level = np.zeros(len(norms)), math.inf, ENTER
+        may_skim, skim = not self.rows.remote and self.rows.pass_work >= _WORTH_SKIMMING, False
         for _ in range(_MAX_ROUNDS):
             residual = self._refit(w, _ROUGH)
             size = norm(residual)
             if size <= self.tolerance.at(w):
                 return self.polish(w)
-            if size > _FAST_FALL * last_size and level == _LEAVE:
+            if size > _FAST_FALL * last_size and level == LEAVE:
                 break
-            level = _LEAVE if size > _SLOW_FALL * last_size else _ENTER
+            level = LEAVE if size > _SLOW_FALL * last_size and not skim else ENTER
+            fall = size / min(last_size, norm(self.target))
+            skim = may_skim and fall < _SKIM_FALL and level == ENTER
             at_accuracy, last_size = size < 10 * _ROUGH * last_size < math.inf, size
             if at_accuracy and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
@@ -78,10 +83,12 @@ class SupportSolver:
                 if (size := norm(residual)) <= self.tolerance.at(w):
                     return self.polish(w)
             chance = size / math.sqrt(max(n_rows - len(columns), 1))
-            excess = self._pull(self.rows.tdot(residual)) - level * chance * norms
-            entering = np.flatnonzero((excess > 0) & ~columns.is_member)
-            self._keep(w, self._contributions(w) > _LEAVE * chance)
-            room = min(most - len(columns), max(len(columns), min(n_rows // 8, _BATCH), 1))
+            probe = skimmed(residual, n_rows, fall) if skim else residual
+            excess = self._pull(self.rows.tdot(probe)) - level * chance * norm(probe) / size * norms
+            excess[columns.indices] = 0.0
+            (entering,) = (excess > 0).nonzero()
+            self._keep(w, self._contributions(w) > LEAVE * chance)
+            room = min(most - len(columns), max(len(columns), batch_size(n_rows)))
             columns.add(largest(entering, excess[entering] / norms[entering], room))
         return Finding(w, size, exact=False)
 
@@ -100,26 +107,29 @@ class SupportSolver:
         """Find u with z = w + lam·sign(w) on the support of w, and z in the dead zone off it."""
         columns, lam = self.columns, self.lam
         columns.select(w != 0)
-        goal = w + lam * np.sign(w)
+        support = columns.indices
+        goal = w[support] + lam * np.sign(w[support])  # For z at each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
-        accuracy, last_miss = 1e-11 * np.abs(goal).max(), math.inf
+        accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
         equations, most_pins = self._equations(), self.n_rows
         for _ in range(_MAX_ROUNDS):
             self.n_steps += 1
-            u += columns.dot(equations.solve((goal - z)[columns.indices], 1e-7))
+            u += columns.dot(equations.solve(goal - z[columns.indices], 1e-7))
             z = self.rows.tdot(u)
-            pull = np.where(w == 0, self._pull(z), 0.0)
-            miss = np.abs(goal - z)[w != 0].max(initial=0.0)
-            outside = pull > lam + accuracy
-            if not outside.any() and miss <= accuracy:
+            is_near = self._pull(z) > _PIN * lam + accuracy
+            is_near[support] = False
+            (near,) = is_near.nonzero()
+            outside = near[self._pull(z[near]) > lam + accuracy]
+            miss = np.abs(goal[: len(support)] - z[support]).max(initial=0.0)
+            if not len(outside) and miss <= accuracy:
                 return State(u, z, w)
-            if (outside & ~columns.is_member).any():
-                pinned = np.flatnonzero((pull > _PIN * lam + accuracy) & ~columns.is_member)
+            if not columns.is_member[outside].all():
+                pinned = near[~columns.is_member[near]]
                 # Where each round needs far more pins than the last, there is no proof to find.
                 if len(pinned) > min(most_pins, self.n_rows - len(columns)):
                     break
                 most_pins = 2 * len(pinned) + 10
-                goal[pinned] = _PIN * lam * np.sign(z[pinned])
+                goal = np.concatenate([goal, _PIN * lam * np.sign(z[pinned])])
                 columns.add(pinned)
                 equations, last_miss = self._equations(), math.inf
             elif miss < 0.1 * last_miss:
@@ -129,7 +139,10 @@ class SupportSolver:
         return None
 
     def _equations(self) -> NormalEquations:
-        return NormalEquations(self.columns, self.norms, self.rows.quick_gram_limit)
+        if self._factorised is None or self._factorised[0] is not self.columns.indices:
+            equations = NormalEquations(self.columns, self.norms, self.rows.quick_gram_limit)
+            self._factorised = self.columns.indices, equations
+        return self._factorised[1]
 
     def _refit(self, w: Floats, rtol: float) -> Floats:
         """Move w to the least-squares fit on the columns, and return the residual."""
@@ -149,21 +162,6 @@ class SupportSolver:
     def _keep(self, w: Floats, mask: Mask) -> None:
         w[self.columns.indices[~mask]] = 0.0
         self.columns.keep(mask)
-
-
-def largest(indices: Indices, values: Floats, count: int) -> Indices:
-    """The indices with the `count` largest values."""
-    if count >= len(indices) or count <= 0:
-        return indices[: max(count, 0)]
-    return indices[np.argpartition(-values, count)[:count]]
-
-
-def significant(contributions: Floats, tolerance: float) -> Mask:
-    """Mask out the smallest contributions to a fit, while together they are within tolerance."""
-    order = np.argsort(contributions)
-    mask = np.empty(len(order), dtype=bool)
-    mask[order] = np.cumsum(np.maximum(contributions[order], 0.0) ** 2) > (0.5 * tolerance) ** 2
-    return mask
 
 
 def support_solver(problem: Problem) -> SupportSolver:

@@ -1,5 +1,6 @@
 """X, y and weights."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -141,9 +142,8 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
 
 
 def _check_finite(values: Floats, name: str) -> None:
-    with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(np.square(values).sum()):
-            raise NotFiniteError(name)
+    if not math.isfinite(np.vdot(values, values)):  # Unlike `dot`, it does not warn of overflow.
+        raise NotFiniteError(name)
 
 
 def _check_weights(sample_weight: Any, n_rows: int) -> Floats | None:

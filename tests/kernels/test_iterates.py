@@ -1,3 +1,5 @@
+from random import Random
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -19,7 +21,7 @@ each_step = pytest.mark.parametrize("step", ["exact", "inexact"])
 @pytest.mark.parametrize("lam", [0.0, 1.0])
 @pytest.mark.parametrize("p", [0.5, 2, 40])
 def test_algorithm_1_step_by_step(layout, step, lam, p):
-    uniforms = split_mix(np.random.default_rng(0).bit_generator.random_raw())
+    uniforms = split_mix(Random(0).getrandbits(64))
 
     def choose_row(k, residual):
         law = np.cumsum(np.abs(residual) ** p)
