@@ -27,6 +27,11 @@ def median_time(function, seconds=0.3, most=15):
     return statistics.median(times)
 
 
+def times_in_turn(functions, n_turns):
+    """The median time of each. They take turns, so that a drift in speed falls on all of them."""
+    return np.median([[median_time(f, seconds=0.05) for f in functions] for _ in range(n_turns)], 0)
+
+
 def milliseconds(seconds):
     value = 1000 * seconds
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

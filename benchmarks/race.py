@@ -60,6 +60,9 @@ class Contestant:
     def seconds(self):
         return statistics.median(self.times[self.setting]) if self.times else math.inf
 
+    def missed(self, run):
+        return self.times[self.setting][run] == math.inf
+
     @property
     def n_missed(self):
         return self.times[self.setting].count(math.inf)

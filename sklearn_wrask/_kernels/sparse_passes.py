@@ -11,6 +11,7 @@ FIND_STRETCH = 16
 # Entries are fetched this far ahead. Scattered reads in between hide the stream from the processor.
 _AHEAD = 256
 _ROWS_AHEAD = 16
+_ROWS_AT_ONCE = 64
 
 
 @helper
@@ -25,14 +26,22 @@ def prefetch_entries(values: Matrix, columns: Indices, row_starts: Indices, i: i
 @kernel
 def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
     """Whether each row's columns rise, and stay below `n_columns`."""
-    one, faulty = np.uint64(1), False
-    for i in range(len(row_starts) - 1):
-        start, stop = np.uint64(row_starts[i]), np.uint64(row_starts[i + 1])
-        if start < stop:
-            for k in range(start + one, stop):
-                faulty |= columns[k] <= columns[k - one]
-            faulty |= columns[stop - one] >= np.uint64(n_columns)
-    return not faulty
+    one, n_rows = np.uint64(1), len(row_starts) - 1
+    for first in range(0, n_rows, _ROWS_AT_ONCE):
+        # Count the falls in many rows with one long loop, and excuse those between two rows.
+        last = min(first + _ROWS_AT_ONCE, n_rows)
+        start, stop = np.uint64(row_starts[first]), np.uint64(row_starts[last])
+        n_falls, in_range = 0, True
+        for k in range(start + one, stop):
+            n_falls += columns[k] <= columns[k - one]
+        for i in range(first, last):
+            end = np.uint64(row_starts[i + 1])
+            if row_starts[i] < end:
+                in_range &= columns[end - one] < np.uint64(n_columns)
+                n_falls -= end < stop and columns[end] <= columns[end - one]
+        if n_falls or not in_range:
+            return False
+    return True
 
 
 @kernel
@@ -128,3 +137,26 @@ def sparse_transpose(
             i += 1
         out_values[cursors[slot]], out_rows[cursors[slot]] = root_weight[i] * values[k], i
         cursors[slot] += 1
+
+
+@kernel
+def sparse_take(
+    values: Matrix,
+    columns: Indices,
+    row_starts: Indices,
+    rows: Indices,
+    root_weight: Floats,
+    out_values: Matrix,
+    out_columns: Indices,
+    column_squares: Floats,
+) -> None:
+    """Copy the entries of these rows, and add up their weighted squares while they are at hand."""
+    at = np.uint64(0)
+    for a in range(len(rows)):
+        prefetch_entries(values, columns, row_starts, rows[min(a + _ROWS_AHEAD, len(rows) - 1)])
+        i, weight = rows[a], root_weight[a] * root_weight[a]
+        for k in range(row_starts[i], row_starts[i + 1]):
+            value, j = values[k], columns[k]
+            out_values[at], out_columns[at] = value, j
+            column_squares[j] += weight * value * value
+            at += np.uint64(1)

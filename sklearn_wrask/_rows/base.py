@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .walkers import Start, Walker
 
 Result = TypeVar("Result")
+#: Takes a sample of the rows, its target, and the squared norms of its columns.
+Task = Callable[["Rows", Floats, Floats], Result]
 
 
 class Statistics(NamedTuple):
@@ -89,9 +91,7 @@ class Rows(ABC):
         """Return BBᵀ for these columns B, or None if that would move rows between machines."""
 
     @abstractmethod
-    def on_sample(
-        self, size: int, target: Floats, task: Callable[[Rows, Floats], Result]
-    ) -> tuple[Indices, Result]:
+    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
         """Run a task on about `size` rows, where they are stored. Say which rows they were."""
 
     @abstractmethod

@@ -1,13 +1,12 @@
 """Dense X, in memory, on disk or on Dask: every operation is one pass over its blocks."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
 from .._kernels import dense_passes as passes
 from .._types import Floats, Indices, Mask, Matrix
-from .base import Result, Rows, Statistics, root_weights, spread_sample
+from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
 from .columns import Columns
 from .sources import Partial, SampleSource, Source
 from .walkers import BlockWalker, DenseWalker, Start, Walker
@@ -68,9 +67,7 @@ class DenseRows(Rows):
             total += copy.T @ copy
         return total
 
-    def on_sample(
-        self, size: int, target: Floats, task: Callable[[Rows, Floats], Result]
-    ) -> tuple[Indices, Result]:
+    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
         if self.source.resident is not None:
             rows = spread_sample(self.root_weight, size)
             args = (self.root_weight[rows], target[rows], self.mean, task)
@@ -183,6 +180,7 @@ def _on_rows(
     root_weight: Floats,
     target: Floats,
     mean: Floats,
-    task: Callable[[Rows, Floats], Result],
+    task: Task[Result],
 ) -> Result:
-    return task(DenseRows(SampleSource(block, rows), mean, root_weight, False), target)
+    sample = DenseRows(SampleSource(block, rows), mean, root_weight, False)
+    return task(sample, target, sample.scan(target).column_squares)

@@ -1,6 +1,5 @@
 """CSR X. Centring is a rank-one correction, so X is never made dense."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -8,7 +7,7 @@ import scipy.sparse as sp
 
 from .._kernels import sparse_passes as passes
 from .._types import EPS, Floats, Indices, Mask, Matrix
-from .base import Result, Rows, Statistics, read_only, root_weights, spread_sample
+from .base import Result, Rows, Statistics, Task, read_only, root_weights, spread_sample
 from .columns import Columns
 from .walkers import SparseWalker, Start, Walker, compressed_arrays
 
@@ -87,12 +86,19 @@ class SparseRows(Rows):
         gram = (B @ B.T).toarray() - np.add.outer(along_mean, along_mean) + mean @ mean
         return np.ascontiguousarray(gram * np.outer(self.root_weight, self.root_weight))
 
-    def on_sample(
-        self, size: int, target: Floats, task: Callable[[Rows, Floats], Result]
-    ) -> tuple[Indices, Result]:
+    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
         rows = spread_sample(self.root_weight, size)
-        sample = SparseRows(self.matrix[rows], self.mean, self.root_weight[rows], False)
-        return rows, task(sample, target[rows])
+        X, root_weight = self.matrix, self.root_weight[rows]
+        starts = np.zeros(len(rows) + 1, X.indices.dtype)
+        np.cumsum(X.indptr[1:][rows] - X.indptr[rows], out=starts[1:], dtype=starts.dtype)
+        values, columns = np.empty(starts[-1], X.dtype), np.empty(starts[-1], self.arrays[1].dtype)
+        squares = np.zeros(self.shape[1])
+        passes.sparse_take(*self.arrays, rows, root_weight, values, columns, squares)
+        taken = sp.csr_array((values, columns.view(starts.dtype), starts), (len(rows), X.shape[1]))
+        sample = SparseRows(taken, self.mean, root_weight, False)
+        if self.has_mean:  # The sample's own mean is not the one subtracted.
+            squares -= self.mean * (2 * sample.tdot(root_weight) + root_weight @ root_weight * self.mean)
+        return rows, task(sample, target[rows], np.maximum(squares, 0.0))
 
     def walker(self, start: Start) -> Walker:
         return SparseWalker(self, self.matrix, start)

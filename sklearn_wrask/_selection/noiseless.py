@@ -80,8 +80,10 @@ class NoiselessTest:
         problem = self.solver.problem
         size = int(np.count_nonzero(w))
         if not self._is_few(size, self._n_glimpsed):
-            (telling,) = ((problem.y != 0) & (problem.rows.root_weight > 0)).nonzero()
-            self._n_glimpsed = len(set(problem.y[telling[: 2 * size + 40]].tolist()))
+            head = slice(100 * size + 1000)
+            y = problem.y[head]
+            (telling,) = ((y != 0) & (problem.rows.root_weight[head] > 0)).nonzero()
+            self._n_glimpsed = len(set(y[telling[: 2 * size + 40]].tolist()))
         if self._is_few(size, self._n_glimpsed):
             return True
         contributions = (np.abs(w) * problem.column_norms)[w != 0]

@@ -81,7 +81,8 @@ class Problem:
         if rows.centred:
             y_mean = y[np.argmax(rows.root_weight)]
             y_mean += rows.root_weight**2 @ (y - y_mean) / total_weight
-        target = rows.root_weight * (y - y_mean)
+        target = y - y_mean
+        target *= rows.root_weight
         statistics = rows.scan(target)
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
@@ -160,7 +161,8 @@ class Problem:
         return State(np.zeros(n_rows), self.anchor.copy(), self.shrink(self.anchor))
 
     def residual(self, state: State, alpha: float) -> Floats:
-        return self.rows.dot(state.w) + alpha * state.u - self.target
+        fitted = self.rows.dot(state.w)
+        return (fitted + alpha * state.u if alpha else fitted) - self.target
 
     def intercept(self, w: Floats) -> float:
         return float(self.target_mean - self.rows.data_mean @ w) if self.rows.centred else 0.0

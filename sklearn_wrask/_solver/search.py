@@ -24,10 +24,12 @@ def _search_and_certify(solver: SupportSolver, seeds: Indices) -> tuple[Finding,
     return finding, solver.n_steps
 
 
-def _on_sample(rows: Rows, target: Floats, seeds: Indices, **options: Any) -> tuple[Finding, int]:
+def _on_sample(
+    rows: Rows, target: Floats, column_squares: Floats, seeds: Indices, **options: Any
+) -> tuple[Finding, int]:
     # The sample's own norms: in a sparse column they are far from a share of the whole.
-    norms = np.sqrt(rows.scan(target).column_squares)
-    return _search_and_certify(SupportSolver(rows, target, norms, **options), seeds)
+    solver = SupportSolver(rows, target, np.sqrt(column_squares), **options)
+    return _search_and_certify(solver, seeds)
 
 
 def with_correlated(problem: Problem, seeds: Indices) -> Indices:

@@ -112,9 +112,12 @@ class SupportSolver:
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
         accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
         equations, most_pins = self._equations(), self.n_rows
-        for _ in range(_MAX_ROUNDS):
+        for index in range(_MAX_ROUNDS):
             self.n_steps += 1
-            u += columns.dot(equations.solve(goal - z[columns.indices], 1e-7))
+            gap = goal - z[columns.indices]
+            # The first round is there to find the violators, and the next may be the last.
+            rtol = accuracy / max(norm(gap), 10 * accuracy, 1e-300) if index else _ROUGH
+            u += columns.dot(equations.solve(gap, rtol))
             z = self.rows.tdot(u)
             is_near = self._pull(z) > _PIN * lam + accuracy
             is_near[support] = False
