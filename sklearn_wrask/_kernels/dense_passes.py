@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._types import Floats, Indices, Integer, Mask, Matrix
+from .._types import Floats, Indices, Integer, Matrix
 from .compile import helper, kernel, summing_kernel
 from .prefetch import prefetch
 
@@ -150,15 +150,3 @@ def dense_gather(
         for k in range(len(columns)):
             j, copy = np.uint64(columns[k]), out[k]
             copy[i0], copy[i1], copy[i2], copy[i3] = _column(x, q, j, mean[j])
-
-
-@kernel
-def keep_rows(array: Floats, mask: Mask) -> None:
-    """Move the rows in the mask to the top, in place."""
-    kept = 0
-    for i in range(len(mask)):
-        if mask[i] and kept < i:
-            source, destination = array[i], array[kept]
-            for j in range(len(source)):
-                destination[j] = source[j]
-        kept += mask[i]

@@ -38,7 +38,7 @@ def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
             end = np.uint64(row_starts[i + 1])
             if row_starts[i] < end:
                 in_range &= columns[end - one] < np.uint64(n_columns)
-                n_falls -= end < stop and columns[end] <= columns[end - one]
+                n_falls -= int(end < stop and columns[end] <= columns[end - one])
         if n_falls or not in_range:
             return False
     return True

@@ -4,14 +4,18 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
+
+_SPARE_ROOM = 200
 
 
 class Columns(ABC):
     def __init__(self, n_columns: int) -> None:
         self.indices: Indices = np.empty(0, dtype=np.intp)
         self.is_member = np.zeros(n_columns, dtype=bool)
-        self._gram = np.empty((0, 0))  # Of the leading columns; `gram` adds the rest.
+        self._gram = np.empty((0, 0))
+        self._n_in_gram = 0  # The leading members; `gram` adds the rest.
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -27,14 +31,12 @@ class Columns(ABC):
 
     def keep(self, mask: Mask) -> None:
         """Drop the members outside the mask. The rest keep their order."""
-        kept = self.indices[mask]
-        if len(kept) == len(mask):
-            return
-        self._compact(mask)
-        self.is_member[self.indices] = mask
-        self.indices = kept
-        (known,) = mask[: len(self._gram)].nonzero()
-        self._gram = self._gram.take(known, axis=0).take(known, axis=1)
+        (kept,) = mask.nonzero()
+        if len(kept) < len(mask):
+            self._compact(mask)
+            self.is_member[self.indices] = mask
+            self.indices = self.indices[kept]
+            self._n_in_gram = keep_square(self._gram, self._n_in_gram, kept)
 
     def select(self, wanted: Mask) -> None:
         """Become the columns in a mask over all of X, reusing what is already here."""
@@ -42,15 +44,17 @@ class Columns(ABC):
         self.add(wanted.nonzero()[0])
 
     def gram(self) -> Floats:
-        """Return BᵀB, computing only the rows of columns added since the last call."""
-        known, size = len(self._gram), len(self)
+        """Return BᵀB as the leading square of a larger array, which later changes overwrite."""
+        known, size = self._n_in_gram, len(self)
+        if size > len(self._gram):
+            side = min(size + min(size, _SPARE_ROOM), len(self.is_member))
+            self._gram, smaller = np.empty((side, side)), self._gram
+            self._gram[:known, :known] = smaller[:known, :known]
         if known < size:
             new_rows = self._gram_rows(known)
-            gram = np.empty((size, size))
-            gram[:known, :known] = self._gram
-            gram[known:] = new_rows
-            gram[:known, known:] = new_rows[:, :known].T
-            self._gram = gram
+            self._gram[known:size, :size] = new_rows
+            self._gram[:known, known:size] = new_rows[:, :known].T
+            self._n_in_gram = size
         return self._gram
 
     def expand(self, coefficients: Floats) -> Floats:

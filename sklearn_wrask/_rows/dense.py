@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from .._kernels import dense_passes as passes
+from .._kernels.members import keep_rows
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
 from .columns import Columns
@@ -117,7 +118,7 @@ class DenseColumns(Columns):
 
     def _compact(self, mask: Mask) -> None:
         if self._copy is not None:
-            passes.keep_rows(self._copy, mask)
+            keep_rows(self._copy, mask.nonzero()[0])
 
     def _gram_rows(self, first: int) -> Floats:
         if self._copy is not None:

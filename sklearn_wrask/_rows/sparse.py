@@ -97,7 +97,9 @@ class SparseRows(Rows):
         taken = sp.csr_array((values, columns.view(starts.dtype), starts), (len(rows), X.shape[1]))
         sample = SparseRows(taken, self.mean, root_weight, False)
         if self.has_mean:  # The sample's own mean is not the one subtracted.
-            squares -= self.mean * (2 * sample.tdot(root_weight) + root_weight @ root_weight * self.mean)
+            squares -= self.mean * (
+                2 * sample.tdot(root_weight) + root_weight @ root_weight * self.mean
+            )
         return rows, task(sample, target[rows], np.maximum(squares, 0.0))
 
     def walker(self, start: Start) -> Walker:

@@ -23,7 +23,8 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
     if len(columns) > problem.rows.gram_limit:
         return _refit_iteratively(problem, columns)
     scale = problem.inverse_column_norms[columns.indices]
-    values, vectors = np.linalg.eigh(columns.gram() * np.outer(scale, scale))
+    gram = columns.gram()[: len(columns), : len(columns)]
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
     kept = values > 10 * EPS * len(values) * values[-1]
     roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
     w = np.zeros(len(columns))

@@ -63,7 +63,7 @@ def _stream_after(solver: Solver, fit: Fit) -> Stream:
     u = problem.rows.from_data_dual(fit.dual)
     misfit = fit.outcome.alpha * norm(u) + fit.outcome.residual * problem.target_norm
     error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
-    z = np.where(w != 0, w + fit.lam * np.sign(w), np.clip(solver.state.z, *problem.dead_zone))
+    z = np.where(w != 0, w + np.copysign(fit.lam, w), problem.clip(solver.state.z))
     return Stream(
         z=z,
         w=w.copy(),

@@ -6,7 +6,7 @@ from .._kernels.pivoting import Face, minimise
 from .._types import EPS, Floats, Indices
 from .monitor import Monitor
 from .problem import Problem, State
-from .screening import largest
+from .screening import exceeding, largest
 from .systems import Factor
 
 _MAX_ROUNDS = 100
@@ -27,13 +27,12 @@ class ActiveSet:
         self._factor: Factor | None = None
         self._active: Indices = np.empty(0, dtype=np.intp)
 
-    def nominate(self, z: Floats, threshold: Floats | float, n_active: int) -> int:
-        """Add the outside columns whose z most exceeds a threshold. Return how many exceed it."""
-        problem = self.problem
-        excess = (problem.pull(z) - threshold) * problem.inverse_column_norms
-        outside = np.flatnonzero((excess > 0) & ~self.columns.is_member)
+    def nominate(self, z: Floats, offset: float, slope: float, n_active: int) -> int:
+        """Add the outside columns whose z most exceeds offset + slope·norm. Say how many do."""
+        norms, positive = self.problem.column_norms, self.problem.positive
+        outside, margins = exceeding(z, norms, self.columns.is_member, positive, offset, slope)
         count = min(max(n_active, _FEWEST_CANDIDATES), _MOST_CANDIDATES)
-        self.columns.add(largest(outside, excess[outside], count))
+        self.columns.add(largest(outside, margins, count))
         return len(outside)
 
     def solve(self, state: State, target: Floats, ridge: float, reach: float) -> Floats | None:
@@ -43,12 +42,12 @@ class ActiveSet:
         *change* in w and u, so it also corrects the rounding errors of the round before.
         """
         problem, columns = self.problem, self.columns
-        support = np.flatnonzero(state.w != 0)
+        support = (state.w != 0).nonzero()[0]
         if len(support) > self.capacity:
             return None
         self._forget_idle(state, len(support))
         columns.add(support)
-        self.nominate(state.z, reach * problem.lam, len(support))
+        self.nominate(state.z, reach * problem.lam, 0.0, len(support))
         fitted, refinements = columns.dot(state.w[columns.indices]), 0
         for _ in range(_MAX_ROUNDS):
             gap = target - fitted - ridge * state.u
@@ -61,14 +60,15 @@ class ActiveSet:
             if len(self._active) > self.capacity:
                 return None
 
-            rounding = problem.z_rounding(state.u)
+            offset, slope = problem.z_rounding(state.u)
             self._forget_idle(state, len(self._active))
-            if self.nominate(state.z, problem.lam + rounding, len(self._active)):
+            if self.nominate(state.z, problem.lam + offset, slope, len(self._active)):
                 continue
             members = columns.indices
             mismatch = np.abs(problem.shrink(state.z[members]) - state.w[members])
             refinements += 1
-            if (mismatch <= rounding[members]).all() or refinements > _MAX_REFINEMENTS:
+            rounding = offset + slope * problem.column_norms[members]
+            if (mismatch <= rounding).all() or refinements > _MAX_REFINEMENTS:
                 break
         return fitted
 
@@ -94,10 +94,11 @@ class ActiveSet:
         gradient = ridge * (w - state.z[members]) - self.columns.tdot(gap)
         # Large coefficients first: the last columns of the factor are the cheapest to remove.
         size = int(np.count_nonzero(w))
-        active = np.argsort(-np.abs(w) * (problem.column_norms[members] + 1e-150))
+        norms = problem.column_norms[members]
+        active = (np.abs(w) * (-1e-150 - norms)).argsort()
         factor = Factor.of(gram, ridge, active[:size], room=n_members)
         scale = np.abs(gradient * problem.inverse_column_norms[members]).max(initial=0.0)
-        tolerance = 32 * EPS * (penalty + scale * problem.column_norms[members])
+        tolerance = 32 * EPS * (penalty + scale * norms)
         change = np.zeros(n_members)
         scratch = np.empty((4, n_members))
         face = Face(

@@ -1,5 +1,7 @@
 """Newton steps on the dual, for supports too large for the active-set method."""
 
+import numpy as np
+
 from .._kernels.step import line_search
 from .._types import Floats
 from .monitor import Monitor
@@ -64,7 +66,7 @@ class _NewtonSystem:
             self.normal = NormalEquations(self.columns, norms, rows.gram_limit, ridge)
         elif rows.shape[0] <= rows.gram_limit:
             gram = rows.outer_gram(self.columns.indices)
-            self.factor = None if gram is None else Factor.of(gram, ridge)
+            self.factor = None if gram is None else Factor.of(gram, ridge, np.arange(len(gram)))
 
     def solve(self, gap: Floats) -> Floats:
         B, ridge, statistics = self.columns, self.ridge, self.problem.statistics

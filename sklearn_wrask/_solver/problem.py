@@ -133,8 +133,12 @@ class Problem:
     def dead_zone(self) -> tuple[float, float]:
         return (-math.inf if self.positive else -self.lam, self.lam)
 
+    def clip(self, z: Floats) -> Floats:
+        low, high = self.dead_zone
+        return np.minimum(np.maximum(z, low), high)  # `np.clip` takes twice as long to start.
+
     def shrink(self, z: Floats) -> Floats:
-        return z - np.clip(z, *self.dead_zone)
+        return z - self.clip(z)
 
     def pull(self, z: Floats) -> Floats:
         """What must exceed lam for a coefficient to be non-zero."""
@@ -150,9 +154,9 @@ class Problem:
         z = self.rows.tdot(u)
         return z if self.anchor is None else z + self.anchor
 
-    def z_rounding(self, u: Floats) -> Floats:
-        """A generous bound on the rounding error in each entry of z."""
-        return 1000 * EPS * norm(u) * self.column_norms + 100 * EPS * self.lam
+    def z_rounding(self, u: Floats) -> tuple[float, float]:
+        """A generous bound on the rounding error in z: an offset, and a share for each norm."""
+        return 100 * EPS * self.lam, 1000 * EPS * norm(u)
 
     def initial_state(self) -> State:
         n_rows, n_columns = self.rows.shape

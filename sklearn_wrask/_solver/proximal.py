@@ -36,7 +36,7 @@ class Proximal:
     def suggest(self, seeds: Indices) -> None:
         """Start the working set from these columns and the best correlated ones."""
         self._active_set.columns.add(seeds[: self._active_set.capacity // 2])
-        self._active_set.nominate(self.problem.statistics.correlation, 0.0, 0)
+        self._active_set.nominate(self.problem.statistics.correlation, 0.0, 0.0, 0)
 
     def descend(self, state: State, alpha: float, level: float) -> tuple[Status, float]:
         """Solve in place from a state that suits the ridge `level`. Return the residual's norm."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._kernels.members import list_exceeding
 from .._types import Floats, Indices, Mask
 from .problem import norm
 
@@ -29,11 +30,20 @@ def skimmed(residual: Floats, n_rows: int, fall: float) -> Floats:
     return residual * (np.abs(residual) > depth * norm(residual) / math.sqrt(n_rows))
 
 
+def exceeding(
+    values: Floats, norms: Floats, excluded: Mask, positive: bool, offset: float, slope: float
+) -> tuple[Indices, Floats]:
+    """The other columns whose value exceeds `offset + slope·norm`, and by how many norms."""
+    columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
+    count = list_exceeding(values, positive, offset, slope, norms, excluded, columns, margins)
+    return columns[:count], margins[:count]
+
+
 def largest(indices: Indices, values: Floats, count: int) -> Indices:
     """The indices with the `count` largest values."""
     if count >= len(indices) or count <= 0:
         return indices[: max(count, 0)]
-    return indices[np.argpartition(-values, count)[:count]]
+    return indices[values.argpartition(-count)[-count:]]
 
 
 def significant(contributions: Floats, tolerance: float) -> Mask:

@@ -10,7 +10,7 @@ from .._rows.base import Rows
 from .._types import Floats, Indices
 from .monitor import Monitor
 from .problem import Problem, norm
-from .screening import ENTER, batch_size
+from .screening import ENTER, batch_size, exceeding
 from .support import Finding, SupportSolver, support_solver
 
 # A sample has at least this many rows, and this many entries in a typical column.
@@ -33,15 +33,16 @@ def _on_sample(
 
 
 def with_correlated(problem: Problem, seeds: Indices) -> Indices:
-    """Put before the seeds the columns that correlate with the target, which the scan has found."""
+    """Put before the seeds the columns that the scan found to correlate with the target."""
     n_rows, norms = max(problem.n_equations, 1), problem.column_norms
-    bar = ENTER * problem.target_norm / math.sqrt(n_rows)
-    excess = problem.pull(problem.statistics.correlation) - bar * norms
-    (strong,) = ((excess > 0) & (norms > 0)).nonzero()
-    strong = strong[(excess[strong] / norms[strong]).argsort()[::-1][: batch_size(n_rows)]]
-    is_new = np.ones(len(norms), dtype=bool)
-    is_new[strong] = False
-    return np.concatenate([strong, seeds[is_new[seeds]]])
+    chance, batch = problem.target_norm / math.sqrt(n_rows), batch_size(n_rows)
+    taken, correlation = np.zeros(len(norms), dtype=bool), problem.statistics.correlation
+    strong, margins = exceeding(correlation, norms, taken, problem.positive, 0.0, ENTER * chance)
+    if len(strong) > max(batch, len(norms) // 2):  # They show only what all columns have in common.
+        return seeds
+    strong = strong[margins.argsort()[::-1][:batch]]
+    taken[strong] = True
+    return np.concatenate([strong, seeds[~taken[seeds]]])
 
 
 def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:

@@ -8,7 +8,7 @@ import numpy as np
 from .._rows.base import Rows
 from .._types import Floats, Indices, Mask
 from .problem import Problem, State, Tolerance, norm
-from .screening import ENTER, LEAVE, batch_size, largest, significant, skimmed
+from .screening import ENTER, LEAVE, batch_size, exceeding, largest, significant, skimmed
 from .systems import NormalEquations
 
 _MAX_ROUNDS = 40
@@ -53,93 +53,109 @@ class SupportSolver:
     ) -> None:
         self.rows, self.target, self.norms, self.tolerance = rows, target, norms, tolerance
         self.lam, self.positive = lam, positive
-        self.n_rows = rows.n_present
+        self._most_columns = (
+            len(norms) if len(norms) < rows.n_present else int(0.6 * rows.n_present)
+        )
+        self._total_norm = norm(norms) or 1.0
+        self._may_skim = not rows.remote and rows.pass_work >= _WORTH_SKIMMING
         self.columns = rows.columns()
         self.n_steps = 0
         self._factorised: tuple[Indices, NormalEquations] | None = None
 
     def search(self, seeds: Indices) -> Finding:
         """Fit the seeds by least squares, and add correlated columns while that helps fast."""
-        columns, norms, n_rows = self.columns, self.norms, self.n_rows
-        most = len(norms) if len(norms) < n_rows else int(0.6 * n_rows)
-        columns.add(seeds[:most])
-        w, last_size, level = np.zeros(len(norms)), math.inf, ENTER
-        may_skim, skim = not self.rows.remote and self.rows.pass_work >= _WORTH_SKIMMING, False
-        for _ in range(_MAX_ROUNDS):
+        columns, n_rows = self.columns, self.rows.n_present
+        columns.add(seeds[: self._most_columns])
+        w, level, skim = np.zeros(len(self.norms)), ENTER, False
+        size = last_size = norm(self.target)
+        for index in range(_MAX_ROUNDS):
             residual = self._refit(w, _ROUGH)
             size = norm(residual)
             if size <= self.tolerance.at(w):
-                return self.polish(w)
-            if size > _FAST_FALL * last_size and level == LEAVE:
+                return self._polished(w, size)
+            fall, last_size = size / last_size, size
+            if fall > _FAST_FALL and level == LEAVE:
                 break
-            level = LEAVE if size > _SLOW_FALL * last_size and not skim else ENTER
-            fall = size / min(last_size, norm(self.target))
-            skim = may_skim and fall < _SKIM_FALL and level == ENTER
-            at_accuracy, last_size = size < 10 * _ROUGH * last_size < math.inf, size
-            if at_accuracy and len(columns) > self.rows.quick_gram_limit:
+            # Neither the seeds nor a skim had the full view that a slow fall would count against.
+            level = LEAVE if fall > _SLOW_FALL and index and not skim else ENTER
+            skim = self._may_skim and fall < _SKIM_FALL and level == ENTER
+            if fall < 10 * _ROUGH and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
                 self._keep(w, significant(self._contributions(w), 20 * size))
                 residual = self._refit(w, _ROUGH**2)
                 if (size := norm(residual)) <= self.tolerance.at(w):
-                    return self.polish(w)
-            chance = size / math.sqrt(max(n_rows - len(columns), 1))
-            probe = skimmed(residual, n_rows, fall) if skim else residual
-            excess = self._pull(self.rows.tdot(probe)) - level * chance * norm(probe) / size * norms
-            excess[columns.indices] = 0.0
-            (entering,) = (excess > 0).nonzero()
-            self._keep(w, self._contributions(w) > LEAVE * chance)
-            room = min(most - len(columns), max(len(columns), batch_size(n_rows)))
-            columns.add(largest(entering, excess[entering] / norms[entering], room))
+                    return self._polished(w, size)
+            self._exchange(w, size, skimmed(residual, n_rows, fall) if skim else residual, level)
         return Finding(w, size, exact=False)
 
     def polish(self, w: Floats) -> Finding:
         """Make exact zeros of the coefficients that only fit rounding error, and refit the rest."""
-        w = w.copy()
         self.columns.select(w != 0)
-        if len(self.columns) > self.rows.quick_gram_limit:
-            self._refit(w, _ROUGH)
-        self._keep(w, significant(self._contributions(w), self.tolerance.at(w)))
-        size = norm(self._refit(w, 1e-6))
-        feasible = not self.positive or w.min() >= 0
-        return Finding(w, size, exact=feasible and size <= self.tolerance.at(w))
+        return self._polished(w.copy(), math.inf)
 
     def certify(self, w: Floats) -> State | None:
         """Find u with z = w + lam·sign(w) on the support of w, and z in the dead zone off it."""
         columns, lam = self.columns, self.lam
         columns.select(w != 0)
-        support = columns.indices
-        goal = w[support] + lam * np.sign(w[support])  # For z at each member, pins included.
+        support = w[columns.indices]
+        goal = support + np.copysign(lam, support)  # For z at each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
         accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
-        equations, most_pins = self._equations(), self.n_rows
+        most_pins = n_rows = self.rows.n_present
         for index in range(_MAX_ROUNDS):
             self.n_steps += 1
             gap = goal - z[columns.indices]
             # The first round is there to find the violators, and the next may be the last.
             rtol = accuracy / max(norm(gap), 10 * accuracy, 1e-300) if index else _ROUGH
-            u += columns.dot(equations.solve(gap, rtol))
+            u += columns.dot(self._equations().solve(gap, rtol))
             z = self.rows.tdot(u)
-            is_near = self._pull(z) > _PIN * lam + accuracy
-            is_near[support] = False
-            (near,) = is_near.nonzero()
-            outside = near[self._pull(z[near]) > lam + accuracy]
-            miss = np.abs(goal[: len(support)] - z[support]).max(initial=0.0)
-            if not len(outside) and miss <= accuracy:
-                return State(u, z, w)
-            if not columns.is_member[outside].all():
-                pinned = near[~columns.is_member[near]]
+            if len(self._outsiders(z, lam + accuracy, 0.0)[0]):
+                pinned, _ = self._outsiders(z, _PIN * lam + accuracy, 0.0)
                 # Where each round needs far more pins than the last, there is no proof to find.
-                if len(pinned) > min(most_pins, self.n_rows - len(columns)):
+                if len(pinned) > min(most_pins, n_rows - len(columns)):
                     break
                 most_pins = 2 * len(pinned) + 10
                 goal = np.concatenate([goal, _PIN * lam * np.sign(z[pinned])])
                 columns.add(pinned)
-                equations, last_miss = self._equations(), math.inf
-            elif miss < 0.1 * last_miss:
-                last_miss = miss
-            else:
+                last_miss = math.inf
+                continue
+            reached = z[columns.indices]
+            miss = np.abs(goal - reached)[: len(support)].max(initial=0.0)
+            if miss <= accuracy and (self._pull(reached[len(support) :]) <= lam + accuracy).all():
+                return State(u, z, w)
+            if not miss < 0.1 * last_miss:
                 break
+            last_miss = miss
         return None
+
+    def _exchange(self, w: Floats, misfit: float, probe: Floats, level: float) -> None:
+        """Drop the columns that only fit chance, and add those that correlate with the probe."""
+        columns, n_rows = self.columns, self.rows.n_present
+        spread = math.sqrt(max(n_rows - len(columns), 1))
+        correlation = self.rows.tdot(probe)
+        # Chance is lower than for independent columns once the fit holds what they have in common.
+        chance = min(norm(probe) / spread, 1.2 * norm(correlation) / self._total_norm)
+        entering, margins = self._outsiders(correlation, 0.0, level * chance)
+        self._keep(w, self._contributions(w) > LEAVE * misfit / spread)
+        room = min(self._most_columns - len(columns), max(len(columns), batch_size(n_rows)))
+        columns.add(largest(entering, margins, room))
+
+    def _polished(self, w: Floats, misfit: float) -> Finding:
+        columns, tolerance = self.columns, self.tolerance.at(w)
+        if len(columns) > self.rows.quick_gram_limit and misfit > _NEEDLESS * tolerance:
+            self._refit(w, _ROUGH)
+        self._keep(w, significant(self._contributions(w), tolerance))
+        size = norm(self._residual(w)) if misfit <= self.tolerance.rounding else math.inf
+        if size > self.tolerance.rounding:
+            size = norm(self._refit(w, 1e-6))
+        feasible = not self.positive or w.min() >= 0
+        return Finding(w, size, exact=feasible and size <= self.tolerance.at(w))
+
+    def _outsiders(self, values: Floats, offset: float, slope: float) -> tuple[Indices, Floats]:
+        return exceeding(values, self.norms, self.columns.is_member, self.positive, offset, slope)
+
+    def _residual(self, w: Floats) -> Floats:
+        return self.target - self.columns.dot(w[self.columns.indices])
 
     def _equations(self) -> NormalEquations:
         if self._factorised is None or self._factorised[0] is not self.columns.indices:
@@ -151,10 +167,10 @@ class SupportSolver:
         """Move w to the least-squares fit on the columns, and return the residual."""
         columns = self.columns
         self.n_steps += 1
-        residual = self.target - columns.dot(w[columns.indices])
+        residual = self._residual(w)
         needless = _NEEDLESS * self.tolerance.at(w) / (norm(residual) or 1.0)
         w[columns.indices] += self._equations().solve(columns.tdot(residual), max(rtol, needless))
-        return self.target - columns.dot(w[columns.indices])
+        return self._residual(w)
 
     def _pull(self, values: Floats) -> Floats:
         return values if self.positive else np.abs(values)

@@ -24,9 +24,8 @@ class Factor:
         self.R, self.size, self.ridge = R, size, ridge
 
     @classmethod
-    def of(cls, gram: Floats, ridge: float, order: Indices | None = None, room: int = 0) -> Self:
+    def of(cls, gram: Floats, ridge: float, order: Indices, room: int = 0) -> Self:
         """Factorise the rows and columns in `order`, with room to grow to `room` of them."""
-        order = np.arange(len(gram)) if order is None else order
         side = max(len(order), room)
         R = np.empty((side, side))
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
@@ -91,8 +90,11 @@ class NormalEquations:
 
     def __init__(self, columns: Columns, norms: Floats, limit: int, ridge: float = 0.0) -> None:
         self._columns, self._ridge = columns, ridge
-        self._diagonal = norms[columns.indices] ** 2 + ridge
-        self.factor = Factor.of(columns.gram(), ridge) if len(columns) <= limit else None
+        self.factor: Factor | None = None
+        if len(columns) <= limit:
+            self.factor = Factor.of(columns.gram(), ridge, np.arange(len(columns)))
+        else:
+            self._diagonal = norms[columns.indices] ** 2 + ridge
 
     def solve(self, right_side: Floats, rtol: float) -> Floats:
         if self.factor is not None:

@@ -1,0 +1,48 @@
+"""Bookkeeping for a working set of columns, which NumPy would need many passes for."""
+
+from .._types import Floats, Indices, Mask
+from .compile import kernel
+
+
+@kernel
+def list_exceeding(
+    values: Floats,
+    positive: bool,
+    offset: float,
+    slope: float,
+    norms: Floats,
+    excluded: Mask,
+    out: Indices,
+    margins: Floats,
+) -> int:
+    """List the columns whose value exceeds `offset + slope·norm`, and by how many norms."""
+    count = 0
+    for j in range(len(values)):
+        excess = (values[j] if positive else abs(values[j])) - offset - slope * norms[j]
+        if excess > 0.0 and norms[j] > 0.0 and not excluded[j]:
+            out[count], margins[count] = j, excess / norms[j]
+            count += 1
+    return count
+
+
+@kernel
+def keep_rows(array: Floats, kept: Indices) -> None:
+    """Move the rows at these rising positions to the top, in place."""
+    for i in range(len(kept)):
+        if kept[i] > i:
+            source, destination = array[kept[i]], array[i]
+            for j in range(len(source)):
+                destination[j] = source[j]
+
+
+@kernel
+def keep_square(array: Floats, size: int, kept: Indices) -> int:
+    """The same for the rows and columns of the leading square of this size. Return its new size."""
+    count = 0
+    while count < len(kept) and kept[count] < size:
+        count += 1
+    for i in range(count):
+        source, destination = array[kept[i]], array[i]
+        for j in range(count):
+            destination[j] = source[kept[j]]
+    return count
