@@ -6,7 +6,7 @@ from .._types import Floats, Matrix
 from .compile import helper, summing_helper
 from .step import exact_step, shrink
 from .vectors import inner
-from .walk import SUPPORT_SIZE, WORK, Dense, Walk
+from .walk import SUPPORT_SIZE, WORK, Copied, Dense, Walk
 
 # Reading an entry out of order costs about as much as this many in order.
 _GATHER_COST = 16
@@ -33,7 +33,7 @@ def _any_nonzero(w: Floats, start: np.uint64) -> bool:
 
 
 @helper
-def _support_size(walk: Walk) -> int:
+def support_size(walk: Walk) -> int:
     """List the support in `walk.entries`, at most once a step."""
     if walk.counts[SUPPORT_SIZE] < 0:
         w, size = walk.w, np.uint64(0)
@@ -48,11 +48,11 @@ def _support_size(walk: Walk) -> int:
 
 @helper
 def _residual_cost(walk: Walk) -> int:
-    return min(_GATHER_COST * (_support_size(walk) + 2), len(walk.w))
+    return min(_GATHER_COST * (support_size(walk) + 2), len(walk.w))
 
 
 @helper
-def residual_of(X: Dense, walk: Walk, i: int) -> float:
+def residual_of(X: Dense | Copied, walk: Walk, i: int) -> float:
     x = X.values[i]
     cost = _residual_cost(walk)
     walk.counts[WORK] += cost
@@ -66,18 +66,18 @@ def residual_of(X: Dense, walk: Walk, i: int) -> float:
 
 
 @helper
-def prefetch_row(X: Dense, walk: Walk, i: int) -> None:
+def prefetch_row(X: Dense | Copied, walk: Walk, i: int) -> None:
     """Nothing: the reads of a residual do not wait for one another."""
 
 
 @helper
-def balanced_pool(X: Dense, walk: Walk) -> int:
+def balanced_pool(X: Dense | Copied, walk: Walk) -> int:
     """How many residuals cost as much as one projection."""
     return _PROJECTION_PASSES * len(walk.w) // (2 * _residual_cost(walk))
 
 
 @helper
-def project(X: Dense, walk: Walk, i: int) -> None:
+def project(X: Dense | Copied, walk: Walk, i: int) -> None:
     x, a, z, w = X.values[i], walk.row, walk.z, walk.w
     root_weight = walk.root_weight[i]
     for j in range(len(a)):

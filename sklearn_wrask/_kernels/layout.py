@@ -5,11 +5,11 @@ from typing import Any
 
 from . import dense, sparse
 from .compile import dispatched
-from .walk import Dense
+from .walk import Sparse
 
 
 def by_layout(for_dense: Callable[..., Any], for_sparse: Callable[..., Any]) -> Callable[..., Any]:
-    return dispatched(lambda X: for_dense if X.instance_class is Dense else for_sparse)
+    return dispatched(lambda X: for_sparse if X.instance_class is Sparse else for_dense)
 
 
 residual_of = by_layout(dense.residual_of, sparse.residual_of)

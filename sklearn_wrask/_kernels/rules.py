@@ -7,16 +7,18 @@ from typing import Any
 from .._types import Floats
 from .chance import random
 from .compile import helper
+from .dense import support_size
 from .layout import balanced_pool, by_layout, prefetch_row, residual_of
+from .support_copy import update_products
 from .tree import draw_from_tree
-from .walk import MEAN_PRODUCT, STEPS, WORK, Dense, Sparse, Walk
+from .walk import MEAN_PRODUCT, STEPS, WORK, Copied, Layout, Sparse, Walk
 
 # Algorithm 2 goes on at a tie, which would read every row once most residuals are zero.
 MAX_TIES = 32
 
 
 @helper
-def _distance(X: Dense | Sparse, walk: Walk, i: int) -> float:
+def _distance(X: Layout, walk: Walk, i: int) -> float:
     """The residual of row i after normalising the row."""
     return abs(residual_of(X, walk, i)) * walk.inverse_norm[i]
 
@@ -63,10 +65,19 @@ def _first_above(cumulative: Floats, point: float) -> int:
 
 
 @helper
-def _weighted_dense(X: Dense, walk: Walk) -> int:
-    distances = walk.scores[: len(walk.usable)]
-    for k in range(len(distances)):
-        distances[k] = _distance(X, walk, walk.usable[k])
+def _weighted_dense(X: Copied, walk: Walk) -> int:
+    distances, size = walk.scores[: len(walk.usable)], support_size(walk)
+    if size > len(X.copies):
+        for k in range(len(distances)):
+            distances[k] = _distance(X, walk, walk.usable[k])
+    else:
+        update_products(X, walk, walk.entries[:size])
+        products = X.products
+        for k in range(len(distances)):
+            i = walk.usable[k]
+            residual = walk.root_weight[i] * products[i] + walk.alpha * walk.u[i] - walk.target[i]
+            distances[k] = abs(residual) * walk.inverse_norm[i]
+        walk.counts[WORK] += len(products) * (2 * size + 24)
     return walk.usable[_draw_by_power(distances, walk)]
 
 
@@ -89,7 +100,7 @@ weighted = by_layout(_weighted_dense, _weighted_sparse)
 
 
 @helper
-def pooled(X: Dense | Sparse, walk: Walk) -> int:
+def pooled(X: Layout, walk: Walk) -> int:
     """The weighted rule among a few uniformly drawn rows. With p = inf this is SSKM."""
     size = min(walk.pool_size or balanced_pool(X, walk), len(walk.usable))
     distances = walk.scores[:size]
@@ -103,7 +114,7 @@ def pooled(X: Dense | Sparse, walk: Walk) -> int:
 
 
 @helper
-def partial(X: Dense | Sparse, walk: Walk) -> int:
+def partial(X: Layout, walk: Walk) -> int:
     """Algorithm 2: draw rows until one has a smaller residual than the one before it."""
     held, held_distance, ties = 0, -1.0, 0
     for n_drawn in range(len(walk.usable)):
@@ -117,20 +128,20 @@ def partial(X: Dense | Sparse, walk: Walk) -> int:
 
 
 @helper
-def uniform(X: Dense | Sparse, walk: Walk) -> int:
+def uniform(X: Layout, walk: Walk) -> int:
     """RaSK on normalised rows."""
     return walk.usable[int(random(walk) * len(walk.usable))]
 
 
 @helper
-def norm(X: Dense | Sparse, walk: Walk) -> int:
+def norm(X: Layout, walk: Walk) -> int:
     """Strohmer and Vershynin's rule: proportional to the squared norm of the row."""
     cumulative = walk.scores[: len(walk.usable)]
     return walk.usable[_first_above(cumulative, random(walk) * cumulative[-1])]
 
 
 @helper
-def cyclic(X: Dense | Sparse, walk: Walk) -> int:
+def cyclic(X: Layout, walk: Walk) -> int:
     """Kaczmarz's own rule: the rows in order."""
     return walk.usable[walk.counts[STEPS] % len(walk.usable)]
 

@@ -6,7 +6,7 @@ from functools import cache
 from .compile import kernel
 from .layout import project
 from .rules import RULES
-from .walk import STEPS, WORK, Dense, Sparse, Walk
+from .walk import STEPS, WORK, Layout, Walk
 
 
 @cache
@@ -14,7 +14,7 @@ def compiled_sweep(sampling: str) -> Callable[..., None]:
     """Return the kernel that projects until a count of steps, or of work, is reached."""
     choose_row = RULES[sampling]
 
-    def sweep(X: Dense | Sparse, walk: Walk, steps: int, work: int) -> None:
+    def sweep(X: Layout, walk: Walk, steps: int, work: int) -> None:
         while walk.counts[STEPS] < steps and walk.counts[WORK] < work:
             i = choose_row(X, walk)
             project(X, walk, i)

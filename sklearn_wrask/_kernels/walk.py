@@ -9,6 +9,17 @@ class Dense(NamedTuple):
     values: Matrix
 
 
+class Copied(NamedTuple):
+    """Dense X with centred copies of some columns, where a rule reads every residual."""
+
+    values: Matrix
+    copies: Floats  # One row for each slot.
+    owners: Indices  # The column in each slot, or -1,
+    slots: Indices  # and the slot of each column, or -1.
+    last_slot: Indices  # One entry: the slot that was filled last.
+    products: Floats  # Scratch, one entry for each row.
+
+
 class Sparse(NamedTuple):
     """CSR arrays, and their CSC twins where a rule tracks every residual."""
 
@@ -18,6 +29,9 @@ class Sparse(NamedTuple):
     column_values: Matrix
     column_rows: Indices
     column_starts: Indices
+
+
+Layout = Dense | Copied | Sparse
 
 
 class Walk(NamedTuple):

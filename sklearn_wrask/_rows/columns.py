@@ -7,7 +7,17 @@ import numpy as np
 from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
 
+# The Gram matrix grows by at most this many columns more than it must.
 _SPARE_ROOM = 200
+#: Copies of dense columns may take this much, or an eighth of X up to the ceiling.
+COPY_BYTES = 8 * 2**20
+_COPY_CEILING = 256 * 2**20
+
+
+def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
+    """An empty array, with a row for each column of dense X that may be copied."""
+    budget = min(max(nbytes // 8, COPY_BYTES), _COPY_CEILING)
+    return np.empty((min(budget // (8 * shape[0]), shape[1]), shape[0]))
 
 
 class Columns(ABC):

@@ -8,13 +8,9 @@ from .._kernels import dense_passes as passes
 from .._kernels.members import keep_rows
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
-from .columns import Columns
+from .columns import COPY_BYTES, Columns, room_for_columns
 from .sources import Partial, SampleSource, Source
 from .walkers import BlockWalker, DenseWalker, Start, Walker
-
-# Copies of columns may take this much, or an eighth of X up to the ceiling.
-_COPY_BYTES = 8 * 2**20
-_COPY_CEILING = 256 * 2**20
 
 
 class DenseRows(Rows):
@@ -61,7 +57,7 @@ class DenseRows(Rows):
         if self.source.resident is None:
             return None
         total = np.zeros((self.shape[0], self.shape[0]))
-        step = max(_COPY_BYTES // (8 * self.shape[0]), 1)
+        step = max(COPY_BYTES // (8 * self.shape[0]), 1)
         for start in range(0, len(columns), step):
             chunk = columns[start : start + step]
             copy = _gather(self.source.resident, self.root_weight, self.mean, chunk)
@@ -90,13 +86,9 @@ class DenseColumns(Columns):
     """Works on a contiguous copy of the columns while that is small, and on X itself after."""
 
     def __init__(self, rows: DenseRows) -> None:
-        n_rows, n_columns = rows.shape
-        super().__init__(n_columns)
+        super().__init__(rows.shape[1])
         self._rows = rows
-        self._copy: Floats | None = None
-        if not rows.remote:
-            budget = min(max(rows.source.nbytes // 8, _COPY_BYTES), _COPY_CEILING)
-            self._copy = np.empty((min(budget // (8 * n_rows), n_columns), n_rows))
+        self._copy = None if rows.remote else room_for_columns(rows.shape, rows.source.nbytes)
 
     def dot(self, coefficients: Floats) -> Floats:
         if self._copy is None:
@@ -167,7 +159,7 @@ def _gram_rows(
     block: Matrix, root_weight: Floats, mean: Floats, columns: Indices, first: int
 ) -> Partial:
     total = np.zeros((len(columns) - first, len(columns)))
-    step = max(_COPY_BYTES // (8 * len(columns)), 1)
+    step = max(COPY_BYTES // (8 * len(columns)), 1)
     for start in range(0, len(block), step):
         chunk = slice(start, start + step)
         copy = _gather(block[chunk], root_weight[chunk], mean, columns)

@@ -9,9 +9,20 @@ from random import Random
 import numpy as np
 
 from .._kernels.sweep import compiled_sweep
-from .._kernels.walk import MEAN_PRODUCT, STEPS, SUPPORT_SIZE, WORK, Dense, Sparse, Walk
+from .._kernels.walk import (
+    MEAN_PRODUCT,
+    STEPS,
+    SUPPORT_SIZE,
+    WORK,
+    Copied,
+    Dense,
+    Layout,
+    Sparse,
+    Walk,
+)
 from .._types import EPS, Floats, Matrix
 from .base import Rows, read_only
+from .columns import room_for_columns
 from .sources import Source
 
 _FULL_RULES = ("weighted", "greedy")
@@ -50,7 +61,7 @@ class Walker(ABC):
 
 
 class _ResidentWalker(Walker):
-    def __init__(self, X: Dense | Sparse, walk: Walk, rule: str) -> None:
+    def __init__(self, X: Layout, walk: Walk, rule: str) -> None:
         super().__init__()
         self._X, self._walk = X, walk
         self._sweep = compiled_sweep(rule)
@@ -68,7 +79,7 @@ class _ResidentWalker(Walker):
 class DenseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
         rule, walk = _lay_out(rows, start, slice(None), rows.shape[1])
-        super().__init__(Dense(values), walk, rule)
+        super().__init__(_dense_layout(values, rule), walk, rule)
 
 
 class SparseWalker(_ResidentWalker):
@@ -131,8 +142,17 @@ class BlockWalker(Walker):
 
 def _sweep_block(block: Matrix, rule: str, walk: Walk, limits: tuple[int, int]) -> Walk:
     walk = copy.deepcopy(walk)  # The task may be run again.
-    compiled_sweep(rule)(Dense(block), walk, *limits)
+    compiled_sweep(rule)(_dense_layout(block, rule), walk, *limits)
     return walk
+
+
+def _dense_layout(values: Matrix, rule: str) -> Dense | Copied:
+    if rule not in _FULL_RULES:
+        return Dense(values)
+    n_rows, n_columns = values.shape
+    copies = room_for_columns(values.shape, values.nbytes)
+    owners, slots, last_slot = (np.full(size, -1) for size in (len(copies), n_columns, 1))
+    return Copied(values, copies, owners, slots, last_slot, np.empty(n_rows))
 
 
 def _lay_out(

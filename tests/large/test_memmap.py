@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
-from sklearn_wrask._rows import dense, prediction, sources
+from sklearn_wrask._rows import columns, dense, prediction, sources
 
 from .problems import assert_fits_as_in_memory, each_system, system
 
@@ -18,7 +18,8 @@ def on_disk(tmp_path, monkeypatch):
 
     def store(X):
         block_bytes = max(8 * X.size // 40, 2**16)
-        monkeypatch.setattr(dense, "_COPY_BYTES", block_bytes)
+        for module in (columns, dense):
+            monkeypatch.setattr(module, "COPY_BYTES", block_bytes)
         for module in (sources, prediction):
             monkeypatch.setattr(module, "BLOCK_BYTES", block_bytes)
         np.save(tmp_path / "X.npy", X)
