@@ -82,8 +82,12 @@ def dense_scan(
     correlation: Floats,
 ) -> None:
     """Squared norms of the rows and of the columns, and Xᵀ·target."""
-    for i in range(0, len(X), 8):
-        upper, lower = (i, i + 1, i + 2, i + 3), (i + 4, i + 5, i + 6, i + 7)
+    # Each of the eight reads runs on through its own part of X: short rows alone are too short for
+    # the processor to start fetching ahead.
+    part = (len(X) + 7) // 8
+    for i in range(part):
+        upper = (i, i + part, i + 2 * part, i + 3 * part)
+        lower = (i + 4 * part, i + 5 * part, i + 6 * part, i + 7 * part)
         x, q = _four_rows(X, upper), _four_entries(root_weight, upper)
         v, r = _four_rows(X, lower), _four_entries(root_weight, lower)
         y0, y1, y2, y3 = _four_entries(target, upper)
@@ -101,8 +105,8 @@ def dense_scan(
                 y4 * a4 + y5 * a5 + y6 * a6 + y7 * a7
             )
         sums = (s0, s1, s2, s3, s4, s5, s6, s7)
-        for k in range(min(8, len(X) - i)):
-            row_squares[i + k] = sums[k]
+        for k in range((len(X) - i + part - 1) // part):
+            row_squares[i + k * part] = sums[k]
 
 
 @summing_kernel
