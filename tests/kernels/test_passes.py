@@ -1,0 +1,117 @@
+"""X as the solver sees it, against the centred and weighted matrix written out in NumPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_wrask._kernels.sparse_passes import is_canonical
+from sklearn_wrask._rows import columns as columns_module
+from sklearn_wrask._rows import make_rows
+
+from .running import each_layout
+
+each_centring = pytest.mark.parametrize("centre", [False, True])
+
+
+def rows_and_matrix(layout, shape, centre, dtype=np.float64, absent=0.25):
+    rng = np.random.default_rng(0)
+    X = ((rng.standard_normal(shape) + 1) * (rng.random(shape) < 0.4)).astype(dtype)
+    weights = rng.uniform(0.5, 2, shape[0]) * (rng.random(shape[0]) >= absent)
+    weights[0] = 1.0
+    mean = np.average(X.astype(float), axis=0, weights=weights) if centre else 0.0
+    return make_rows(layout(X), weights, centre), np.sqrt(weights)[:, None] * (X - mean)
+
+
+def assert_close(actual, expected):
+    assert_allclose(actual, expected, rtol=1e-11, atol=1e-11)
+
+
+@each_layout
+@each_centring
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("n_rows", [1, 2, 7, 8, 9, 17, 70])
+def test_passes_on_any_number_of_rows(layout, centre, dtype, n_rows):
+    rows, A = rows_and_matrix(layout, (n_rows, 37), centre, dtype)
+    rng = np.random.default_rng(1)
+    target = rng.standard_normal(n_rows)
+    statistics = rows.scan(target)
+    assert_close(statistics.row_squares, (A**2).sum(axis=1))
+    assert_close(statistics.column_squares, (A**2).sum(axis=0))
+    assert_close(statistics.correlation, target @ A)
+    for density in (0.0, 0.08, 0.5, 1.0):
+        u, w = (rng.standard_normal(size) * (rng.random(size) < density) for size in A.shape)
+        assert_close(rows.tdot(u), u @ A)
+        assert_close(rows.dot(w), A @ w)
+
+
+@each_layout
+@each_centring
+@pytest.mark.parametrize("copy_bytes", [0, 2**20], ids=["outgrows its copy", "copied"])
+def test_columns_come_and_go(monkeypatch, layout, centre, copy_bytes):
+    monkeypatch.setattr(columns_module, "COPY_BYTES", copy_bytes)
+    rows, A = rows_and_matrix(layout, (31, 60), centre)
+    rng, columns, members = np.random.default_rng(1), rows.columns(), []
+    for turn in range(12):
+        offered = rng.choice(60, 2 + 2 * turn, replace=False)
+        columns.add(offered)
+        members += sorted(set(offered) - set(members))
+        kept = rng.random(len(members)) < 0.7
+        columns.keep(kept)
+        members = [j for j, stays in zip(members, kept, strict=True) if stays]
+        assert_array_equal(columns.indices, members)
+        assert_array_equal(np.flatnonzero(columns.is_member), sorted(members))
+        B, size = A[:, members], len(members)
+        u, w = rng.standard_normal(31), rng.standard_normal(size)
+        assert_close(columns.dot(w), B @ w)
+        assert_close(columns.tdot(u), u @ B)
+        if turn % 3:  # The Gram matrix must also catch up with changes that it did not see.
+            assert_close(columns.gram()[:size, :size], B.T @ B)
+
+
+def test_sparse_columns_far_fuller_than_the_average():
+    rng = np.random.default_rng(0)
+    X = sp.hstack([rng.standard_normal((5000, 2)), sp.eye_array(5000)], format="csr")
+    columns = make_rows(X, None, False).columns()
+    columns.add(np.array([0, 1, 7]))
+    assert_close(columns.dot(np.array([1.0, 2, 3])), X[:, [0, 1, 7]] @ [1.0, 2, 3])
+
+
+@each_layout
+@each_centring
+@pytest.mark.parametrize("absent", [0.0, 0.25], ids=["evenly spaced", "with gaps"])
+@pytest.mark.parametrize("n_rows", [100, 103])
+def test_a_sample_is_those_rows_of_the_whole(layout, centre, absent, n_rows):
+    rows, A = rows_and_matrix(layout, (n_rows, 13), centre, absent=absent)
+    rng = np.random.default_rng(1)
+    target, w = rng.standard_normal(n_rows), rng.standard_normal(13)
+
+    def task(sample, its_target, squares):
+        columns = sample.columns()
+        columns.add(np.array([2, 12]))
+        return sample.dot(w), sample.tdot(its_target), squares, columns.gram()[:2, :2]
+
+    chosen, (product, correlation, squares, gram) = rows.on_sample(20, target, task)
+    B = A[chosen]
+    assert 17 <= len(set(chosen)) <= 23
+    assert rows.root_weight[chosen].all()
+    assert_close(product, B @ w)
+    assert_close(correlation, target[chosen] @ B)
+    assert_close(squares, (B**2).sum(axis=0))
+    assert_close(gram, B[:, [2, 12]].T @ B[:, [2, 12]])
+
+
+def test_every_single_fault_in_the_indices_is_noticed():
+    rng = np.random.default_rng(0)
+    X = sp.csr_array((rng.random((150, 9)) < 0.3) & (rng.random((150, 1)) < 0.7))
+    starts, verdicts = X.indptr.astype(np.uint32), []
+    for position in range(X.nnz):
+        for value in (0, 4, 8, 9, 2**32 - 1):
+            indices = X.indices.astype(np.uint32)
+            indices[position] = value
+            by_row = np.split(indices.astype(int), starts[1:-1])
+            row = by_row[np.searchsorted(starts, position, side="right") - 1]
+            verdicts.append(value < 9 and (np.diff(row) > 0).all())
+            assert is_canonical(indices, starts, 9) == verdicts[-1]
+    assert any(verdicts)
+    assert not all(verdicts)

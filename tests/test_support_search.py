@@ -1,0 +1,52 @@
+"""The short cuts of the support solve, on systems large enough to take them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_wrask import SparseKaczmarzRegressor
+from sklearn_wrask._solver import screening, support
+from sklearn_wrask.datasets import make_sparse_system
+
+from .kernels.running import each_layout
+from .reference import assert_optimal
+
+
+@each_layout
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_skimming_the_rows_loses_no_column(monkeypatch, layout, fit_intercept):
+    shares = []
+
+    def skimmed(*args):
+        probe = screening.skimmed(*args)
+        shares.append(np.mean(probe != 0))
+        return probe
+
+    monkeypatch.setattr(support, "skimmed", skimmed)
+    X, y, coef = make_sparse_system((400, 1200), 40, random_state=0)
+    model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0).fit(layout(X), y)
+    assert 0 < min(shares) < 0.5
+    assert_allclose(model.coef_, coef, atol=1e-9)
+    assert_optimal(model, X, y)
+
+
+@pytest.mark.parametrize("shape", [(300, 900), (2000, 300)])
+def test_columns_with_a_common_factor_need_no_newton_steps(shape):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal(shape) + rng.standard_normal((shape[0], 1))
+    X, y, coef = make_sparse_system(X, 15, random_state=0)
+    model = SparseKaczmarzRegressor(random_state=0).fit(X, y)
+    assert model.n_newton_steps_ == 0
+    assert_allclose(model.coef_, coef, atol=1e-9)
+    assert_optimal(model, X, y)
+
+
+@each_layout
+def test_a_column_that_the_sample_cannot_see_is_found(layout):
+    X, _, coef = make_sparse_system((2000, 100), 5, random_state=0)
+    hidden = np.flatnonzero(coef)[0]
+    X[:, hidden] = 0.0
+    X[[3, 1001], hidden] = 1.0
+    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0).fit(layout(X), X @ coef)
+    assert_allclose(model.coef_, coef, atol=1e-9)
+    assert_optimal(model, X, X @ coef)
