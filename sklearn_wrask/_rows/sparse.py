@@ -1,4 +1,8 @@
-"""CSR X. Centring is a rank-one correction, so X is never made dense."""
+"""CSR X. Centring is a rank-one correction, so X is never made dense.
+
+Its passes use one thread. They take a few milliseconds for millions of entries, and a pool of
+threads was no faster.
+"""
 
 from typing import Self
 

@@ -13,9 +13,8 @@ from .problem import Problem, State, norm
 _WORK_PER_CALL = 50_000_000
 _UNLIMITED = 2**62
 _FIRST_CHECK = 16
-# When block steps follow, row steps get the work of this many passes over X. The steps that the
-# support needs do not grow with the rows, so at most n/2 of them count.
-_SEED_PASSES = 1
+# When block steps follow, row steps get the work of one pass over X. The steps that the support
+# needs do not grow with the rows, so at most n/2 rows count, unless that leaves less than this.
 _LEAST_SEED_WORK = 100_000
 
 
@@ -69,9 +68,9 @@ class RowSteps:
             status = status or self._advance(max_steps, paid_for)
 
     def seed(self, max_steps: int) -> Status | None:
-        """Project for a few passes' work, which is enough to find the largest coefficients."""
+        """Project for one pass's work, which is enough to find the largest coefficients."""
         n_rows, n_columns = self.problem.rows.shape
-        whole = _SEED_PASSES * self.problem.rows.pass_work
+        whole = self.problem.rows.pass_work
         status = self._advance(
             max_steps, min(whole, max(whole * n_columns // (2 * n_rows), _LEAST_SEED_WORK))
         )
