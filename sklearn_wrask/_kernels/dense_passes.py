@@ -82,29 +82,20 @@ def dense_scan(
     correlation: Floats,
 ) -> None:
     """Squared norms of the rows and of the columns, and Xᵀ·target."""
-    # Each of the eight reads runs on through its own part of X: short rows alone are too short for
-    # the processor to start fetching ahead.
-    part = (len(X) + 7) // 8
+    # Each of the four reads runs on through its own part of X: short rows alone are too short for
+    # the processor to start fetching ahead. With more, the sums outgrow the 16 registers of AVX2.
+    part = (len(X) + 3) // 4
     for i in range(part):
-        upper = (i, i + part, i + 2 * part, i + 3 * part)
-        lower = (i + 4 * part, i + 5 * part, i + 6 * part, i + 7 * part)
-        x, q = _four_rows(X, upper), _four_entries(root_weight, upper)
-        v, r = _four_rows(X, lower), _four_entries(root_weight, lower)
-        y0, y1, y2, y3 = _four_entries(target, upper)
-        y4, y5, y6, y7 = _four_entries(target, lower)
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+        at = (i, i + part, i + 2 * part, i + 3 * part)
+        x, q = _four_rows(X, at), _four_entries(root_weight, at)
+        y0, y1, y2, y3 = _four_entries(target, at)
+        s0 = s1 = s2 = s3 = 0.0
         for j in range(len(mean)):
             a0, a1, a2, a3 = _column(x, q, j, mean[j])
-            a4, a5, a6, a7 = _column(v, r, j, mean[j])
             s0, s1, s2, s3 = s0 + a0 * a0, s1 + a1 * a1, s2 + a2 * a2, s3 + a3 * a3
-            s4, s5, s6, s7 = s4 + a4 * a4, s5 + a5 * a5, s6 + a6 * a6, s7 + a7 * a7
-            column_squares[j] += (a0 * a0 + a1 * a1 + a2 * a2 + a3 * a3) + (
-                a4 * a4 + a5 * a5 + a6 * a6 + a7 * a7
-            )
-            correlation[j] += (y0 * a0 + y1 * a1 + y2 * a2 + y3 * a3) + (
-                y4 * a4 + y5 * a5 + y6 * a6 + y7 * a7
-            )
-        sums = (s0, s1, s2, s3, s4, s5, s6, s7)
+            column_squares[j] += a0 * a0 + a1 * a1 + a2 * a2 + a3 * a3
+            correlation[j] += y0 * a0 + y1 * a1 + y2 * a2 + y3 * a3
+        sums = (s0, s1, s2, s3)
         for k in range((len(X) - i + part - 1) // part):
             row_squares[i + k * part] = sums[k]
 
