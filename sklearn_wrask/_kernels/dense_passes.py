@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer, Matrix
 from .compile import helper, kernel, summing_kernel
-from .prefetch import prefetch
+from .instructions import prefetch
 
 Item = TypeVar("Item")
 Four = tuple[Item, Item, Item, Item]

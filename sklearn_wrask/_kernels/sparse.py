@@ -9,7 +9,7 @@ import numpy as np
 from .._types import Integer
 from .chance import random
 from .compile import helper
-from .prefetch import prefetch
+from .instructions import prefetch
 from .sparse_passes import prefetch_entries
 from .step import exact_step, shrink
 from .tree import refresh_leaf

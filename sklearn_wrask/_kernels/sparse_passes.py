@@ -4,13 +4,13 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer, Mask, Matrix
 from .compile import helper, kernel
-from .prefetch import prefetch
+from .instructions import complex_sum, prefetch
 
 #: `sparse_find` skips this many entries at a time, and needs that much spare room.
 FIND_STRETCH = 16
 # Entries are fetched this far ahead. Scattered reads in between hide the stream from the processor.
 _AHEAD = 256
-_ROWS_AHEAD = 16
+_ROWS_AHEAD = 8
 _ROWS_AT_ONCE = 64
 
 
@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 64
 def prefetch_entries(values: Matrix, columns: Indices, row_starts: Indices, i: int) -> None:
     """Start loading the head of row i."""
     start = np.int64(row_starts[i])
-    for offset in (0, 8, 16):
+    for offset in (0, 8, 16, 24):
         prefetch(values, start + offset)
         prefetch(columns, start + offset)
 
@@ -59,9 +59,9 @@ def sparse_scan(
         total, q, y = 0.0, root_weight[i], target[i]
         for k in range(row_starts[i], row_starts[i + 1]):
             prefetch(values, np.int64(k) + _AHEAD)
-            a = q * values[k]
+            a, j = q * values[k], columns[k]
             total += a * a
-            by_column[columns[k]] += complex(a * a, a * y)
+            by_column[j] = complex_sum(by_column[j], complex(a * a, a * y))
         row_squares[i] = total
 
 
@@ -115,6 +115,26 @@ def sparse_find(columns: Indices, wanted: Mask, positions: Indices) -> Integer:
             positions[count] = k
             count += np.uint64(wanted[columns[k]])
     return np.int64(count)
+
+
+@kernel
+def sparse_dot_at(
+    values: Matrix,
+    columns: Indices,
+    row_starts: Indices,
+    positions: Indices,
+    w: Floats,
+    out: Floats,
+) -> None:
+    """out += X·w, from the located entries alone."""
+    i = 0
+    for a in range(len(positions)):
+        k, later = positions[a], positions[min(a + 16, len(positions) - 1)]
+        prefetch(values, later)
+        prefetch(columns, later)
+        while row_starts[i + 1] <= k:
+            i += 1
+        out[i] += values[k] * w[columns[k]]
 
 
 @kernel

@@ -17,6 +17,8 @@ from .walkers import SparseWalker, Start, Walker, compressed_arrays
 
 # The correction cancels badly where the mean makes up more than this of a column's square.
 _MEAN_SHARE = 0.99
+# Finding the entries that a product needs beats reading all, while at most this share is needed.
+_WORTH_FINDING = 0.02
 
 
 class SparseRows(Rows):
@@ -71,8 +73,15 @@ class SparseRows(Rows):
             )
 
     def unweighted_dot(self, w: Floats) -> Floats:
-        out = np.empty(self.shape[0])
-        passes.sparse_dot(*self.arrays, w, out)
+        wanted, positions = w != 0, None
+        if np.count_nonzero(wanted) < _WORTH_FINDING * len(w):
+            positions = _find(self.arrays[1], wanted, int(_WORTH_FINDING * self.n_entries))
+        if positions is None:
+            out = np.empty(self.shape[0])
+            passes.sparse_dot(*self.arrays, w, out)
+        else:
+            out = np.zeros(self.shape[0])
+            passes.sparse_dot_at(*self.arrays, positions, w, out)
         return out - self.mean @ w if self.has_mean else out
 
     def tdot(self, u: Floats) -> Floats:
@@ -180,11 +189,16 @@ def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
     wanted = np.zeros(n_columns, dtype=bool)
     wanted[chosen] = True
     room = 2 * len(columns) * len(chosen) // n_columns + 1000
-    while True:  # The first guess is nearly always enough.
-        positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
-        if (count := passes.sparse_find(columns, wanted, positions)) >= 0:
-            return positions[:count]
-        room *= 8
+    while (positions := _find(columns, wanted, room)) is None:
+        room *= 8  # The first guess is nearly always enough.
+    return positions
+
+
+def _find(columns: Indices, wanted: Mask, room: int) -> Indices | None:
+    """Where the entries of the wanted columns are, unless they outnumber the room."""
+    positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
+    count = passes.sparse_find(columns, wanted, positions)
+    return positions[:count] if count >= 0 else None
 
 
 def _raw_scan(X: Matrix, root_weight: Floats, target: Floats) -> Statistics:

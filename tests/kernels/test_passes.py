@@ -69,6 +69,20 @@ def test_columns_come_and_go(monkeypatch, layout, centre, copy_bytes):
             assert_close(columns.gram()[:size, :size], B.T @ B)
 
 
+@each_centring
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("support", [[3, 250, 499], [0, 499]], ids=["light", "with a full column"])
+def test_sparse_product_with_few_nonzeros(centre, index_type, support):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((900, 500)) * (rng.random((900, 500)) < 0.02)
+    A[:, 0], A[::7] = rng.standard_normal(900), 0.0
+    A[[1, -1], -1] = 1.0
+    X, w = sp.csr_array(A), np.zeros(500)
+    X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
+    w[support] = rng.standard_normal(len(support))
+    assert_close(make_rows(X, None, centre).dot(w), (A - centre * A.mean(axis=0)) @ w)
+
+
 def test_sparse_columns_far_fuller_than_the_average():
     rng = np.random.default_rng(0)
     X = sp.hstack([rng.standard_normal((5000, 2)), sp.eye_array(5000)], format="csr")
