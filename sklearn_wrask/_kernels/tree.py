@@ -6,6 +6,8 @@ Leaf i is `scores[n_leaves + i]` and the root is `scores[1]`. For finite p a lea
 
 import math
 
+import numpy as np
+
 from .._types import Integer
 from .chance import random
 from .compile import helper
@@ -26,8 +28,7 @@ def _leaf(walk: Walk, i: Integer) -> float:
 
 
 @helper
-def _join(walk: Walk, node: Integer) -> float:
-    left, right = walk.scores[2 * node], walk.scores[2 * node + 1]
+def _join(walk: Walk, left: float, right: float) -> float:
     return max(left, right) if walk.p == math.inf else left + right
 
 
@@ -43,7 +44,7 @@ def _rebuild(walk: Walk) -> None:
     for i in range(n_leaves):
         walk.scores[n_leaves + i] = _leaf(walk, i)
     for node in range(n_leaves - 1, 0, -1):
-        walk.scores[node] = _join(walk, node)
+        walk.scores[node] = _join(walk, walk.scores[2 * node], walk.scores[2 * node + 1])
     walk.counts[WORK] += 8 * n_leaves
 
 
@@ -54,14 +55,15 @@ def refresh_leaf(walk: Walk, i: Integer) -> None:
     if 2 * walk.counts[REFRESHES] > len(walk.residual):
         walk.scores[1] = 0.0
         return
-    node = len(walk.residual) + i
+    node, one = np.uint64(len(walk.residual) + i), np.uint64(1)
     value = _leaf(walk, i)
     while value != walk.scores[node]:
         walk.scores[node] = value
-        if node == 1:
+        if node == one:
             break
-        node >>= 1
-        value = _join(walk, node)
+        # With the sibling, so that no level waits to read back what the last one stored.
+        value = _join(walk, value, walk.scores[node ^ one])
+        node >>= one
 
 
 @helper
