@@ -1,6 +1,7 @@
 """A changing subset B of the columns of X, with its Gram matrix."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,8 @@ _SPARE_ROOM = 200
 #: Copies of dense columns may take this much, or an eighth of X up to the ceiling.
 COPY_BYTES = 8 * 2**20
 _COPY_CEILING = 256 * 2**20
+
+Product = Callable[[Floats], Floats]
 
 
 def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
@@ -66,6 +69,10 @@ class Columns(ABC):
             self._gram[:known, known:size] = new_rows[:, :known].T
             self._n_in_gram = size
         return self._gram
+
+    def gram_product(self) -> Product:
+        """Return v ↦ BᵀB·v, which is valid until the members change."""
+        return lambda v: self.tdot(self.dot(v))
 
     def expand(self, coefficients: Floats) -> Floats:
         """Spread one value a member over all columns."""

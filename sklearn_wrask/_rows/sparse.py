@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import sparse_passes as passes
-from .._types import EPS, Floats, Indices, Mask, Matrix
-from .base import Result, Rows, Statistics, Task, read_only, root_weights, spread_sample
+from .._types import EPS, Floats, Indices, Matrix
+from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
 from .columns import Columns
+from .sparse_columns import SparseColumns, find_entries
 from .walkers import SparseWalker, Start, Walker, compressed_arrays
 
 # The correction cancels badly where the mean makes up more than this of a column's square.
@@ -75,7 +76,7 @@ class SparseRows(Rows):
     def unweighted_dot(self, w: Floats) -> Floats:
         wanted, positions = w != 0, None
         if np.count_nonzero(wanted) < _WORTH_FINDING * len(w):
-            positions = _find(self.arrays[1], wanted, int(_WORTH_FINDING * self.n_entries))
+            positions = find_entries(self.arrays[1], wanted, int(_WORTH_FINDING * self.n_entries))
         if positions is None:
             out = np.empty(self.shape[0])
             passes.sparse_dot(*self.arrays, w, out)
@@ -117,88 +118,6 @@ class SparseRows(Rows):
 
     def walker(self, start: Start) -> Walker:
         return SparseWalker(self, self.matrix, start)
-
-
-class SparseColumns(Columns):
-    """Holds the weighted, uncentred columns as the rows of a CSR array, in plain arrays.
-
-    SciPy takes longer to build and to check such an array than the products with it take.
-    """
-
-    def __init__(self, rows: SparseRows) -> None:
-        super().__init__(rows.shape[1])
-        self._rows = rows
-        index_type = rows.arrays[1].dtype if rows.shape[0] < 2**31 else np.uint64
-        self._store(np.empty(0), np.empty(0, index_type), np.empty(0, index_type))
-
-    def _store(self, values: Floats, entry_rows: Indices, lengths: Indices) -> None:
-        starts = np.zeros(len(lengths) + 1, entry_rows.dtype)
-        np.cumsum(lengths, out=starts[1:], dtype=starts.dtype)
-        self._arrays = read_only(values), read_only(entry_rows), read_only(starts)
-        self._lengths = lengths.astype(np.intp, copy=False)
-
-    def dot(self, coefficients: Floats) -> Floats:
-        rows = self._rows
-        if rows.has_mean:
-            out = -(rows.mean[self.indices] @ coefficients) * rows.root_weight
-        else:
-            out = np.zeros(rows.shape[0])
-        passes.sparse_combine(*self._arrays, coefficients, out)
-        return out
-
-    def tdot(self, u: Floats) -> Floats:
-        rows, out = self._rows, np.empty(len(self))
-        passes.sparse_dot(*self._arrays, u, out)
-        return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
-
-    def _append(self, new: Indices) -> None:
-        values, columns, row_starts = self._rows.arrays
-        positions = _positions_in(columns, new, len(self.is_member))
-        slot_of = np.empty(len(self.is_member), dtype=np.intp)
-        slot_of[new] = np.arange(len(new))
-        slots = slot_of[columns[positions]]
-        lengths = np.bincount(slots, minlength=len(new))
-        held = [np.concatenate([a, np.empty(len(slots), a.dtype)]) for a in self._arrays[:2]]
-        cursors = len(self._arrays[0]) + np.cumsum(lengths) - lengths
-        root_weight = self._rows.root_weight
-        passes.sparse_transpose(values, row_starts, root_weight, positions, slots, cursors, *held)
-        self._store(held[0], held[1], np.concatenate([self._lengths, lengths]))
-
-    def _compact(self, mask: Mask) -> None:
-        values, entry_rows, _ = self._arrays
-        kept = np.repeat(mask, self._lengths)
-        self._store(values[kept], entry_rows[kept], self._lengths[mask])
-
-    def _gram_rows(self, first: int) -> Floats:
-        values, entry_rows, starts = self._arrays
-        signed = f"i{starts.itemsize}"
-        transposed = sp.csr_array(
-            (values, entry_rows.view(signed), starts.view(signed)), (len(self), self._rows.shape[0])
-        )
-        gram = (transposed[first:] @ transposed.T).toarray()
-        if self._rows.has_mean:
-            mean, root_weight = self._rows.mean[self.indices], self._rows.root_weight
-            sums = transposed @ root_weight
-            gram -= np.outer(mean[first:], sums - (root_weight @ root_weight) * mean)
-            gram -= np.outer(sums[first:], mean)
-        return gram
-
-
-def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
-    """Where the stored entries of the chosen columns are."""
-    wanted = np.zeros(n_columns, dtype=bool)
-    wanted[chosen] = True
-    room = 2 * len(columns) * len(chosen) // n_columns + 1000
-    while (positions := _find(columns, wanted, room)) is None:
-        room *= 8  # The first guess is nearly always enough.
-    return positions
-
-
-def _find(columns: Indices, wanted: Mask, room: int) -> Indices | None:
-    """Where the entries of the wanted columns are, unless they outnumber the room."""
-    positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
-    count = passes.sparse_find(columns, wanted, positions)
-    return positions[:count] if count >= 0 else None
 
 
 def _raw_scan(X: Matrix, root_weight: Floats, target: Floats) -> Statistics:

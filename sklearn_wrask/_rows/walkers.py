@@ -165,7 +165,8 @@ def _lay_out(
     rounding = 0.0 if pairs else (4 * EPS) ** 2 * (rows.mean @ rows.mean)
     is_usable = (squares > (rounding and rounding * root_weight**2)) & (root_weight > 0)
     (usable,) = is_usable.nonzero()
-    inverse_norm = np.sqrt(squares)
+    scores = np.cumsum(squares[usable]) if start.sampling == "norm" else np.empty(len(usable))
+    inverse_norm = np.sqrt(squares, out=squares)
     inverse_norm[~is_usable] = math.inf
     np.reciprocal(inverse_norm, out=inverse_norm)
 
@@ -195,7 +196,7 @@ def _lay_out(
         w=start.w,
         random_state=np.array([start.rng.getrandbits(64)], dtype=np.uint64),
         usable=usable,
-        scores=np.cumsum(squares[usable]) if rule == "norm" else np.empty(len(usable)),
+        scores=scores,
         residual=np.empty(0),
         row=np.empty(row_size),
         row_z=np.empty(row_size),

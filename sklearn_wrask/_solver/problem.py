@@ -165,8 +165,11 @@ class Problem:
         return State(np.zeros(n_rows), self.anchor.copy(), self.shrink(self.anchor))
 
     def residual(self, state: State, alpha: float) -> Floats:
-        fitted = self.rows.dot(state.w)
-        return (fitted + alpha * state.u if alpha else fitted) - self.target
+        residual = self.rows.dot(state.w)
+        if alpha:
+            residual += alpha * state.u
+        residual -= self.target
+        return residual
 
     def intercept(self, w: Floats) -> float:
         return float(self.target_mean - self.rows.data_mean @ w) if self.rows.centred else 0.0

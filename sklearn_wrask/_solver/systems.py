@@ -1,12 +1,11 @@
 """The linear systems of the block steps: by Cholesky when small, conjugate gradients when large."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
 from .._kernels import cholesky
-from .._rows.columns import Columns
+from .._rows.columns import Columns, Product
 from .._types import Floats, Indices
 
 # Keeps the pivot of an all-zero column positive.
@@ -51,7 +50,7 @@ class Factor:
         return self.size - self.ridge * estimate_trace(self.solve, labels)
 
 
-def estimate_trace(multiply: Callable[[Floats], Floats], labels: Indices) -> float:
+def estimate_trace(multiply: Product, labels: Indices) -> float:
     """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
     mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -60,7 +59,7 @@ def estimate_trace(multiply: Callable[[Floats], Floats], labels: Indices) -> flo
 
 
 def conjugate_gradients(
-    product: Callable[[Floats], Floats], diagonal: Floats, right_side: Floats, rtol: float
+    product: Product, diagonal: Floats, right_side: Floats, rtol: float
 ) -> Floats:
     """Solve a positive definite system, preconditioned by its diagonal.
 
@@ -89,17 +88,17 @@ class NormalEquations:
     """(BᵀB + ridge·I)x = b for a set of columns B, factorised if there are at most `limit`."""
 
     def __init__(self, columns: Columns, norms: Floats, limit: int, ridge: float = 0.0) -> None:
-        self._columns, self._ridge = columns, ridge
+        self._ridge = ridge
         self.factor: Factor | None = None
         if len(columns) <= limit:
             self.factor = Factor.of(columns.gram(), ridge, np.arange(len(columns)))
         else:
             self._diagonal = norms[columns.indices] ** 2 + ridge
+            self._product = columns.gram_product()
 
     def solve(self, right_side: Floats, rtol: float) -> Floats:
         if self.factor is not None:
             return self.factor.solve(right_side)
-        B = self._columns
         return conjugate_gradients(
-            lambda v: B.tdot(B.dot(v)) + self._ridge * v, self._diagonal, right_side, rtol
+            lambda v: self._product(v) + self._ridge * v, self._diagonal, right_side, rtol
         )

@@ -83,6 +83,21 @@ def test_sparse_product_with_few_nonzeros(centre, index_type, support):
     assert_close(make_rows(X, None, centre).dot(w), (A - centre * A.mean(axis=0)) @ w)
 
 
+@each_centring
+@pytest.mark.parametrize("n_members", [0, 1, 30, 60, 200])
+def test_gram_product_where_rows_hold_no_entry_one_or_several(centre, n_members):
+    rng = np.random.default_rng(0)
+    A = (rng.standard_normal((500, 200)) + 1) * (rng.random((500, 200)) < 0.015)
+    A[:, 5] = 0.0
+    weights = rng.uniform(0.5, 2, 500) * (rng.random(500) < 0.8)
+    columns = make_rows(sp.csr_array(A), weights, centre).columns()
+    columns.add(np.arange(n_members))
+    B = np.sqrt(weights)[:, None] * (A - centre * np.average(A, 0, weights))[:, :n_members]
+    product = columns.gram_product()
+    for v in rng.standard_normal((2, n_members)):
+        assert_close(product(v), B.T @ B @ v)
+
+
 def test_sparse_columns_far_fuller_than_the_average():
     rng = np.random.default_rng(0)
     X = sp.hstack([rng.standard_normal((5000, 2)), sp.eye_array(5000)], format="csr")

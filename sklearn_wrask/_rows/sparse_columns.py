@@ -1,0 +1,124 @@
+"""Some columns of CSR X: finding their entries, and products with them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import shared_rows
+from .._kernels import sparse_passes as passes
+from .._types import Floats, Indices, Mask
+from .base import read_only
+from .columns import Columns, Product
+
+if TYPE_CHECKING:
+    from .sparse import SparseRows
+
+
+class SparseColumns(Columns):
+    """Holds the weighted, uncentred columns as the rows of a CSR array, in plain arrays.
+
+    SciPy takes longer to build and to check such an array than the products with it take.
+    """
+
+    def __init__(self, rows: SparseRows) -> None:
+        super().__init__(rows.shape[1])
+        self._rows = rows
+        index_type = rows.arrays[1].dtype if rows.shape[0] < 2**31 else np.uint64
+        self._store(np.empty(0), np.empty(0, index_type), np.empty(0, index_type))
+
+    def _store(self, values: Floats, entry_rows: Indices, lengths: Indices) -> None:
+        starts = np.zeros(len(lengths) + 1, entry_rows.dtype)
+        np.cumsum(lengths, out=starts[1:], dtype=starts.dtype)
+        self._arrays = read_only(values), read_only(entry_rows), read_only(starts)
+        self._lengths = lengths.astype(np.intp, copy=False)
+
+    def dot(self, coefficients: Floats) -> Floats:
+        rows = self._rows
+        if rows.has_mean:
+            out = -(rows.mean[self.indices] @ coefficients) * rows.root_weight
+        else:
+            out = np.zeros(rows.shape[0])
+        passes.sparse_combine(*self._arrays, coefficients, out)
+        return out
+
+    def tdot(self, u: Floats) -> Floats:
+        rows, out = self._rows, np.empty(len(self))
+        passes.sparse_dot(*self._arrays, u, out)
+        return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
+
+    def gram_product(self) -> Product:
+        rows, n_entries = self._rows, len(self._arrays[0])
+        if n_entries > rows.shape[0]:  # Most rows hold several entries.
+            return super().gram_product()
+        diagonal = np.empty(len(self))
+        values, (at_rows, at_columns) = np.empty(n_entries), np.empty((2, n_entries), np.uintp)
+        labels = np.zeros(rows.shape[0], np.int32 if n_entries < 2**31 else np.int64)
+        n_kept, n_shared = shared_rows.split(
+            *self._arrays, labels, diagonal, values, at_rows, at_columns
+        )
+        values, at_rows, at_columns = values[:n_kept], at_rows[:n_kept], at_columns[:n_kept]
+        by_row = np.empty(n_shared)
+
+        def uncentred(v: Floats) -> Floats:
+            out = diagonal * v
+            shared_rows.add_product(values, at_rows, at_columns, v, by_row, out)
+            return out
+
+        if not rows.has_mean:
+            return uncentred
+        mean, sums = rows.mean[self.indices], np.empty(len(self))
+        passes.sparse_dot(*self._arrays, rows.root_weight, sums)
+        centred_sums = sums - (rows.root_weight @ rows.root_weight) * mean
+        return lambda v: uncentred(v) - (centred_sums @ v) * mean - (mean @ v) * sums
+
+    def _append(self, new: Indices) -> None:
+        values, columns, row_starts = self._rows.arrays
+        positions = _positions_in(columns, new, len(self.is_member))
+        slot_of = np.empty(len(self.is_member), dtype=np.intp)
+        slot_of[new] = np.arange(len(new))
+        slots = slot_of[columns[positions]]
+        lengths = np.bincount(slots, minlength=len(new))
+        held = [np.concatenate([a, np.empty(len(slots), a.dtype)]) for a in self._arrays[:2]]
+        cursors = len(self._arrays[0]) + np.cumsum(lengths) - lengths
+        root_weight = self._rows.root_weight
+        passes.sparse_transpose(values, row_starts, root_weight, positions, slots, cursors, *held)
+        self._store(held[0], held[1], np.concatenate([self._lengths, lengths]))
+
+    def _compact(self, mask: Mask) -> None:
+        values, entry_rows, _ = self._arrays
+        kept = np.repeat(mask, self._lengths)
+        self._store(values[kept], entry_rows[kept], self._lengths[mask])
+
+    def _gram_rows(self, first: int) -> Floats:
+        values, entry_rows, starts = self._arrays
+        signed = f"i{starts.itemsize}"
+        transposed = sp.csr_array(
+            (values, entry_rows.view(signed), starts.view(signed)), (len(self), self._rows.shape[0])
+        )
+        gram = (transposed[first:] @ transposed.T).toarray()
+        if self._rows.has_mean:
+            mean, root_weight = self._rows.mean[self.indices], self._rows.root_weight
+            sums = transposed @ root_weight
+            gram -= np.outer(mean[first:], sums - (root_weight @ root_weight) * mean)
+            gram -= np.outer(sums[first:], mean)
+        return gram
+
+
+def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
+    """Where the stored entries of the chosen columns are."""
+    wanted = np.zeros(n_columns, dtype=bool)
+    wanted[chosen] = True
+    room = 2 * len(columns) * len(chosen) // n_columns + 1000
+    while (positions := find_entries(columns, wanted, room)) is None:
+        room *= 8  # The first guess is nearly always enough.
+    return positions
+
+
+def find_entries(columns: Indices, wanted: Mask, room: int) -> Indices | None:
+    """Where the entries of the wanted columns are, unless they outnumber the room."""
+    positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
+    count = passes.sparse_find(columns, wanted, positions)
+    return positions[:count] if count >= 0 else None
