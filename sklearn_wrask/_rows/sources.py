@@ -3,8 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from .._types import Floats, Indices, Matrix
 from .base import read_only
-from .threads import borrowed_threads
+from .threads import borrowed_threads, in_order
 
 BLOCK_BYTES = 16 * 2**20
 # A smaller file is left to the page cache, and treated exactly as an array in memory.
@@ -102,12 +101,11 @@ class LocalSource(Source):
             return self.run(index, task, *(v[self.blocks[index]] for v in by_row), *shared)
 
         # Blocks and the order of the sum are fixed, so the result does not depend on the threads.
-        indices = range(len(self.blocks))
-        with borrowed_threads() as n_threads:
-            if n_threads == 1:
-                return merge(map(run_block, indices))
-            with ThreadPoolExecutor(n_threads) as pool:
-                return merge(pool.map(run_block, indices))
+        with (
+            borrowed_threads() as n_threads,
+            closing(in_order(run_block, len(self.blocks), n_threads)) as partials,
+        ):
+            return merge(partials)
 
 
 class SampleSource(Source):

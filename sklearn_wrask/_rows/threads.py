@@ -4,12 +4,15 @@ They number as many as BLAS may use, since that is the limit that joblib and thr
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
 
 
 @cache
@@ -44,3 +47,51 @@ class _Loan:
 
 
 borrowed_threads = _Loan().borrow
+
+
+def in_order(
+    function: Callable[[int], Result], count: int, n_threads: int
+) -> Generator[Result, None, None]:
+    """Yield `function(0)`, `function(1)` and so on, from the calling thread and its helpers.
+
+    A caller that only waited for a pool would be woken for each result, and displace a worker.
+    The helpers end with the pass, since threads that linger make it unsafe to fork.
+    """
+    n_helpers = min(n_threads, count) - 1
+    if n_helpers <= 0:
+        yield from map(function, range(count))
+        return
+    waiting, lock = list(reversed(range(count))), threading.Lock()
+    results: dict[int, Result] = {}
+
+    def run_next() -> bool:
+        with lock:
+            if not waiting:
+                return False
+            index = waiting.pop()
+        results[index] = function(index)
+        return True
+
+    def run_all() -> None:
+        try:
+            while run_next():
+                pass
+        finally:
+            abandon()
+
+    def abandon() -> None:
+        with lock:
+            waiting.clear()
+
+    with ThreadPoolExecutor(n_helpers) as pool:
+        try:
+            helpers = [pool.submit(run_all) for _ in range(n_helpers)]
+            for index in range(count):
+                while index not in results and run_next():
+                    pass
+                if index not in results:
+                    for helper in helpers:
+                        helper.result()
+                yield results.pop(index)
+        finally:
+            abandon()
