@@ -4,15 +4,16 @@ They number as many as BLAS may use, since that is the limit that joblib and thr
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-Result = TypeVar("Result")
+from .base import Result
 
 
 @cache
@@ -61,14 +62,14 @@ def in_order(
     if n_helpers <= 0:
         yield from map(function, range(count))
         return
-    waiting, lock = list(reversed(range(count))), threading.Lock()
+    waiting = deque(range(count))  # Its pops are thread-safe.
     results: dict[int, Result] = {}
 
     def run_next() -> bool:
-        with lock:
-            if not waiting:
-                return False
-            index = waiting.pop()
+        try:
+            index = waiting.popleft()
+        except IndexError:
+            return False
         results[index] = function(index)
         return True
 
@@ -77,10 +78,6 @@ def in_order(
             while run_next():
                 pass
         finally:
-            abandon()
-
-    def abandon() -> None:
-        with lock:
             waiting.clear()
 
     with ThreadPoolExecutor(n_helpers) as pool:
@@ -94,4 +91,4 @@ def in_order(
                         helper.result()
                 yield results.pop(index)
         finally:
-            abandon()
+            waiting.clear()
