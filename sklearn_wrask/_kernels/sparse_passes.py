@@ -7,7 +7,7 @@ from .compile import helper, kernel
 from .instructions import complex_sum, prefetch
 
 #: `sparse_find` skips this many entries at a time, and needs that much spare room.
-FIND_STRETCH = 16
+FIND_STRETCH = 8
 # Entries are fetched this far ahead. Scattered reads in between hide the stream from the processor.
 _AHEAD = 256
 _ROWS_AHEAD = 8
@@ -36,6 +36,8 @@ def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
             n_falls += columns[k] <= columns[k - one]
         for i in range(first, last):
             end = np.uint64(row_starts[i + 1])
+            for offset in (0, 16):
+                prefetch(columns, np.int64(end) + 6 * _AHEAD + offset)
             if row_starts[i] < end:
                 in_range &= columns[end - one] < np.uint64(n_columns)
                 n_falls -= int(end < stop and columns[end] <= columns[end - one])

@@ -48,17 +48,29 @@ class Rows(ABC):
         self.mean = mean
         self.root_weight = root_weight
         self.centred = centred
+        # On tall sparse X, work on vectors of ones would take a twentieth of a fit.
+        self._weighted = bool((root_weight != 1).any())
         #: Rows of non-zero weight.
-        self.n_present = int(np.count_nonzero(root_weight > 0))
+        self.n_present = self.shape[0]
+        self.total_weight = float(self.shape[0])
+        if self._weighted:
+            self.n_present = int(np.count_nonzero(root_weight > 0))
+            self.total_weight = float(root_weight @ root_weight)
 
     @property
     def data_mean(self) -> Floats:
         """The mean to subtract from the caller's X."""
         return self.mean
 
+    def weigh(self, by_row: Floats) -> Floats:
+        """Multiply by √sᵢ. Without weights, the result is the argument itself."""
+        return self.root_weight * by_row if self._weighted else by_row
+
     def from_data_dual(self, dual: Floats) -> Floats:
-        """Turn a dual vector for the caller's X into one for these weighted rows."""
+        """Undo `weigh`: turn a dual vector for the caller's X into one for these rows."""
         root_weight = self.root_weight
+        if not self._weighted:
+            return dual
         if self.n_present == len(dual):
             return dual / root_weight
         return np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
@@ -76,7 +88,7 @@ class Rows(ABC):
         """Return (X - mean)·w. Equal rows give equal results, bit for bit."""
 
     def dot(self, w: Floats) -> Floats:
-        return self.root_weight * self.unweighted_dot(w)
+        return self.weigh(self.unweighted_dot(w))
 
     @abstractmethod
     def tdot(self, u: Floats) -> Floats:
@@ -105,9 +117,11 @@ def root_weights(weights: Floats | None, n_rows: int) -> Floats:
 
 def spread_sample(root_weight: Floats, size: int) -> Indices:
     """Choose about `size` evenly spaced rows of non-zero weight."""
-    (rows,) = (root_weight > 0).nonzero()
-    step = max(round(len(rows) / size), 1)
-    return rows[: len(rows) - step + 1 : step]
+    present = root_weight > 0
+    count = int(np.count_nonzero(present))
+    step = max(round(count / size), 1)
+    ranks = np.arange(0, count - step + 1, step)
+    return ranks if count == len(present) else present.nonzero()[0][ranks]
 
 
 def read_only(array: Matrix) -> Matrix:

@@ -48,7 +48,7 @@ class DenseRows(Rows):
         return self.source.reduce(_dot, (), (self.mean, w)).by_row
 
     def tdot(self, u: Floats) -> Floats:
-        return self.source.reduce(_combine, (self.root_weight * u,), (self.mean,)).total
+        return self.source.reduce(_combine, (self.weigh(u),), (self.mean,)).total
 
     def columns(self) -> Columns:
         return DenseColumns(self)

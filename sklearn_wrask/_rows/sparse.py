@@ -86,7 +86,7 @@ class SparseRows(Rows):
         return out - self.mean @ w if self.has_mean else out
 
     def tdot(self, u: Floats) -> Floats:
-        factors = self.root_weight * u
+        factors = self.weigh(u)
         out = -factors.sum() * self.mean if self.has_mean else np.zeros(self.shape[1])
         passes.sparse_combine(*self.arrays, factors, out)
         return out
@@ -111,9 +111,7 @@ class SparseRows(Rows):
         taken = sp.csr_array((values, columns.view(starts.dtype), starts), (len(rows), X.shape[1]))
         sample = SparseRows(taken, self.mean, root_weight, False)
         if self.has_mean:  # The sample's own mean is not the one subtracted.
-            squares -= self.mean * (
-                2 * sample.tdot(root_weight) + root_weight @ root_weight * self.mean
-            )
+            squares -= self.mean * (2 * sample.tdot(root_weight) + sample.total_weight * self.mean)
         return rows, task(sample, target[rows], np.maximum(squares, 0.0))
 
     def walker(self, start: Start) -> Walker:

@@ -71,7 +71,7 @@ class SparseColumns(Columns):
             return uncentred
         mean, sums = rows.mean[self.indices], np.empty(len(self))
         passes.sparse_dot(*self._arrays, rows.root_weight, sums)
-        centred_sums = sums - (rows.root_weight @ rows.root_weight) * mean
+        centred_sums = sums - rows.total_weight * mean
         return lambda v: uncentred(v) - (centred_sums @ v) * mean - (mean @ v) * sums
 
     def _append(self, new: Indices) -> None:
@@ -102,7 +102,7 @@ class SparseColumns(Columns):
         if self._rows.has_mean:
             mean, root_weight = self._rows.mean[self.indices], self._rows.root_weight
             sums = transposed @ root_weight
-            gram -= np.outer(mean[first:], sums - (root_weight @ root_weight) * mean)
+            gram -= np.outer(mean[first:], sums - self._rows.total_weight * mean)
             gram -= np.outer(sums[first:], mean)
         return gram
 

@@ -8,7 +8,7 @@ from random import Random
 
 import numpy as np
 
-from .._kernels.sweep import compiled_sweep
+from .._kernels.sweep import compiled_sweep, invert_norms
 from .._kernels.walk import (
     MEAN_PRODUCT,
     STEPS,
@@ -160,15 +160,14 @@ def _lay_out(
 ) -> tuple[str, Walk]:
     """Return the name of the rule to compile, and the walk over a block of rows."""
     root_weight = rows.root_weight[block]
-    squares = start.row_squares[block] + start.alpha
+    squares, alpha = start.row_squares[block], float(start.alpha)
     # What is left of a row that equals the mean is rounding error, and points nowhere.
     rounding = 0.0 if pairs else (4 * EPS) ** 2 * (rows.mean @ rows.mean)
-    is_usable = (squares > (rounding and rounding * root_weight**2)) & (root_weight > 0)
-    (usable,) = is_usable.nonzero()
-    scores = np.cumsum(squares[usable]) if start.sampling == "norm" else np.empty(len(usable))
-    inverse_norm = np.sqrt(squares, out=squares)
-    inverse_norm[~is_usable] = math.inf
-    np.reciprocal(inverse_norm, out=inverse_norm)
+    inverse_norm = np.empty(len(squares))
+    n_usable = invert_norms(squares, root_weight, alpha, rounding, inverse_norm)
+    usable = np.arange(n_usable) if n_usable == len(squares) else np.flatnonzero(inverse_norm)
+    by_norm = start.sampling == "norm"
+    scores = np.cumsum(squares[usable] + alpha) if by_norm else np.empty(len(usable))
 
     rule, pool_size = start.sampling, start.pool_size or 0
     p = math.inf if rule == "greedy" else start.p
@@ -185,7 +184,7 @@ def _lay_out(
         root_weight=root_weight,
         target=start.target[block],
         inverse_norm=inverse_norm,
-        alpha=float(start.alpha),
+        alpha=alpha,
         low=low,
         high=high,
         exact=start.exact,

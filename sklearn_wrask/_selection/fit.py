@@ -92,7 +92,7 @@ def report(solver: Solver, solution: Solution, coef: Floats) -> Fit:
     return Fit(
         coef=coef + 0.0,  # No negative zeros.
         intercept=problem.intercept(coef),
-        dual=problem.rows.root_weight * problem.balanced(solution.state.u),
+        dual=problem.rows.weigh(problem.balanced(solution.state.u)),
         lam=problem.lam,
         p=solver.method.p,
         outcome=outcome_of(solver, solution),

@@ -34,7 +34,7 @@ def with_even_rows(problem: Problem) -> Problem | None:
 
 def carried_over(state: State, twin: Problem, problem: Problem) -> State:
     """The same state, with the dual vector in the weights of `problem`."""
-    u = problem.rows.from_data_dual(twin.rows.root_weight * twin.balanced(state.u))
+    u = problem.rows.from_data_dual(twin.rows.weigh(twin.balanced(state.u)))
     return State(u, state.z, state.w)
 
 

@@ -76,18 +76,16 @@ class Problem:
         cls, rows: Rows, y: Floats, lam: float | str, positive: bool, tol: float, precision: float
     ) -> Self:
         """Centre and weight y, and scan X. `precision` is the relative rounding of the data."""
-        total_weight = rows.root_weight @ rows.root_weight
         y_mean = 0.0
         if rows.centred:
             y_mean = y[np.argmax(rows.root_weight)]
-            y_mean += rows.root_weight**2 @ (y - y_mean) / total_weight
-        target = y - y_mean
-        target *= rows.root_weight
+            y_mean += rows.root_weight**2 @ (y - y_mean) / rows.total_weight
+        target = rows.weigh(y - y_mean if rows.centred else y)
         statistics = rows.scan(target)
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
                 raise NotFiniteError
-        per_offset, target_norm = 2 * precision * math.sqrt(total_weight), norm(target)
+        per_offset, target_norm = 2 * precision * math.sqrt(rows.total_weight), norm(target)
         tolerance = Tolerance(
             tol * target_norm,
             8 * precision * target_norm + per_offset * abs(y_mean),
@@ -179,7 +177,7 @@ class Problem:
         root_weight = self.rows.root_weight
         if not self.rows.centred:
             return u
-        return u - (root_weight @ u) / (root_weight @ root_weight) * root_weight
+        return u - (root_weight @ u) / self.rows.total_weight * root_weight
 
 
 def automatic_lam(correlation: Floats, column_squares: Floats) -> float:
