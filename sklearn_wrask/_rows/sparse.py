@@ -102,6 +102,11 @@ class SparseRows(Rows):
 
     def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
         rows = spread_sample(self.root_weight, size)
+        # A row whose target is zero holds none of the support. Half of those rule out enough
+        # of the other columns; with a quarter, the search on the sample begins to fail.
+        telling = target[rows] != 0
+        telling[::2] = True
+        rows = np.compress(telling, rows)
         X, root_weight = self.matrix, self.root_weight[rows]
         starts = np.zeros(len(rows) + 1, X.indices.dtype)
         np.cumsum(X.indptr[1:][rows] - X.indptr[rows], out=starts[1:], dtype=starts.dtype)

@@ -130,6 +130,17 @@ def test_a_sample_is_those_rows_of_the_whole(layout, centre, absent, n_rows):
     assert_close(gram, B[:, [2, 12]].T @ B[:, [2, 12]])
 
 
+def test_a_sparse_sample_spares_half_of_the_rows_with_a_zero_target():
+    rows, _ = rows_and_matrix(sp.csr_array, (2000, 13), False, absent=0.0)
+    target = np.random.default_rng(0).standard_normal(2000)
+    full, _ = rows.on_sample(400, target, lambda *_: None)
+    target[target < 1] = 0.0
+    thinned, _ = rows.on_sample(400, target, lambda *_: None)
+    assert set(thinned) < set(full)
+    assert target[thinned].sum() == pytest.approx(target[full].sum())
+    assert 0.4 < (target[thinned] == 0).sum() / (target[full] == 0).sum() < 0.6
+
+
 def test_every_single_fault_in_the_indices_is_noticed():
     rng = np.random.default_rng(0)
     X = sp.csr_array((rng.random((150, 9)) < 0.3) & (rng.random((150, 1)) < 0.7))
