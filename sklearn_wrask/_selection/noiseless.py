@@ -30,7 +30,9 @@ class NoiselessTest:
         # A fixed generator: the count must not depend on the seed of the fit.
         probe = np.random.default_rng(0).uniform(1, 2, problem.rows.shape[1])
         fingerprint = problem.rows.unweighted_dot(probe * problem.inverse_column_norms)[present]
-        return len(np.unique(y + 1j * fingerprint))
+        # Sorted by hand: np.unique hashes complex numbers, which is several times slower.
+        pairs = np.sort(y + 1j * fingerprint)
+        return 1 + int(np.count_nonzero(pairs[1:] != pairs[:-1]))
 
     def before_a_path(self) -> Solution | None:
         """Test thoroughly only where nothing else could tell."""
@@ -80,10 +82,10 @@ class NoiselessTest:
         problem = self.solver.problem
         size = int(np.count_nonzero(w))
         if not self._is_few(size, self._n_glimpsed):
-            head = slice(100 * size + 1000)
-            y = problem.y[head]
-            (telling,) = ((y != 0) & (problem.rows.root_weight[head] > 0)).nonzero()
-            self._n_glimpsed = len(set(y[telling[: 2 * size + 40]].tolist()))
+            # On sparse X most targets may be one value, the intercept. Look where they change.
+            y = problem.y
+            (changes,) = ((y[:-1] != y[1:]) & (problem.rows.root_weight[:-1] > 0)).nonzero()
+            self._n_glimpsed = len(set(y[changes[: 3 * size + 40]].tolist()))
         if self._is_few(size, self._n_glimpsed):
             return True
         contributions = (np.abs(w) * problem.column_norms)[w != 0]
