@@ -69,12 +69,22 @@ def numpy_weighted_steps(A, b, n_steps, lam=1.0):
         x = np.sign(z) * np.maximum(np.abs(z) - lam, 0)
 
 
-def step_time(A, b, n_steps, **options):
-    """Set-up and checks of the residual included."""
-    options |= {"lam": 1.0, "sampling": "weighted", "finish": False, "tol": 0, "random_state": 0}
-    solve = partial(sparse_kaczmarz, A, b, max_iter=n_steps, **options)
-    result = solve()
-    return median_time(solve) / result.n_iter, np.count_nonzero(result.x)
+def run_steps(A, b, n_steps, sampling="weighted", **options):
+    options |= {"lam": 1.0, "finish": False, "tol": 0, "random_state": 0}
+    return sparse_kaczmarz(A, b, max_iter=n_steps, sampling=sampling, **options)
+
+
+def step_times(A, b, n_steps, **options):
+    """Seconds a step, without and with the set-up: a solve of one step. Checks count as steps."""
+    taken = run_steps(A, b, n_steps, **options).n_iter
+    set_up, whole = (median_time(partial(run_steps, A, b, n, **options)) for n in (1, n_steps))
+    return (whole - set_up) / (taken - 1), whole / taken
+
+
+def mean_support(A, b, n_steps):
+    sizes = []
+    run_steps(A, b, n_steps, callback=lambda s: sizes.append(np.count_nonzero(s.x)), callback_every=1)
+    return np.mean(sizes)
 
 
 def steps():
@@ -82,17 +92,23 @@ def steps():
     for per_row in (5, 10, 20, 50):
         A, _, x = Case(20_000, 5000, 100, per_row).draw(0)
         A = normalize(A)
-        ours, _ = step_time(A, A @ x, 2000, step="inexact")
+        ours = step_times(A, A @ x, 2000, step="inexact")
         plain = timed(numpy_weighted_steps, A, A @ x, 2000)[0] / 2000
-        rows.append([per_row, f"{1e6 * ours:.1f}", f"{1e6 * plain:,.0f}", f"{plain / ours:.0f}×"])
-    header = ["entries a row", "ours", "NumPy", "speed-up"]
+        cells = [f"{1e6 * seconds:.1f} ({plain / seconds:.0f}×)" for seconds in ours]
+        rows.append([per_row, f"{1e6 * plain:,.0f}", *cells])
+    header = ["entries a row", "NumPy", "ours", "ours, with set-up"]
     print_table("The full weighted rule on CSR 20000×5000, µs a step", header, rows)
     rows = []
-    for n_columns, k in [(2000, 10), (20_000, 10), (20_000, 100)]:
+    for n_columns, k in [(2000, 10), (2000, 100), (20_000, 10), (20_000, 100)]:
         A, b, _ = Case(2000, n_columns, k).draw(0)
-        seconds, support_size = step_time(A, b, 1000)
-        rows.append([n_columns, support_size, f"{1e6 * seconds:.0f}"])
-    print_table("The same on 2000 dense rows", ["columns", "support", "µs a step"], rows)
+        support = mean_support(A, b, 1000)
+        weighted, uniform = (
+            1e6 * step_times(A, b, 1000, sampling=rule)[0] for rule in ("weighted", "uniform")
+        )
+        per_column = f"{(weighted - uniform) / support:.1f}"
+        rows.append([n_columns, f"{support:.0f}", f"{weighted:.0f}", f"{uniform:.0f}", per_column])
+    header = ["columns", "mean support", "weighted", "uniform", "difference per support column"]
+    print_table("The same on 2000 dense rows", header, rows)
 
 
 def peak_bytes(X, y, fit_intercept):
