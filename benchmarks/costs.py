@@ -83,7 +83,9 @@ def step_times(A, b, n_steps, **options):
 
 def mean_support(A, b, n_steps):
     sizes = []
-    run_steps(A, b, n_steps, callback=lambda s: sizes.append(np.count_nonzero(s.x)), callback_every=1)
+    run_steps(
+        A, b, n_steps, callback=lambda s: sizes.append(np.count_nonzero(s.x)), callback_every=1
+    )
     return np.mean(sizes)
 
 

@@ -23,7 +23,7 @@ class SparseKaczmarzResult:
     n_newton_steps, n_support_steps : int
         Block steps of each kind.
     converged : bool
-        Whether `residual` is within the tolerance.
+        Whether `x` is the solution, with `residual` within the tolerance.
     status : str
         Why the solve ended: ``"converged"``, ``"least_squares"`` (there is no exact solution),
         ``"max_iter"``, ``"stalled"`` or ``"callback"``.

@@ -31,6 +31,11 @@ def _advice(outcome: Outcome, settings: Settings) -> str:
             for_noise = "Raise noise_level, or leave it None."
         kind = "non-negative " if settings.positive else ""
         return f"There is no exact solution, so this is the {kind}least-squares fit. {for_noise}"
+    if outcome.status == "stalled" and outcome.residual <= outcome.tolerance:
+        return (
+            "The coefficients fit the data, but others that do may have a smaller penalty. "
+            "Columns of one length make the minimum easier to find: scale them."
+        )
     if outcome.status == "max_iter":
         advice = "The row steps ran out: raise max_iter or tol, or set finish=True."
     else:

@@ -162,7 +162,7 @@ def _lay_out(
     root_weight = rows.root_weight[block]
     squares, alpha = start.row_squares[block], float(start.alpha)
     # What is left of a row that equals the mean is rounding error, and points nowhere.
-    rounding = 0.0 if pairs else (4 * EPS) ** 2 * (rows.mean @ rows.mean)
+    rounding = 0.0 if pairs else (4 * EPS) ** 2 * float(rows.mean @ rows.mean)
     inverse_norm = np.empty(len(squares))
     n_usable = invert_norms(squares, root_weight, alpha, rounding, inverse_norm)
     usable = np.arange(n_usable) if n_usable == len(squares) else np.flatnonzero(inverse_norm)

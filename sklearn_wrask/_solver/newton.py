@@ -19,6 +19,8 @@ class DualNewton:
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self.problem, self.monitor = problem, monitor
         self.columns = problem.rows.columns()
+        #: Whether the last solve ended short of its goal.
+        self.ran_out = False
 
     def solve(self, state: State, target: Floats, ridge: float, slack: float) -> Floats:
         """Solve Xw + ridge·u = target in place, to `slack` times the move in Xw. Return Xw."""
@@ -29,7 +31,8 @@ class DualNewton:
             fitted = columns.dot(state.w[columns.indices])
             gap = target - fitted - ridge * state.u
             enough = max(0.1 * problem.tolerance.at(state.w), slack * ridge * norm(state.u - start))
-            if norm(gap) <= enough or step == _MAX_STEPS:
+            self.ran_out = not norm(gap) <= enough
+            if not self.ran_out or step == _MAX_STEPS:
                 break
             direction = _NewtonSystem(self, ridge).solve(gap)
             if not gap @ direction > 0:

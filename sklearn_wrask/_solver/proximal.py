@@ -43,6 +43,7 @@ class Proximal:
         problem = self.problem
         floor = max(alpha, self._smallest_ridge if alpha == 0 else 0.0)
         shrink, best, last, strikes = _SHRINK, math.inf, math.inf, 0
+        closest, least, setbacks = state, math.inf, 0
         for _ in range(_MAX_STAGES):
             ridge = max(shrink * level, floor)
             n_before = np.count_nonzero(state.w)
@@ -53,12 +54,19 @@ class Proximal:
                 return "converged", size
             if alpha == 0 and size > 0.9 * last and self._is_least_squares(state.w, residual):
                 return "least_squares", size
+            if size < least:
+                closest, least = state.copy(), size
+            # After stages that Newton steps left unsolved, a smaller ridge is harder still.
+            lost = not self._pivoted and self._newton.ran_out and size > max(0.9 * last, least)
+            setbacks = setbacks + 1 if lost else 0
             strikes = strikes + 1 if ridge == floor and size > 0.9 * best else 0
-            if strikes >= _PATIENCE:
+            if max(strikes, setbacks) >= _PATIENCE:
                 break
             shrink = _FAST_SHRINK if n_active == n_before and self._pivoted else _SHRINK
             level, last = ridge, size
             best = min(best, size) if ridge == floor else math.inf
+        if least < size and not self._pivoted:
+            state.u, state.z, state.w, size = closest.u, closest.z, closest.w, least
         return "stalled", size
 
     def degrees_of_freedom(self, w: Floats, alpha: float, just_solved: bool) -> float:

@@ -142,8 +142,12 @@ class Solver:
         size, tolerance = norm(reached - problem.target), problem.tolerance.at(self.state.w)
         if size <= tolerance:
             return self._solution(0.0, "converged", size)
-        on_target = status == "least_squares" and norm(reached - fitted) <= tolerance
-        return self._solution(0.0, "least_squares" if on_target else "stalled", size)
+        if status == "least_squares" and norm(reached - fitted) <= tolerance:
+            return self._solution(0.0, "least_squares", size)
+        if (misfit := norm(fitted - problem.target)) < size:
+            # Better a good fit without a dual vector than a failed attempt to improve on it.
+            self.state, size = replace(problem.initial_state(), w=w), misfit
+        return self._solution(0.0, "stalled", size)
 
     def degrees_of_freedom(self, alpha: float) -> float:
         """Of the solution just found, without the intercept."""
