@@ -1,6 +1,6 @@
 """What a fit costs besides its time on the headline cases: rules, memory, scaling and start-up.
 
-python benchmarks/costs.py [rules] [steps] [memory] [scaling] [start_up] [interrupt] [vectors]
+python benchmarks/costs.py [rules steps memory scaling support start_up interrupt vectors]
 """
 
 import os
@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 from cases import CASES, Case
 from common import median_time, milliseconds, print_machine, print_table, timed
+from scipy.sparse.linalg import lsqr
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
@@ -149,6 +150,18 @@ def scaling():
     print_table("Ten times the data", ["from", "to", "time"], rows)
 
 
+def support():
+    rows = []
+    for k in (300, 500, 1000, 2000):
+        times = []
+        for seed in SEEDS:
+            X, y, _ = Case(20_000, 2000, k).draw(seed)
+            times.append([fit_time(X, y), timed(partial(lsqr, X, y, atol=0, btol=5e-7))[0]])
+        ours, theirs = np.median(times, axis=0)
+        rows.append([k, milliseconds(ours), milliseconds(theirs), f"{theirs / ours:.1f}×"])
+    print_table("Dense 20000×2000 with more non-zeros, ms", ["k", "ours", "lsqr", "speed-up"], rows)
+
+
 def run_python(code, cache, **variables):
     environment = os.environ | {"NUMBA_CACHE_DIR": cache} | variables
     options = {"check": True, "capture_output": True, "text": True, "env": environment}
@@ -225,7 +238,9 @@ def vectors():
     print_table("Packed instructions of 256 bits or more", ["function", "count"], rows)
 
 
-PARTS = {f.__name__: f for f in (rules, steps, memory, scaling, start_up, interrupt, vectors)}
+PARTS = {
+    f.__name__: f for f in (rules, steps, memory, scaling, support, start_up, interrupt, vectors)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)  # Some runs are cut short on purpose.

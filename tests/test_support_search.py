@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor
-from sklearn_wrask._solver import screening, support
+from sklearn_wrask._solver import screening, search, support
 from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout
@@ -50,3 +50,13 @@ def test_a_column_that_the_sample_cannot_see_is_found(layout):
     model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0).fit(layout(X), X @ coef)
     assert_allclose(model.coef_, coef, atol=1e-9)
     assert_optimal(model, X, X @ coef)
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+@pytest.mark.parametrize("k", [200, 300])
+def test_many_coefficients_are_found_on_a_larger_sample(monkeypatch, k, fit_intercept):
+    monkeypatch.setattr(search, "support_solver", lambda _: pytest.fail("It searched all rows."))
+    X, y, coef = make_sparse_system((3000, 400), k, random_state=0)
+    model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0).fit(X, y)
+    assert_allclose(model.coef_, coef, atol=1e-9)
+    assert_optimal(model, X, y)

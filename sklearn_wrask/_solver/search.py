@@ -45,34 +45,50 @@ def with_correlated(problem: Problem, seeds: Indices) -> Indices:
     return np.concatenate([strong, seeds[~taken[seeds]]])
 
 
-def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
-    """Search from the seeds: on a sample of the rows first, if the system is tall."""
-    rows = problem.rows
+def _sample_sizes(rows: Rows) -> list[int]:
+    """One for a sparse w, and one for a w that is mostly non-zero, if they spare enough rows."""
     n_rows, n_columns = rows.shape
+    if n_rows < 2 * n_columns:
+        return []
     size = max(min(n_columns // 2, n_rows // 8), _SMALLEST_SAMPLE)
     size = max(size, _ENTRIES_PER_COLUMN * n_rows * n_columns // max(rows.n_entries, 1))
-    if n_rows >= 2 * n_columns and size <= n_rows // 3:
-        task = partial(
-            _on_sample,
-            seeds=seeds[: size // 4],
-            tolerance=problem.tolerance.scaled(math.sqrt(size / n_rows)),
-            lam=problem.lam,
-            positive=problem.positive,
-        )
-        sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
-        monitor.n_support_steps += n_steps
-        monitor.work += n_steps * rows.pass_work * size // n_rows
+    sizes = [size, 2 * n_columns] if size <= n_columns else [size]
+    return [size for size in sizes if size <= n_rows // 3]
+
+
+def _find_on_sample(problem: Problem, size: int, seeds: Indices, monitor: Monitor) -> Finding:
+    """The finding is exact if it fits the sample, and has a proof only if it fits all rows."""
+    rows, n_rows = problem.rows, problem.rows.shape[0]
+    task = partial(
+        _on_sample,
+        seeds=seeds[: size // 4],
+        tolerance=problem.tolerance.scaled(math.sqrt(size / n_rows)),
+        lam=problem.lam,
+        positive=problem.positive,
+    )
+    sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
+    monitor.n_support_steps += n_steps
+    monitor.work += n_steps * rows.pass_work * size // n_rows
+    if finding.proof is not None:
+        # A proof on some rows holds for all of them, if w fits all of them.
+        u = np.zeros(n_rows)
+        u[sample] = finding.proof.u
+        finding.proof.u = u
+        finding.residual = norm(problem.residual(finding.proof, 0.0))
+        if not finding.residual <= problem.tolerance.at(finding.w):
+            finding.proof = None
+    return finding
+
+
+def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
+    """Search from the seeds: on samples of the rows first, if the system is tall."""
+    for size in _sample_sizes(problem.rows):
+        finding = _find_on_sample(problem, size, seeds, monitor)
         if finding.proof is not None:
-            # A proof on some rows holds for all of them, if w fits all of them.
-            u = np.zeros(n_rows)
-            u[sample] = finding.proof.u
-            finding.proof.u = u
-            finding.residual = norm(problem.residual(finding.proof, 0.0))
-            if finding.residual <= problem.tolerance.at(finding.w):
-                return finding
+            return finding
         if finding.exact:
             seeds = np.flatnonzero(finding.w != 0)
     finding, n_steps = _search_and_certify(support_solver(problem), seeds)
     monitor.n_support_steps += n_steps
-    monitor.work += n_steps * rows.pass_work
+    monitor.work += n_steps * problem.rows.pass_work
     return finding
