@@ -80,7 +80,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     coef_, intercept_, dual_coef_, n_iter_, n_newton_steps_, n_support_steps_, history_
         Of the final fit on all data, as in :class:`SparseKaczmarzRegressor`.
     converged_ : bool
-        Whether the final fit and every solve on a fold met the tolerance.
+        Whether the final fit and every problem on a fold were solved to the tolerance.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)

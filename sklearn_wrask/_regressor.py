@@ -83,7 +83,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
         The intercept c.
     dual_coef_ : ndarray of shape (n_samples,) or (n_targets, n_samples)
         The dual vector u. Shrinking ``X.T @ u`` by `lam_` gives the coefficients before debiasing.
-        It is empty after `partial_fit`, which keeps nothing about past rows.
+        It is empty after `partial_fit`, which keeps nothing about past rows, and may be zero if
+        the fit did not converge.
     lam_, alpha_ : float or ndarray of shape (n_targets,)
         The values used.
     p_ : float
@@ -93,7 +94,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
     n_newton_steps_, n_support_steps_ : int or ndarray of shape (n_targets,)
         Block steps of each kind.
     converged_ : bool
-        Whether every target met the tolerance.
+        Whether every target was solved to the tolerance.
     history_ : dict of ndarray, or a list of one for each target
         ``"n_iter"``, ``"n_block_steps"``, the relative ``"residual"``, ``"support_size"`` and
         ``"seconds"`` at each check.

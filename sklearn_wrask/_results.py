@@ -15,7 +15,8 @@ class SparseKaczmarzResult:
     x : ndarray of shape (n,)
         The solution.
     dual : ndarray of shape (m,)
-        The dual vector: shrinking ``A.T @ dual`` by `lam` gives `x`.
+        The dual vector: shrinking ``A.T @ dual`` by `lam` gives `x`. It may be zero if the
+        solve stalled.
     lam, p : float
         The values used.
     n_iter : int
