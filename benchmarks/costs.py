@@ -16,9 +16,10 @@ import warnings
 from functools import partial
 
 import numpy as np
+import solvers
 from cases import CASES, Case
 from common import median_time, milliseconds, print_machine, print_table, timed
-from scipy.sparse.linalg import lsqr
+from race import Contestant
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
@@ -104,12 +105,12 @@ def steps():
     rows = []
     for n_columns, k in [(2000, 10), (2000, 100), (20_000, 10), (20_000, 100)]:
         A, b, _ = Case(2000, n_columns, k).draw(0)
-        support = mean_support(A, b, 1000)
+        size = mean_support(A, b, 1000)
         weighted, uniform = (
             1e6 * step_times(A, b, 1000, sampling=rule)[0] for rule in ("weighted", "uniform")
         )
-        per_column = f"{(weighted - uniform) / support:.1f}"
-        rows.append([n_columns, f"{support:.0f}", f"{weighted:.0f}", f"{uniform:.0f}", per_column])
+        per_column = f"{(weighted - uniform) / size:.1f}"
+        rows.append([n_columns, f"{size:.0f}", f"{weighted:.0f}", f"{uniform:.0f}", per_column])
     header = ["columns", "mean support", "weighted", "uniform", "difference per support column"]
     print_table("The same on 2000 dense rows", header, rows)
 
@@ -153,11 +154,12 @@ def scaling():
 def support():
     rows = []
     for k in (300, 500, 1000, 2000):
-        times = []
+        default_fit, lsqr = Contestant(limit=10), Contestant(limit=10)
         for seed in SEEDS:
-            X, y, _ = Case(20_000, 2000, k).draw(seed)
-            times.append([fit_time(X, y), timed(partial(lsqr, X, y, atol=0, btol=5e-7))[0]])
-        ours, theirs = np.median(times, axis=0)
+            X, y, truth = Case(20_000, 2000, k).draw(seed)
+            default_fit.run([("defaults", solvers.ours(X, y))], truth)
+            lsqr.run(solvers.least_squares(X, y, k), truth)
+        ours, theirs = default_fit.seconds, lsqr.seconds
         rows.append([k, milliseconds(ours), milliseconds(theirs), f"{theirs / ours:.1f}×"])
     print_table("Dense 20000×2000 with more non-zeros, ms", ["k", "ours", "lsqr", "speed-up"], rows)
 
