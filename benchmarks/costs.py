@@ -35,9 +35,15 @@ DENSE_LOOPS = (
 )  # fmt: skip
 
 
+def warmed_fit(X, y):
+    """The default fit, run once already so that no timing includes compilation."""
+    fit = solvers.ours(X, y)
+    fit()
+    return fit
+
+
 def fit_time(X, y):
-    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0).fit(X, y)
-    return median_time(partial(model.fit, X, y), seconds=0.15)
+    return median_time(warmed_fit(X, y), seconds=0.15)
 
 
 def times_by_rule(X, y):
@@ -157,7 +163,7 @@ def support():
         default_fit, lsqr = Contestant(limit=10), Contestant(limit=10)
         for seed in SEEDS:
             X, y, truth = Case(20_000, 2000, k).draw(seed)
-            default_fit.run([("defaults", solvers.ours(X, y))], truth)
+            default_fit.run([("defaults", warmed_fit(X, y))], truth)
             lsqr.run(solvers.least_squares(X, y, k), truth)
         ours, theirs = default_fit.seconds, lsqr.seconds
         rows.append([k, milliseconds(ours), milliseconds(theirs), f"{theirs / ours:.1f}×"])
