@@ -26,7 +26,9 @@ ESTIMATORS = [SparseKaczmarzRegressor, SparseKaczmarzRegressorCV]
 
 def python(code, **options):
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+    process = subprocess.run(command, check=False, capture_output=True, text=True, **options)
+    assert process.returncode == 0, process.stderr
+    return process.stdout
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -137,6 +139,44 @@ def test_an_interrupt_at_any_moment_is_only_an_exception():
         print("alive")
     """
     assert python(code, timeout=300) == "alive\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
+def test_interrupts_while_kernels_load_do_not_break_later_fits():
+    code = """if True:
+        import signal, time
+        from sklearn_wrask import SparseKaczmarzRegressor
+        from sklearn_wrask.datasets import make_sparse_system
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        X, y, truth = make_sparse_system((50, 20), 5, random_state=0)
+        model = SparseKaczmarzRegressor(random_state=0)
+        for moment in range(500):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 1e-4 + 2e-5 * moment)
+                while signal.getitimer(signal.ITIMER_REAL)[0]:
+                    model.fit(X, y)
+                time.sleep(0.05)  # The signal may still be on its way.
+            except KeyboardInterrupt:
+                pass
+        print(abs(model.fit(X, y).coef_ - truth).max())
+    """
+    assert float(python(code, timeout=300)) < 1e-6
+
+
+def test_a_postponed_interrupt_arrives_when_the_block_ends():
+    code = """if True:
+        import signal
+        from sklearn_wrask._interrupts import interrupts_postponed
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            with interrupts_postponed():
+                with interrupts_postponed():
+                    signal.raise_signal(signal.SIGINT)
+                print("finished")
+        except KeyboardInterrupt:
+            print("stopped", signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+    """
+    assert python(code) == "finished\nstopped True\n"
 
 
 def test_works_where_no_cache_can_be_written(tmp_path):

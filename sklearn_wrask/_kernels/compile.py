@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import overload, register_jitable
+from numba.extending import is_jitted, overload, register_jitable
+
+from .._interrupts import interrupts_postponed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,9 +33,13 @@ def kernel(function: Function, **options: Any) -> Function:
     """Compile an entry point on first use, without the GIL, cached on disk if possible."""
     function.__qualname__ = f"{function.__name__}_{_DIGEST}"
     try:
-        return numba.njit(function, cache=True, nogil=True, **OPTIONS, **options)
+        entry = numba.njit(function, cache=True, nogil=True, **OPTIONS, **options)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
-        return numba.njit(function, nogil=True, **OPTIONS, **options)
+        entry = numba.njit(function, nogil=True, **OPTIONS, **options)
+    if is_jitted(entry):  # Not under NUMBA_DISABLE_JIT.
+        # An interrupt while Numba compiles or loads code can break it for the rest of the process.
+        entry.compile = interrupts_postponed()(entry.compile)
+    return entry
 
 
 def summing_kernel(function: Function) -> Function:
