@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
@@ -10,21 +10,22 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGALRM") if hasattr(s
 
 
 @contextmanager
-def interrupts_postponed() -> Iterator[None]:
-    """Run the handlers of the interrupts that arrive during the block only when it ends."""
+def interrupts_postponed() -> Iterator[Callable[[], None]]:
+    """Hold interrupts back until the block ends, or calls the function that this yields."""
     if threading.current_thread() is not threading.main_thread():  # No other runs handlers.
-        yield
+        yield lambda: None
         return
     handlers = {n: handler for n in _SIGNALS if callable(handler := signal.getsignal(n))}
     arrived: dict[int, FrameType | None] = {}
 
-    def deliver(number: int) -> None:
-        if number in arrived:
-            handlers[number](number, arrived[number])
+    def deliver() -> None:
+        while arrived:
+            number, frame = arrived.popitem()
+            handlers[number](number, frame)
 
     with ExitStack() as afterwards:
+        afterwards.callback(deliver)
         for number, handler in handlers.items():
-            afterwards.callback(deliver, number)
             afterwards.callback(signal.signal, number, handler)
             signal.signal(number, arrived.__setitem__)
-        yield
+        yield deliver

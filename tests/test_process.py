@@ -1,10 +1,8 @@
-"""How a fit behaves in its process: warnings, output, signals, threads and caches."""
+"""How a fit behaves in its process: warnings, output, threads and caches."""
 
 import os
 import pickle
 import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,15 +18,10 @@ from sklearn_wrask._rows import sources
 from sklearn_wrask._rows.threads import borrowed_threads
 from sklearn_wrask.datasets import make_sparse_system
 
+from .processes import python
+
 X, y, _ = make_sparse_system((60, 30), 5, noise=0.1, random_state=0)
 ESTIMATORS = [SparseKaczmarzRegressor, SparseKaczmarzRegressorCV]
-
-
-def python(code, **options):
-    command = [sys.executable, "-c", code]
-    process = subprocess.run(command, check=False, capture_output=True, text=True, **options)
-    assert process.returncode == 0, process.stderr
-    return process.stdout
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -93,90 +86,6 @@ def test_threaded_passes_change_neither_the_result_nor_the_limits(monkeypatch):
         before = threadpool_info()
         assert_array_equal(list(pool.map(fit, range(6))), [expected] * 6)
         assert threadpool_info() == before
-
-
-@pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
-def test_ctrl_c_stops_an_endless_fit():
-    code = """if True:
-        import os, signal, threading, warnings
-        from sklearn_wrask import SparseKaczmarzRegressor
-        from sklearn_wrask.datasets import make_sparse_system
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        X, y, _ = make_sparse_system((500, 100), noise=0.1, random_state=0)
-        SparseKaczmarzRegressor(alpha=10.0, finish=False).fit(X, y)
-        model = SparseKaczmarzRegressor(alpha=0, finish=False, max_iter=10**15)
-        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-        try:
-            model.fit(X, y)
-        except KeyboardInterrupt:
-            print("stopped", hasattr(model, "n_features_in_"))
-    """
-    assert python(code, timeout=300) == "stopped False\n"
-
-
-@pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
-def test_an_interrupt_at_any_moment_is_only_an_exception():
-    code = """if True:
-        import signal, time
-        from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
-        from sklearn_wrask.datasets import make_sparse_system
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        X, y, _ = make_sparse_system((50, 20), 5, noise=0.1, random_state=0)
-        at_each_step = {"callback": lambda state: False, "callback_every": 1}
-        for solve in (
-            lambda: sparse_kaczmarz(X, y, alpha=50.0, finish=False, **at_each_step),
-            lambda: SparseKaczmarzRegressor().fit(X, y),
-        ):
-            solve()
-            for moment in range(500):
-                try:
-                    signal.setitimer(signal.ITIMER_REAL, 1e-4 + 1e-5 * moment)
-                    while signal.getitimer(signal.ITIMER_REAL)[0]:
-                        solve()
-                    time.sleep(0.05)  # The signal may still be on its way.
-                except KeyboardInterrupt:
-                    pass
-        print("alive")
-    """
-    assert python(code, timeout=300) == "alive\n"
-
-
-@pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
-def test_interrupts_while_kernels_load_do_not_break_later_fits():
-    code = """if True:
-        import signal, time
-        from sklearn_wrask import SparseKaczmarzRegressor
-        from sklearn_wrask.datasets import make_sparse_system
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        X, y, truth = make_sparse_system((50, 20), 5, random_state=0)
-        model = SparseKaczmarzRegressor(random_state=0)
-        for moment in range(500):
-            try:
-                signal.setitimer(signal.ITIMER_REAL, 1e-4 + 2e-5 * moment)
-                while signal.getitimer(signal.ITIMER_REAL)[0]:
-                    model.fit(X, y)
-                time.sleep(0.05)  # The signal may still be on its way.
-            except KeyboardInterrupt:
-                pass
-        print(abs(model.fit(X, y).coef_ - truth).max())
-    """
-    assert float(python(code, timeout=300)) < 1e-6
-
-
-def test_a_postponed_interrupt_arrives_when_the_block_ends():
-    code = """if True:
-        import signal
-        from sklearn_wrask._interrupts import interrupts_postponed
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        try:
-            with interrupts_postponed():
-                with interrupts_postponed():
-                    signal.raise_signal(signal.SIGINT)
-                print("finished")
-        except KeyboardInterrupt:
-            print("stopped", signal.getsignal(signal.SIGINT) is signal.default_int_handler)
-    """
-    assert python(code) == "finished\nstopped True\n"
 
 
 def test_works_where_no_cache_can_be_written(tmp_path):

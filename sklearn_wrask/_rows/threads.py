@@ -9,10 +9,10 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
+from .._interrupts import interrupts_postponed
 from .base import Result
 
 
@@ -22,29 +22,42 @@ def _blas() -> ThreadpoolController:
 
 
 class _Loan:
-    """Counts borrowers, so that fits that overlap restore the limit once, when the last ends."""
+    """Tracks borrowers, so that fits that overlap restore the limit once, when the last ends."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._n_borrowers = 0
-        self._n_threads = 1
-        self._limiter: Any = None
+        self._borrowers: set[object] = set()
+        self._limits: list[tuple[LibController, int]] = []
 
     @contextmanager
     def borrow(self) -> Iterator[int]:
         """Hold BLAS to one thread, and yield the number it had. Its idle threads spin otherwise."""
-        with self._lock:
-            if not self._n_borrowers:
-                self._n_threads = min((b.num_threads for b in _blas().lib_controllers), default=1)
-                self._limiter = _blas().limit(limits=1)
-            self._n_borrowers += 1
+        borrower = object()
         try:
-            yield self._n_threads
+            yield self._lend(borrower)
         finally:
-            with self._lock:
-                self._n_borrowers -= 1
-                if not self._n_borrowers:
-                    self._limiter.restore_original_limits()
+            try:
+                self._take_back(borrower)
+            except BaseException:  # Ctrl-C must not leave BLAS with one thread for good.
+                self._take_back(borrower)
+                raise
+
+    def _lend(self, borrower: object) -> int:
+        with self._lock:
+            self._borrowers.add(borrower)
+            if not self._limits:
+                self._limits = [(blas, blas.num_threads) for blas in _blas().lib_controllers]
+                for blas, _ in self._limits:
+                    blas.set_num_threads(1)
+            return min((limit for _, limit in self._limits), default=1)
+
+    def _take_back(self, borrower: object) -> None:
+        with self._lock:
+            self._borrowers.discard(borrower)
+            if not self._borrowers:
+                for blas, limit in self._limits:
+                    blas.set_num_threads(limit)
+                self._limits = []
 
 
 borrowed_threads = _Loan().borrow
@@ -62,6 +75,14 @@ def in_order(
     if n_helpers <= 0:
         yield from map(function, range(count))
         return
+    # An interrupt inside the pool's own code can be lost, or leave a helper waiting for ever.
+    with interrupts_postponed() as deliver_interrupts:
+        yield from _with_helpers(function, count, n_helpers, deliver_interrupts)
+
+
+def _with_helpers(
+    function: Callable[[int], Result], count: int, n_helpers: int, between_calls: Callable[[], None]
+) -> Iterator[Result]:
     waiting = deque(range(count))  # Its pops are thread-safe.
     results: dict[int, Result] = {}
 
@@ -85,7 +106,7 @@ def in_order(
             helpers = [pool.submit(run_all) for _ in range(n_helpers)]
             for index in range(count):
                 while index not in results and run_next():
-                    pass
+                    between_calls()
                 if index not in results:
                     for helper in helpers:
                         helper.result()

@@ -1,0 +1,138 @@
+"""Ctrl-C stops a fit, and leaves the process fit for the next."""
+
+import os
+
+import pytest
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
+
+from sklearn_wrask._rows.threads import borrowed_threads
+
+from .processes import python
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
+
+
+@posix_only
+def test_ctrl_c_stops_an_endless_fit():
+    code = """if True:
+        import os, signal, threading, warnings
+        from sklearn_wrask import SparseKaczmarzRegressor
+        from sklearn_wrask.datasets import make_sparse_system
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        X, y, _ = make_sparse_system((500, 100), noise=0.1, random_state=0)
+        SparseKaczmarzRegressor(alpha=10.0, finish=False).fit(X, y)
+        model = SparseKaczmarzRegressor(alpha=0, finish=False, max_iter=10**15)
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            model.fit(X, y)
+        except KeyboardInterrupt:
+            print("stopped", hasattr(model, "n_features_in_"))
+    """
+    assert python(code, timeout=300) == "stopped False\n"
+
+
+@posix_only
+def test_an_interrupt_at_any_moment_is_only_an_exception():
+    code = """if True:
+        import signal, time
+        from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+        from sklearn_wrask.datasets import make_sparse_system
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        X, y, _ = make_sparse_system((50, 20), 5, noise=0.1, random_state=0)
+        at_each_step = {"callback": lambda state: False, "callback_every": 1}
+        for solve in (
+            lambda: sparse_kaczmarz(X, y, alpha=50.0, finish=False, **at_each_step),
+            lambda: SparseKaczmarzRegressor().fit(X, y),
+        ):
+            solve()
+            for moment in range(500):
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, 1e-4 + 1e-5 * moment)
+                    while signal.getitimer(signal.ITIMER_REAL)[0]:
+                        solve()
+                    time.sleep(0.05)  # The signal may still be on its way.
+                except KeyboardInterrupt:
+                    pass
+        print("alive")
+    """
+    assert python(code, timeout=300) == "alive\n"
+
+
+@posix_only
+def test_interrupts_while_kernels_load_do_not_break_later_fits():
+    code = """if True:
+        import signal, time
+        from sklearn_wrask import SparseKaczmarzRegressor
+        from sklearn_wrask.datasets import make_sparse_system
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        X, y, truth = make_sparse_system((50, 20), 5, random_state=0)
+        model = SparseKaczmarzRegressor(random_state=0)
+        for moment in range(500):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 1e-4 + 2e-5 * moment)
+                while signal.getitimer(signal.ITIMER_REAL)[0]:
+                    model.fit(X, y)
+                time.sleep(0.05)  # The signal may still be on its way.
+            except KeyboardInterrupt:
+                pass
+        print(abs(model.fit(X, y).coef_ - truth).max())
+    """
+    assert float(python(code, timeout=300)) < 1e-6
+
+
+@pytest.mark.parametrize("moment", ["limiting", "restoring"])
+def test_an_interrupt_leaves_the_thread_limits_as_they_were(moment, monkeypatch):
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    if not libraries:
+        pytest.skip("Needs a BLAS that threadpoolctl controls.")
+    kind = type(libraries[0])
+    set_num_threads = kind.set_num_threads
+
+    def interrupted(library, n_threads):
+        if (n_threads == 1) != (moment == "limiting"):
+            return set_num_threads(library, n_threads)
+        monkeypatch.undo()
+        set_num_threads(library, 1)
+        raise KeyboardInterrupt
+
+    with threadpool_limits(2):
+        before = threadpool_info()
+        monkeypatch.setattr(kind, "set_num_threads", interrupted)
+        with pytest.raises(KeyboardInterrupt), borrowed_threads():
+            pass
+        assert threadpool_info() == before
+
+
+def test_a_postponed_interrupt_arrives_when_the_block_ends():
+    code = """if True:
+        import signal
+        from sklearn_wrask._interrupts import interrupts_postponed
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            with interrupts_postponed():
+                with interrupts_postponed():
+                    signal.raise_signal(signal.SIGINT)
+                print("finished")
+        except KeyboardInterrupt:
+            print("stopped", signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+    """
+    assert python(code) == "finished\nstopped True\n"
+
+
+def test_a_threaded_pass_stops_between_blocks():
+    code = """if True:
+        import signal, threading, time
+        from sklearn_wrask._rows.threads import in_order
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        finished_here = []
+        def block(index):
+            time.sleep(0.01)
+            if threading.current_thread() is threading.main_thread():
+                signal.raise_signal(signal.SIGINT)
+                finished_here.append(index)
+        try:
+            list(in_order(block, 1000, n_threads=2))
+        except KeyboardInterrupt:
+            print(len(finished_here), threading.active_count())
+    """
+    assert python(code) == "1 1\n"
