@@ -11,6 +11,21 @@ from .processes import python
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
 
+# The start of a child's code. Each interrupt comes `step` seconds later than the one before.
+INTERRUPT_REPEATEDLY = """
+import signal, time
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+def interrupt_repeatedly(solve, step):
+    for moment in range(500):
+        try:
+            signal.setitimer(signal.ITIMER_REAL, 1e-4 + step * moment)
+            while signal.getitimer(signal.ITIMER_REAL)[0]:
+                solve()
+            time.sleep(0.05)  # The signal may still be on its way.
+        except KeyboardInterrupt:
+            pass
+"""
+
 
 @posix_only
 def test_ctrl_c_stops_an_endless_fit():
@@ -34,10 +49,8 @@ def test_ctrl_c_stops_an_endless_fit():
 @posix_only
 def test_an_interrupt_at_any_moment_is_only_an_exception():
     code = """if True:
-        import signal, time
         from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
         from sklearn_wrask.datasets import make_sparse_system
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
         X, y, _ = make_sparse_system((50, 20), 5, noise=0.1, random_state=0)
         at_each_step = {"callback": lambda state: False, "callback_every": 1}
         for solve in (
@@ -45,39 +58,23 @@ def test_an_interrupt_at_any_moment_is_only_an_exception():
             lambda: SparseKaczmarzRegressor().fit(X, y),
         ):
             solve()
-            for moment in range(500):
-                try:
-                    signal.setitimer(signal.ITIMER_REAL, 1e-4 + 1e-5 * moment)
-                    while signal.getitimer(signal.ITIMER_REAL)[0]:
-                        solve()
-                    time.sleep(0.05)  # The signal may still be on its way.
-                except KeyboardInterrupt:
-                    pass
+            interrupt_repeatedly(solve, step=1e-5)
         print("alive")
     """
-    assert python(code, timeout=300) == "alive\n"
+    assert python(INTERRUPT_REPEATEDLY + code, timeout=300) == "alive\n"
 
 
 @posix_only
 def test_interrupts_while_kernels_load_do_not_break_later_fits():
     code = """if True:
-        import signal, time
         from sklearn_wrask import SparseKaczmarzRegressor
         from sklearn_wrask.datasets import make_sparse_system
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
         X, y, truth = make_sparse_system((50, 20), 5, random_state=0)
         model = SparseKaczmarzRegressor(random_state=0)
-        for moment in range(500):
-            try:
-                signal.setitimer(signal.ITIMER_REAL, 1e-4 + 2e-5 * moment)
-                while signal.getitimer(signal.ITIMER_REAL)[0]:
-                    model.fit(X, y)
-                time.sleep(0.05)  # The signal may still be on its way.
-            except KeyboardInterrupt:
-                pass
+        interrupt_repeatedly(lambda: model.fit(X, y), step=2e-5)
         print(abs(model.fit(X, y).coef_ - truth).max())
     """
-    assert float(python(code, timeout=300)) < 1e-6
+    assert float(python(INTERRUPT_REPEATEDLY + code, timeout=300)) < 1e-6
 
 
 @pytest.mark.parametrize("moment", ["limiting", "restoring"])
