@@ -17,7 +17,7 @@ from ._scoring import CoefficientScorer
 from ._selection.data import Data
 from ._selection.fit import Outcome, fit_target
 from ._selection.folds import measure_solve, score_fold
-from ._selection.grid import Grid, make_grid
+from ._selection.grid import N_DENSE_LAMS, Grid, make_grid
 from ._selection.ranking import Scores
 from ._selection.settings import Settings
 from ._solver.method import automatic_p
@@ -40,7 +40,9 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     Parameters
     ----------
     lams : array-like, default=None
-        The values of `lam`; ``"auto"`` may be one. None is 0.1, 1 and 10 times the automatic one.
+        The values of `lam`; ``"auto"`` may be one. None is 0, 0.01, 0.1, 1 and 100 times the
+        automatic one, from ridge regression to the Lasso. The first two are then preferred unless
+        they lose by a standard error, or `one_standard_error` or `debias` asks for sparsity.
     alphas : int or array-like, default=30
         The values of `alpha`, or how many to try for each `lam`. They then run from where all
         coefficients vanish to well below the automatic choice, and include 0 for noiseless data.
@@ -262,7 +264,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             for row, p in product(range(len(grid.lams)), ps)
         )
         work, seconds = (np.reshape(v, (-1, len(ps))) for v in zip(*costs, strict=True))
-        row = scores.best_lam()
+        wants_the_best = self.lams is not None or self.one_standard_error or self.debias
+        row = scores.best_lam(0 if wants_the_best else N_DENSE_LAMS)
         cheapest = int(work[row].argmin())
         self.cv_results_ = scores.table(ps, work, seconds)
         self.best_index_ = int((row * grid.alphas.shape[1] + picks[row]) * len(ps) + cheapest)

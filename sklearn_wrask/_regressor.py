@@ -32,8 +32,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
     ----------
     lam : float or "auto", default="auto"
         The paper's λ ≥ 0, in the units of the coefficients. ``"auto"`` is ten times an estimate
-        of the largest one, which recovers what basis pursuit recovers. `set_params`, and so a
-        parameter grid, also accepts the key ``"lambda"``.
+        of the largest one, and a hundred times more where that fits better. It recovers what basis
+        pursuit recovers. `set_params`, and so a parameter grid, also accepts the key ``"lambda"``.
     p : float or "auto", default="auto"
         A row is drawn with probability proportional to its normalised residual to the power p,
         from 0 to ``inf``. ``"auto"`` is the paper's ``n_samples / 40``.
@@ -48,7 +48,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         With None the first two look at all rows, as in the paper.
     alpha : float or "auto", default="auto"
         The strength of the penalty. ``"auto"`` is 0 if the data has an exact sparse fit, and
-        otherwise the minimum of generalised cross-validation.
+        otherwise the one with the least estimated leave-one-out error.
     noise_level : float, default=None
         The standard deviation of the noise, if known. ``alpha="auto"`` then takes the largest
         alpha whose root-mean-square residual is within it. Unused with a numeric `alpha`.

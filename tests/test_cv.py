@@ -4,6 +4,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut, cross_validate
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
@@ -114,3 +115,19 @@ def test_a_scorer_without_weights_says_so():
 def test_bad_grids_are_refused(options):
     with pytest.raises(ValueError, match=f"'{next(iter(options))}' parameter"):
         fit(**options)
+
+
+def test_the_default_grid_reaches_ridge_regression():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1100, 150))
+    y = X.sum(axis=1) + 3 * rng.standard_normal(1100)
+    ours, peer = fit(X[:100], y[:100]), RidgeCV(np.logspace(-2, 5, 30)).fit(X[:100], y[:100])
+    assert ours.score(X[100:], y[100:]) > peer.score(X[100:], y[100:]) - 0.03
+
+
+def test_groups_are_the_remedy_for_near_copies_of_rows():
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(60), 3)
+    copies = X[groups] + 1e-3 * rng.standard_normal((180, 80))
+    model = fit(copies, y[groups], cv=GroupKFold(5), fit_params={"groups": groups})
+    assert np.linalg.norm(model.coef_ - coef) < 1.5 * np.linalg.norm(fit().coef_ - coef)

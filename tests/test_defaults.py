@@ -152,3 +152,13 @@ def test_a_chance_rise_of_gcv_does_not_hide_an_exact_fit(seed):
     X, _, w = make_sparse_system((80, 160), 27, random_state=seed)
     model = SparseKaczmarzRegressor(random_state=0).fit(X, X @ np.sign(w))
     assert_allclose(model.coef_, np.sign(w), atol=1e-6)
+
+
+def test_debias_finds_the_exact_support_under_noise():
+    wins = 0
+    for seed in range(200, 240):
+        rng = np.random.default_rng(seed)
+        X, _, w = make_sparse_system((100, 250), 7, random_state=rng)
+        model = fit(X, X @ np.sign(w) + 0.5 * rng.standard_normal(100), debias=True)
+        wins += np.array_equal(model.coef_ != 0, w != 0)
+    assert wins >= 38

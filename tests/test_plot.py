@@ -69,7 +69,7 @@ def test_a_cell_shows_its_best_candidate(search):
 
 def test_heat_maps_of_the_cv_estimator():
     model = SparseKaczmarzRegressorCV(alphas=6).fit(X, y)
-    scores, work = (model.cv_results_[key].reshape(3, 6, 3) for key in ("mean_test_score", "work"))
+    scores, work = (model.cv_results_[key].reshape(5, 6, 3) for key in ("mean_test_score", "work"))
     assert_array_equal(HeatMapDisplay.from_estimator(model, "alpha").table, scores[..., 0])
     by_p = HeatMapDisplay.from_estimator(model, value="work").table
     assert_array_equal(by_p, work[:, 0, [1, 0, 2]])

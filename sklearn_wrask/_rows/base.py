@@ -99,6 +99,10 @@ class Rows(ABC):
         """Return an empty set of columns."""
 
     @abstractmethod
+    def entries(self, rows: Indices, columns: Indices) -> Floats:
+        """Return a dense part of X - mean, without the weights."""
+
+    @abstractmethod
     def outer_gram(self, columns: Indices) -> Floats | None:
         """Return BBᵀ for these columns B, or None if that would move rows between machines."""
 

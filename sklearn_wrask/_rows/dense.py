@@ -53,6 +53,12 @@ class DenseRows(Rows):
     def columns(self) -> Columns:
         return DenseColumns(self)
 
+    def entries(self, rows: Indices, columns: Indices) -> Floats:
+        wanted = np.zeros(self.shape[0])
+        wanted[rows] = 1.0
+        in_order = self.source.reduce(_entries, (wanted,), (self.mean, columns)).by_row
+        return in_order[rows.argsort().argsort()]
+
     def outer_gram(self, columns: Indices) -> Floats | None:
         if self.source.resident is None:
             return None
@@ -147,6 +153,10 @@ def _combine(block: Matrix, factors: Floats, mean: Floats) -> Partial:
     out = np.zeros(len(mean))
     passes.dense_combine(block, mean, factors, out)
     return Partial(total=out)
+
+
+def _entries(block: Matrix, wanted: Floats, mean: Floats, columns: Indices) -> Partial:
+    return Partial(by_row=block[np.ix_(wanted != 0, columns)] - mean[columns])
 
 
 def _gather(block: Matrix, root_weight: Floats, mean: Floats, columns: Indices) -> Floats:

@@ -94,6 +94,9 @@ class SparseRows(Rows):
     def columns(self) -> Columns:
         return SparseColumns(self)
 
+    def entries(self, rows: Indices, columns: Indices) -> Floats:
+        return self.matrix[rows][:, columns].toarray() - self.mean[columns]
+
     def outer_gram(self, columns: Indices) -> Floats | None:
         B, mean = self.matrix[:, columns].astype(np.float64), self.mean[columns]
         along_mean = B @ mean

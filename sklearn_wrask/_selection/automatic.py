@@ -1,90 +1,91 @@
-"""alpha="auto": zero for noiseless data, and otherwise the minimum of GCV along a path."""
+"""alpha="auto": zero for noiseless data, and otherwise the least estimated error along a path."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
-from .._solver.solver import Solution
+import numpy as np
+
+from .._solver.solver import Solution, Solver
 from .noiseless import NoiselessTest
-from .path import RATIO, descend, return_to
+from .path import Point, return_to
+from .samples import N_FOLDS, Samples
+from .scores import LEVERAGE_LIMIT, LeaveOneOut, Score, generalised_cv, held_out_errors
+from .sharpness import SHARPER, is_spread
+from .walk import Choice, Scorer, Walk, walk
 
-# GCV is unreliable, and falls to zero, as the degrees of freedom approach the rows.
-_LARGEST_DF_SHARE = 0.75
-# The walk ends once GCV has risen by this many standard deviations of its own noise,
-_RISE = 2.0
-# over at least this many degrees of freedom.
-_FEWEST_EXTRA_DF = 10.0
-_POINTS_BETWEEN_SEARCHES = 5
-# Where row steps leave a residual above this share of the misfit, GCV means nothing.
-_TRUSTED = 0.5
-# At the limit of recovery, log GCV of noiseless data still falls this much over its last two
-# steps, give or take 2/√m. With noise it is flat, and the dear solve at alpha = 0 is spared.
-_NOISELESS_FALL = 0.25
-# With no more rows than this, it can also rise by chance before it has halved.
-_FEW_ROWS = 500
+# Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
+_PRECISE = 1 / 3
+
+Visit = Callable[[Solution], None]
 
 
-class _Curve:
-    """The logarithm of GCV at each point so far, and the best of them."""
-
-    def __init__(self, n_rows: int) -> None:
-        self.n_rows = n_rows
-        self.best: Solution | None = None
-        self._scores: list[float] = []
-        self._best_score, self._best_df = math.inf, 0.0
-        self.has_risen = False
-
-    def add(self, solution: Solution, misfit: float, df: float) -> None:
-        rows_left = max(self.n_rows - df, 1e-9)
-        score = 2 * math.log(max(misfit, 1e-300) / rows_left)
-        self._scores.append(score)
-        if score < self._best_score - 1e-9:
-            self.best, self._best_score, self._best_df = solution, score, df
-        elif (extra_df := df - self._best_df) >= _FEWEST_EXTRA_DF:
-            self.has_risen = score - self._best_score > _RISE * math.sqrt(extra_df) / rows_left
-
-    def may_be_noiseless(self) -> bool:
-        scores = self._scores
-        if self.has_risen:
-            return self.n_rows <= _FEW_ROWS and scores[0] - self._best_score < math.log(2)
-        margin = 6 / math.sqrt(self.n_rows)
-        return len(scores) < 3 or scores[-3] - scores[-1] > _NOISELESS_FALL - margin
-
-
-def choose_alpha(
-    test: NoiselessTest, visit: Callable[[Solution, int], None] | None = None
-) -> Solution:
-    """Return the chosen solution. `visit` sees each candidate, and the number of distinct rows."""
-    solver, problem = test.solver, test.solver.problem
-    if problem.target_norm == 0:
+def choose_alpha(test: NoiselessTest, visit: Visit = lambda solution: None) -> Solution:
+    """Return the chosen solution. `visit` sees each candidate."""
+    solver = test.solver
+    if solver.problem.target_norm == 0:
         return solver.solve(0.0)
     if exact := test.before_a_path():
         return exact
+    found, scorer = _walk_with_a_fitting_score(test, visit)
+    if found.exact:
+        return found.exact
+    if found.may_be_noiseless and solver.method.finish and (exact := test.thoroughly()):
+        return exact
+    best = found.best
+    may_sharpen = test.lam_is_automatic and best.score.leverage < _PRECISE
+    if scorer and may_sharpen and is_spread(solver, best.solution):
+        solver.change_lam(SHARPER * solver.problem.lam)
+        sharper = walk(solver, scorer, test.samples.effective_count).best
+        best = min(best, sharper, key=lambda choice: choice.score.error)
+    solution = return_to(solver, best.solution)
+    return test.if_as_good_as(solution) or solution
 
-    m = test.n_distinct
-    curve, last_misfit, next_search = _Curve(m), math.inf, 0
-    for index, point in enumerate(descend(solver)):
-        solution = point.solution
-        df = problem.rows.centred + solver.degrees_of_freedom(solution.alpha)
-        unsolved = solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
-        if curve.best is not None and (unsolved or df >= _LARGEST_DF_SHARE * m):
-            break
-        curve.add(solution, point.misfit, df)
-        if visit is not None:
-            visit(solution, m)
-        if curve.has_risen:
-            break
-        # A misfit in proportion to alpha is all shrinkage: the support may be complete.
-        if point.misfit < RATIO**0.9 * last_misfit and index >= next_search:
-            if exact := test.quickly():
-                return exact
-            next_search = index + _POINTS_BETWEEN_SEARCHES
-        last_misfit = point.misfit
 
-    assert curve.best is not None
-    if point.exhausted:
-        may_be_exact = point.misfit <= problem.tolerance.at(solution.state.w)
-    else:
-        may_be_exact = curve.may_be_noiseless()
-    if may_be_exact and solver.method.finish and solution.state.w.any():
-        return test.thoroughly() or curve.best
-    return return_to(solver, curve.best)
+def _walk_with_a_fitting_score(test: NoiselessTest, visit: Visit) -> tuple[Walk, Scorer | None]:
+    """GCV if the rows are even, or else leave-one-out, or else a fold that is held out."""
+    solver, samples = test.solver, test.samples
+    leave_one_out = LeaveOneOut(solver.problem, samples)
+    walk_with = partial(walk, solver, n_rows=samples.effective_count, search=test.quickly)
+
+    def by_gcv(point: Point) -> Score:
+        visit(point.solution)
+        return generalised_cv(solver, samples, point)
+
+    def by_leverage(point: Point) -> Score:
+        visit(point.solution)
+        return leave_one_out.score(point.solution)
+
+    if not samples.has_uneven_weights:
+        found = walk_with(by_gcv, most_columns=LEVERAGE_LIMIT)
+        if found.exact or not leave_one_out.overrules(*found.best):
+            if found.cut_short:
+                found = walk_with(by_gcv, start=found.best.solution)
+            return found, by_gcv
+    if samples.has_uneven_weights or not found.cut_short:
+        found = walk_with(by_leverage, most_columns=LEVERAGE_LIMIT)
+        if not found.cut_short:
+            return found, by_leverage
+    if len(samples.rows) <= LEVERAGE_LIMIT:  # More columns than rows: a ridge, which evens them.
+        return walk_with(by_gcv), by_gcv
+    found = _walk_on_a_fold(solver, samples)
+    visit(found.best.solution)
+    return found, None
+
+
+def _walk_on_a_fold(solver: Solver, samples: Samples) -> Walk:
+    """Where leverages cost too much, there are rows enough to hold some out."""
+    problem = solver.problem
+    weights, votes = next(samples.folds())
+    fold = solver.on(problem.reweighted(weights))
+
+    def score(point: Point) -> Score:
+        w = point.solution.state.w
+        error = votes @ held_out_errors(problem, samples, fold.problem, w) ** 2 / votes.sum()
+        return Score(error, np.count_nonzero(w) / fold.problem.rows.n_present)
+
+    found = walk(fold, score, samples.effective_count / N_FOLDS)
+    # The correlations that noise gives, and so the best penalty, grow as the root of the rows.
+    growth = math.sqrt(problem.rows.total_weight / fold.problem.rows.total_weight)
+    solution = solver.solve(growth * found.best.solution.alpha)
+    return Walk(Choice(solution, found.best.score), None, found.may_be_noiseless)

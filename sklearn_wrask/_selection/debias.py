@@ -1,6 +1,7 @@
 """Least squares on a support, and the choice of that support by extended BIC."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import nnls
@@ -52,14 +53,15 @@ def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
 class BestSubset:
     """Sees the supports along a path, prunes each, and keeps the best by extended BIC."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, count_rows: Callable[[], float]) -> None:
+        self._count_rows = count_rows
         self.problem, self.columns = problem, problem.rows.columns()
         self.solution: Solution | None = None
         self.support = np.zeros(problem.rows.shape[1], dtype=bool)
         self._score = math.inf
 
-    def visit(self, solution: Solution, n_rows: int) -> None:
-        problem, columns = self.problem, self.columns
+    def visit(self, solution: Solution) -> None:
+        problem, columns, n_rows = self.problem, self.columns, self._count_rows()
         support = solution.state.w != 0
         if self.solution is not None and (
             2 * np.count_nonzero(support) > n_rows or np.array_equal(support, columns.is_member)
@@ -75,18 +77,15 @@ class BestSubset:
         if score < self._score - 1e-6:
             self.solution, self.support, self._score = solution, columns.expand(w) != 0, score
 
-    def _penalty(self, size: int, n_rows: int) -> float:
-        """Chen and Chen's: BIC, and twice the log of the number of supports of this size."""
-        n = len(self.support)
-        size_for_count = min(size, n // 2)  # The count falls again beyond half; the risk does not.
-        log_count = (
-            math.lgamma(n + 1)
-            - math.lgamma(size_for_count + 1)
-            - math.lgamma(n - size_for_count + 1)
-        )
-        return size * math.log(n_rows) + 2 * log_count
+    def _penalty(self, size: int, n_rows: float) -> float:
+        """BIC, and for each column about the most that the best of n useless ones would gain.
 
-    def _pruned_fit(self, n_rows: int) -> Floats:
+        The last term makes the estimate of the noise unbiased.
+        """
+        price = math.log(n_rows) + 2 * math.log(len(self.support))
+        return size * price - n_rows * math.log(max(1 - size / n_rows, EPS))
+
+    def _pruned_fit(self, n_rows: float) -> Floats:
         """Drop the weakest columns, a few at a time, while some are not worth their penalty."""
         problem, columns = self.problem, self.columns
         correlation = problem.statistics.correlation[columns.indices]

@@ -69,11 +69,11 @@ def _select(solver: Solver, settings: Settings) -> tuple[Solution, Floats]:
     elif not isinstance(settings.alpha, str):
         solution = solver.solve(float(settings.alpha))
     elif settings.noise_level is not None:
-        solution = match_noise(solver, settings.noise_level)
+        solution = match_noise(solver, settings.noise_level, test.lam_is_automatic)
     elif not settings.debias:
         solution = choose_alpha(test)
     else:
-        subset = BestSubset(problem)
+        subset = BestSubset(problem, lambda: test.samples.effective_count)
         solution = choose_alpha(test, subset.visit)
         if solution.alpha > 0 and subset.solution is not None:
             return return_to(solver, subset.solution), refit(problem, subset.support)

@@ -1,19 +1,26 @@
 """The values of lam and alpha that cross-validation tries."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._solver.problem import Problem
 from .._types import Floats
 from .data import Data
 from .fit import fit_target
 from .settings import Settings
 
-# Multiples of the automatic lam: from a marked ridge to nearly the Lasso.
-_LAM_FACTORS = (0.1, 1.0, 10.0)
-# A path reaches this far below the alpha that GCV picks, and at least this far below its start.
-_BEYOND_GCV, _SHORTEST = 1 / 10, 1e-2
-_NOISELESS_LENGTH = 1e-3
+# Multiples of the automatic lam: from ridge regression to the Lasso.
+_LAM_FACTORS = (0.0, 0.01, 0.1, 1.0, 100.0)
+#: The leading ones give dense fits. These vary less from sample to sample, and so win ties.
+N_DENSE_LAMS = 2
+# A path reaches this far below the alpha that is chosen without folds,
+_BEYOND_PILOT = 1 / 10
+# and at least this far below its start.
+_SHORTEST, _NOISELESS_LENGTH = 1e-2, 1e-3
+# In mean squared singular values. A ridge so weak takes about 1% of the degrees of freedom.
+_WEAKEST_RIDGE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -36,18 +43,21 @@ def make_grid(
     if not isinstance(alphas, int):
         return Grid(values, np.tile(alphas, (len(values), 1)))
 
-    pilot_settings = replace(settings, debias=False, verbose=0)
-    pilot_alpha = fit_target(targets[leader], pilot_settings)[0].outcome.alpha
-    pilot_start = problems[leader].largest_alpha
+    pilot = fit_target(targets[leader], replace(settings, debias=False, verbose=0))[0]
+    pilot_start = replace(problems[leader], lam=pilot.lam).largest_alpha
+    noiseless = pilot.outcome.alpha == 0
+    length = _NOISELESS_LENGTH if noiseless else _BEYOND_PILOT * pilot.outcome.alpha / pilot_start
     rows = []
     for lam in values:
         start = max(replace(problem, lam=lam).largest_alpha for problem in problems)
-        # A small lam leaves the shrinking to the ridge, whose scale is alpha itself.
-        reference = min(pilot_start / start, 1.0) if lam < _LAM_FACTORS[0] * automatic else 1.0
-        if pilot_alpha == 0:
-            path = np.geomspace(1, _NOISELESS_LENGTH * reference, alphas - 1)
-            rows.append(np.append(start * path, 0.0))
-        else:
-            length = min(_BEYOND_GCV * pilot_alpha / pilot_start, _SHORTEST) * reference
-            rows.append(start * np.geomspace(1, length, alphas))
+        end = min(length, _SHORTEST) * start
+        if lam < 0.1 * automatic:  # The ridge does the shrinking, and its scale is alpha itself.
+            end = min(end, _weakest_ridge(problems[leader]))
+        path = np.geomspace(start, end, alphas - noiseless)
+        rows.append(np.append(path, 0.0) if noiseless else path)
     return Grid(values, np.array(rows))
+
+
+def _weakest_ridge(problem: Problem) -> float:
+    rank = max(min(problem.n_equations, problem.rows.shape[1]), 1)
+    return _WEAKEST_RIDGE * float(problem.statistics.column_squares.sum()) / rank or math.inf

@@ -7,9 +7,20 @@ from scipy.optimize import brentq
 from .._solver.problem import norm
 from .._solver.solver import Solution, Solver
 from .path import RATIO, descend, return_to, solve_point
+from .sharpness import SHARPER, is_spread
 
 
-def match_noise(solver: Solver, noise_level: float) -> Solution:
+def match_noise(solver: Solver, noise_level: float, lam_is_automatic: bool) -> Solution:
+    """Of two fits that are equally close, the one with fewer degrees of freedom is the better."""
+    solution = _match(solver, noise_level)
+    if not (lam_is_automatic and is_spread(solver, solution)):
+        return solution
+    solver.change_lam(SHARPER * solution.lam)
+    sharper = _match(solver, noise_level)
+    return return_to(solver, min(solution, sharper, key=solver.degrees_of_freedom_at))
+
+
+def _match(solver: Solver, noise_level: float) -> Solution:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
     allowed = noise_level * norm(solver.problem.rows.root_weight)
     if allowed > 0:

@@ -33,11 +33,13 @@ def solve_point(solver: Solver, alpha: float) -> Point:
     return Point(solution, misfit, exhausted or misfit <= problem.tolerance.at(state.w))
 
 
-def descend(solver: Solver) -> Iterator[Point]:
-    """Walk a geometric path from where w is zero, until nothing is left to fit."""
-    solver.restart()
+def descend(solver: Solver, start: Solution | None = None) -> Iterator[Point]:
+    """Walk a geometric path from a solution, or from where w is zero, until all is fitted."""
+    if start is None:
+        solver.restart()
+    first = solver.problem.largest_alpha if start is None else start.alpha
     for index in range(_MAX_POINTS):
-        point = solve_point(solver, solver.problem.largest_alpha * RATIO**index)
+        point = solve_point(solver, first * RATIO**index)
         yield point
         if point.exhausted or (solver.steps_left <= 0 and not solver.method.finish):
             return
@@ -52,7 +54,6 @@ def follow(solver: Solver, alphas: Iterable[float]) -> Iterator[Solution]:
 
 def return_to(solver: Solver, solution: Solution) -> Solution:
     """Spend the row steps that are left on a point that its share did not solve."""
-    if solution.status != "max_iter":
-        return solution
+    solver.change_lam(solution.lam)
     solver.resume(solution.state, solution.alpha)
-    return solver.solve(solution.alpha)
+    return solver.solve(solution.alpha) if solution.status == "max_iter" else solution

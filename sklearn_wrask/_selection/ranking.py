@@ -30,8 +30,16 @@ class Scores:
         margin = at_best.std(axis=1, ddof=1) / math.sqrt(n_folds)
         return (mean >= (mean.max(axis=1) - margin)[:, None]).argmax(axis=1)
 
-    def best_lam(self) -> int:
-        return int(self.mean.max(axis=1).argmax())
+    def best_lam(self, n_steady: int = 0) -> int:
+        """The best, or the first of the leading `n_steady` that the folds cannot tell from it."""
+        picks = self.mean.argmax(axis=1)
+        best, n_folds = int(self.mean.max(axis=1).argmax()), self.by_fold.shape[2]
+        if n_folds > 1 and self.grid.alphas[best, picks[best]] > 0:
+            for row in range(min(n_steady, best)):
+                leads = self.by_fold[best, picks[best]] - self.by_fold[row, picks[row]]
+                if leads.mean() <= leads.std(ddof=1) / math.sqrt(n_folds):
+                    return row
+        return best
 
     def table(self, ps: Floats, work: Indices, seconds: Floats) -> dict[str, Any]:
         """One row for each lam, alpha and p. `work` and `seconds` are by lam and p."""

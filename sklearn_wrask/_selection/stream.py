@@ -6,11 +6,13 @@ model is their average.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._rows import make_rows
+from .._rows.prediction import predict
 from .._rows.sources import threads_for_passes
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, automatic_lam, norm
@@ -29,6 +31,10 @@ _STALE = 2.0
 # In standard errors. A smaller average, of a coefficient that is now zero, is reported as zero.
 _SIGNIFICANT = 3.0
 _SWEEPS = 5
+# The mean error is watched over about this many rows: a large shift shows in few, a small in many.
+_DRIFT_WINDOWS = _WINDOW * 8.0 ** np.arange(4)
+# In standard errors. Chance gives a mean error this large once in a million windows.
+_SHIFTED = 5.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,8 @@ class Stream:
     y_mean: float
     column_squares: Floats
     correlation: Floats
+    # For each window, the fading sum of the errors on fresh rows, and that of their squares.
+    drift: Floats = field(default_factory=lambda: np.zeros((2, len(_DRIFT_WINDOWS))))
 
 
 def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> tuple[Fit, Stream]:
@@ -88,6 +96,8 @@ def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tup
         return replace(fit, dual=np.empty(0)), stream
 
     n_new = batch.n_present
+    if settings.fit_intercept:
+        past = _watching_for_a_shift(past, batch)
     problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)
     stream = _take_in(past, problem, n_new, settings)
     problem = replace(problem, lam=stream.lam, anchor=stream.z)
@@ -107,6 +117,29 @@ def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tup
 
 def _batch_steps(batch: Data, settings: Settings) -> int:
     return settings.max_iter or _SWEEPS * batch.X.shape[0]
+
+
+def _watching_for_a_shift(past: Stream, batch: Data) -> Stream:
+    """Forget the past's means once fresh rows are clearly off the model, all to one side."""
+    w = _model(past)
+    predicted = np.asarray(predict(batch.X, w, past.y_mean - past.x_mean @ w))
+    errors = (batch.targets[0] - predicted) * (1.0 if batch.weights is None else batch.weights)
+    fading = np.exp(-batch.n_present / _DRIFT_WINDOWS)
+    sums = fading * past.drift[0] + errors.sum()
+    squares = fading**2 * past.drift[1] + errors @ errors
+    if (sums**2 > _SHIFTED**2 * squares).any() or _lies_apart(batch, past):
+        return replace(past, total_weight=0.0, drift=np.zeros_like(past.drift))
+    return replace(past, drift=np.array([sums, squares]))
+
+
+def _lies_apart(batch: Data, past: Stream) -> bool:
+    """Whether the means of X have moved so far that w could absorb the shift before it shows."""
+    if past.n_rows < _WINDOW or not past.column_squares.any():
+        return False
+    rows = make_rows(batch.X, batch.weights, centre=True)
+    precision = 1 / (1 / rows.total_weight + 1 / past.total_weight)
+    spread = past.column_squares.sum() / past.n_rows
+    return precision * norm(rows.data_mean - past.x_mean) ** 2 > _SHIFTED**2 * spread
 
 
 def _with_mean_row(batch: Data, past: Stream) -> Data:

@@ -72,6 +72,36 @@ class ActiveSet:
                 break
         return fitted
 
+    def certify(self, w: Floats) -> State | None:
+        """Find the shortest u that proves w optimal, however nearly dependent the columns are.
+
+        It is -Xv, for the direction v in which w would move if alpha rose from zero. No
+        coefficient of w can reach zero in so short a move, so they count as infinite.
+        """
+        problem, columns = self.problem, self.columns
+        state, v = problem.initial_state(), np.where(w != 0, np.copysign(np.inf, w), 0.0)
+        columns.select(w != 0)
+        worst, strikes = np.inf, 0
+        while strikes < _MAX_REFINEMENTS and len(columns) <= problem.rows.gram_limit:
+            members = columns.indices
+            change = self._minimise(v[members], (w - state.z)[members], 0.0, problem.lam)
+            v[members] += change
+            state.u -= columns.dot(change)
+            state.z = problem.z_of(state.u)
+            offset, slope = problem.z_rounding(state.u)
+            rounding = offset + slope * problem.column_norms
+            # Where there is no proof, v grows without bound and rounding would excuse anything.
+            blurred = rounding[w != 0].max(initial=0.0) > 1e-6 * (problem.lam + np.abs(w).max())
+            if blurred or len(self._active) > problem.n_equations:
+                break
+            if self.nominate(state.z, problem.lam + offset, slope, len(self._active)):
+                continue
+            miss = (np.abs(problem.shrink(state.z) - w) - rounding).max()
+            if miss <= 1e-11 * np.abs(w).max():
+                return State(state.u, state.z, w)
+            worst, strikes = min(worst, miss), strikes + (not miss < 0.5 * worst)
+        return None
+
     def degrees_of_freedom(self) -> float:
         assert self._factor is not None
         return self._factor.degrees_of_freedom(self._active)
@@ -88,10 +118,14 @@ class ActiveSet:
 
     def _pivot(self, state: State, gap: Floats, ridge: float) -> Floats:
         """Return the change in w that is optimal on the working set."""
-        problem, members, gram = self.problem, self.columns.indices, self.columns.gram()
-        w, n_members = state.w[members], len(members)
-        penalty = ridge * problem.lam
+        members = self.columns.indices
+        w = state.w[members]
         gradient = ridge * (w - state.z[members]) - self.columns.tdot(gap)
+        return self._minimise(w, gradient, ridge, ridge * self.problem.lam)
+
+    def _minimise(self, w: Floats, gradient: Floats, ridge: float, penalty: float) -> Floats:
+        problem, members, gram = self.problem, self.columns.indices, self.columns.gram()
+        n_members = len(members)
         # Large coefficients first: the last columns of the factor are the cheapest to remove.
         size = int(np.count_nonzero(w))
         norms = problem.column_norms[members]

@@ -4,8 +4,6 @@ Scaling the rows of a consistent system changes no solution. Row steps divide by
 anyway, but block steps and the stopping test would not see rows far shorter than the longest.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._types import Floats
@@ -26,10 +24,7 @@ def with_even_rows(problem: Problem) -> Problem | None:
     if _spread(lengths * rows.root_weight**2) < _UNEVEN:
         return None
     shortest = lengths[lengths > 0].min()
-    even = rows.reweighted(present * shortest / np.maximum(lengths, shortest), rows.centred)
-    twin = Problem.build(even, problem.y, problem.lam, problem.positive, 0.0, 0.0)
-    scale = problem.relative(twin.target_norm)
-    return replace(twin, tolerance=problem.tolerance.scaled(scale))
+    return problem.reweighted(present * shortest / np.maximum(lengths, shortest))
 
 
 def carried_over(state: State, twin: Problem, problem: Problem) -> State:

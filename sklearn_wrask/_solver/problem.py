@@ -95,6 +95,12 @@ class Problem:
             lam = automatic_lam(statistics.correlation, statistics.column_squares)
         return cls(rows, y, target, float(y_mean), statistics, float(lam), positive, tolerance)
 
+    def reweighted(self, weights: Floats) -> Self:
+        """The same problem with other weights, and the same relative tolerance."""
+        rows = self.rows.reweighted(weights, self.rows.centred)
+        other = self.build(rows, self.y, self.lam, self.positive, 0.0, 0.0)
+        return replace(other, tolerance=self.tolerance.scaled(self.relative(other.target_norm)))
+
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))
         return replace(self, target=target, statistics=statistics, tolerance=tolerance)

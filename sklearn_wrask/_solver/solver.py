@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 
 from .._types import EPS, Floats, Indices
+from .active_set import ActiveSet
 from .even_rows import carried_over, with_even_rows
 from .method import Method, Status
 from .monitor import Monitor
@@ -16,6 +17,7 @@ from .proximal import Proximal
 from .row_steps import RowSteps
 from .screening import significant
 from .search import find_support, with_correlated
+from .stepwise import fewest_columns
 from .support import Finding, support_solver
 
 # Relative to the largest alpha: where to start from coefficients that already fit.
@@ -25,6 +27,7 @@ _NEARLY_ZERO = 1e-4
 @dataclass(frozen=True)
 class Solution:
     state: State
+    lam: float
     alpha: float
     status: Status
     residual: float  # Its norm.
@@ -55,6 +58,12 @@ class Solver:
     def has_uneven_rows(self) -> bool:
         return self._even_problem is not None
 
+    def on(self, problem: Problem) -> "Solver":
+        """A solver for a related problem, whose steps count towards this fit."""
+        solver = Solver(problem, self.method, self.rng, self.monitor)
+        solver._seeds = self._seeds
+        return solver
+
     def start_from(self, u: Floats, alpha: float) -> None:
         """Start from an earlier dual vector, unless zero is better on this problem."""
         problem = self.problem
@@ -77,6 +86,8 @@ class Solver:
 
     def change_lam(self, lam: float) -> None:
         """Go on with another lam > 0. The dual grows in proportion, which keeps the support."""
+        if lam == self.problem.lam:
+            return
         factor, state = lam / self.problem.lam, self.state
         self.problem = replace(self.problem, lam=lam)
         self.state = State(factor * state.u, factor * state.z, state.w.copy())
@@ -118,7 +129,8 @@ class Solver:
 
     def settle(self, finding: Finding) -> Solution:
         """Solve at alpha = 0, making what use it can of a support search."""
-        problem, status = self.problem, "converged"
+        problem = self.problem
+        status: Status = "converged"
         if finding.proof is None:
             finding = self._solve_on_even_rows() or finding
         if finding.proof is not None:
@@ -128,13 +140,23 @@ class Solver:
         if not finding.exact:
             status, size = self._proximal.descend(self.state, 0.0, self._start_level())
             w = self.state.w
-            if status == "stalled" or problem.anchor is not None:
+            if problem.anchor is not None:
                 return self._solution(0.0, status, size)
-            if status == "converged":
-                polished = self._polish(w)
-                if polished is None:
-                    return self._solution(0.0, status, size)
-                w = polished
+        if (fewest := self._fewest_columns(w)) is not None:
+            if proof := ActiveSet(problem, self.monitor).certify(fewest):
+                self.state = proof
+                return self._solution(0.0, "converged", norm(problem.residual(proof, 0.0)))
+            if status != "converged":
+                self.state = replace(problem.initial_state(), w=fewest)
+                return self._solution(0.0, "stalled", norm(problem.residual(self.state, 0.0)))
+            w = fewest if finding.exact else w
+        if status == "stalled":
+            return self._solution(0.0, status, size)
+        if status == "converged" and not finding.exact:
+            polished = self._polish(w)
+            if polished is None:
+                return self._solution(0.0, status, size)
+            w = polished
         # The fit is settled. It remains to find the best coefficients that give it.
         fitted = problem.rows.dot(w)
         self.state = self._best_with_fit(fitted, w, retry_proof=not finding.exact)
@@ -152,6 +174,9 @@ class Solver:
     def degrees_of_freedom(self, alpha: float) -> float:
         """Of the solution just found, without the intercept."""
         return self._proximal.degrees_of_freedom(self.state.w, alpha, self._solved_by_newton)
+
+    def degrees_of_freedom_at(self, solution: Solution) -> float:
+        return self._proximal.degrees_of_freedom(solution.state.w, solution.alpha, False)
 
     @property
     def steps_left(self) -> int:
@@ -179,8 +204,8 @@ class Solver:
     def _solve_on_even_rows(self) -> Finding | None:
         if self._even_problem is None:
             return None
-        twin = Solver(self._even_problem, self.method, self.rng, self.monitor)
-        twin._even_problem, twin._seeds = None, self._seeds
+        twin = self.on(self._even_problem)
+        twin._even_problem = None
         solution = twin.solve(0.0)
         return self._from_even_rows(solution.state) if solution.status == "converged" else None
 
@@ -197,6 +222,14 @@ class Solver:
         return (
             largest if self._level is None else min(self._level or _NEARLY_ZERO * largest, largest)
         )
+
+    def _fewest_columns(self, w: Floats) -> Floats | None:
+        problem = self.problem
+        if not 0 < np.count_nonzero(w) <= min(problem.rows.gram_limit, problem.n_equations - 1):
+            return None
+        columns = problem.rows.columns()
+        columns.select(w != 0)
+        return fewest_columns(problem, columns, problem.tolerance.at(w))
 
     def _polish(self, w: Floats) -> Floats | None:
         """Return w without the coefficients that fit only rounding error, if it has any."""
@@ -233,4 +266,4 @@ class Solver:
 
     def _solution(self, alpha: float, status: Status, residual: float) -> Solution:
         self._level = alpha
-        return Solution(self.state.copy(), alpha, status, residual)
+        return Solution(self.state.copy(), self.problem.lam, alpha, status, residual)

@@ -146,8 +146,13 @@ class SupportSolver:
             self._refit(w, _ROUGH)
         self._keep(w, significant(self._contributions(w), tolerance))
         size = norm(self._residual(w)) if misfit <= self.tolerance.rounding else math.inf
-        if size > self.tolerance.rounding:
+        while size > self.tolerance.rounding:
             size = norm(self._refit(w, 1e-6))
+            # A closer fit can show more coefficients to be rounding error.
+            if (kept := significant(self._contributions(w), tolerance)).all():
+                break
+            self._keep(w, kept)
+            size = math.inf
         feasible = not self.positive or w.min() >= 0
         return Finding(w, size, exact=feasible and size <= self.tolerance.at(w))
 

@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._kernels import cholesky
 from .._rows.columns import Columns, Product
@@ -37,6 +38,10 @@ class Factor:
 
     def triangle(self) -> Floats:
         return np.triu(self.R[: self.size, : self.size])
+
+    def inverse(self) -> Floats:
+        half = solve_triangular(self.triangle(), np.eye(self.size), check_finite=False)
+        return half @ half.T
 
     def inverse_diagonal(self) -> Floats:
         diagonal = np.empty(self.size)

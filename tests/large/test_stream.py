@@ -147,3 +147,21 @@ def test_a_refused_batch_leaves_the_stream_whole():
         with pytest.raises(ValueError, match=cause):
             model.partial_fit(bad_X, bad_y)
     assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize("size", [4, 50])
+@pytest.mark.parametrize(("x_shift", "y_shift"), [(0, 5), (0, 0.3), (3, 0), (40, -7)])
+def test_the_intercept_follows_a_shift(size, x_shift, y_shift):
+    coef, batches = stream(0, 30, 5, size, noise=0.2)
+    model = feed(SparseKaczmarzRegressor(random_state=0), batches, 2000 // size)
+    shifted = ((X + x_shift, y + y_shift) for X, y in batches)
+    feed(model, shifted, 1500 // size)
+    assert model.predict(np.full((1, 30), x_shift)) == pytest.approx(INTERCEPT + y_shift, abs=0.05)
+    assert error(model, coef) < 0.03
+
+
+def test_a_steady_stream_keeps_all_of_its_past():
+    batches = list(islice(stream(0, 30, 5, 20, noise=0.5)[1], 300))
+    model = feed(SparseKaczmarzRegressor(random_state=0), batches, 300)
+    errors = np.concatenate([y - model.predict(X) for X, y in batches])
+    assert errors.mean() == pytest.approx(0, abs=1e-10)
