@@ -17,6 +17,9 @@ from ._validation.data import check_data, check_matrix
 
 
 class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    #: Tells `SelectFromModel` to keep the support, and not only the largest coefficients.
+    penalty = "l1"
+
     def predict(self, X: Matrix) -> Matrix:
         """Predict with the linear model.
 

@@ -103,3 +103,9 @@ def test_fitted_state_is_plain(estimator):
             assert isinstance(value, np.ndarray | np.generic | float | int | str | None)
 
     check(vars(clone(estimator).fit(X, np.column_stack([y, -y]))))
+
+
+@each_estimator
+def test_select_from_model_keeps_the_support(estimator):
+    selector = SelectFromModel(estimator).fit(X, X[:, :4] @ [100, 2, 1, 0.5])
+    assert selector.get_support(indices=True).tolist() == [0, 1, 2, 3]
