@@ -10,7 +10,10 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-REGRESSION_SETS = ("eyedata", "gasoline", "riboflavin")
+SMALL_WIDE_SETS = ("eyedata", "gasoline", "riboflavin")
+REGRESSION_SETS = (
+    *SMALL_WIDE_SETS, "leukemia", "wheat", "topgear", "solubility", "ames", "california",
+)  # fmt: skip
 
 
 def timed(function, *args, **kwargs):

@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 from common import (
-    REGRESSION_SETS,
+    SMALL_WIDE_SETS,
     load_regression,
     median_time,
     milliseconds,
@@ -66,7 +66,7 @@ if __name__ == "__main__":
     threadpool_limits(arguments.threads)
     print_machine()
     sets = {}
-    for name in REGRESSION_SETS if arguments.folder else ():
+    for name in SMALL_WIDE_SETS if arguments.folder else ():
         X, y = load_regression(arguments.folder, name)
         sets[name] = scale(X), y
     sets["Gaussian 500×1000"] = make_sparse_system((500, 1000), noise=0.05, random_state=0)[:2]

@@ -1,17 +1,22 @@
-"""How good the default answers are, beside basis pursuit, OMP and LassoCV.
+"""How good the default answers are, beside basis pursuit, OMP, LassoCV, RidgeCV and abess.
 
-python benchmarks/quality.py [folder with eyedata.npz, gasoline.npz and riboflavin.npz]
+python benchmarks/quality.py [folder with the regression sets] [--parts prediction ...]
 """
 
 import argparse
+import json
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 from common import REGRESSION_SETS, load_regression, print_machine, print_table, relative_error
+from kinds import KINDS, blurred_spikes
 from scipy.optimize import linprog
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LassoCV, LassoLars, OrthogonalMatchingPursuit
+from sklearn.linear_model import LassoCV, LassoLars, OrthogonalMatchingPursuit, RidgeCV
 from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -19,6 +24,8 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask.datasets import make_sparse_system
+
+RIDGES = np.logspace(-3, 6, 46)
 
 
 def quietly(function, *args, **kwargs):
@@ -34,7 +41,8 @@ def basis_pursuit(X, y):
     return parts[:n] - parts[n:]
 
 
-def noiseless_recovery(trials):
+def noiseless_recovery(arguments):
+    trials = arguments.trials
     solvers = {
         "default": lambda X, y, k: SparseKaczmarzRegressor(random_state=0).fit(X, y).coef_,
         "no intercept": lambda X, y, k: (
@@ -64,29 +72,87 @@ def noiseless_recovery(trials):
     print_table("Noiseless recoveries, to error 1e-6", ["case", "trials", *solvers], rows)
 
 
-def prediction(folder, shuffles):
+def pooled_r2(X, y, n_shuffles, model):
+    pipeline = make_pipeline(StandardScaler(), model)
+    splits = (KFold(5, shuffle=True, random_state=seed) for seed in range(n_shuffles))
+    return np.mean([r2_score(y, cross_val_predict(pipeline, X, y, cv=s)) for s in splits])
+
+
+def held_out_r2(kind, n_draws, model):
+    scores = []
+    for seed in range(n_draws):
+        X, y, weights = kind(np.random.default_rng(seed))
+        if sp.issparse(X) and isinstance(model, RidgeCV):  # It is exact only on dense X.
+            X = X.toarray()
+        m = len(weights)
+        scores.append(model.fit(X[:m], y[:m], sample_weight=weights).score(X[m:], y[m:]))
+    return np.mean(scores)
+
+
+def prediction(arguments):
     data = {"diabetes": load_diabetes(return_X_y=True)}
-    if folder:
-        data |= {name: load_regression(folder, name) for name in REGRESSION_SETS}
+    if arguments.folder:
+        data |= {name: load_regression(arguments.folder, name) for name in REGRESSION_SETS}
+    judges = {name: partial(pooled_r2, X, y, arguments.shuffles) for name, (X, y) in data.items()}
+    for kind in KINDS:
+        judges[kind.__name__.replace("_", " ")] = partial(held_out_r2, kind, arguments.draws)
+    store = arguments.peer_scores
+    known = json.loads(store.read_text()) if store and store.exists() else {}
+    scores = {}
+    for name, judge in judges.items():
+        key = f"{name}, {judge.args[-1]}"
+        if key not in known:
+            known[key] = [quietly(judge, peer) for peer in (LassoCV(), RidgeCV(RIDGES))]
+        if store:
+            store.write_text(json.dumps(known))
+        ours = (SparseKaczmarzRegressor, SparseKaczmarzRegressorCV)
+        scores[name] = [*known[key], *(judge(model(random_state=0)) for model in ours)]
+    scores["mean"] = np.mean(list(scores.values()), axis=0)
+    rows = [
+        [name, *(f"{r2:.3f}" for r2 in (lasso, ridge, default)), f"{default - lasso:+.3f}",
+         f"{cv:.3f}", f"{cv - max(lasso, ridge):+.3f}"]
+        for name, (lasso, ridge, default, cv) in scores.items()
+    ]  # fmt: skip
+    header = ["data", "LassoCV", "RidgeCV", "default", "less LassoCV", "CV", "less the better peer"]
+    print_table("Held-out R²", header, rows)
+
+
+def deconvolution(arguments):
+    folds = KFold(5, shuffle=True, random_state=0)
+    models = {
+        "default": SparseKaczmarzRegressor(random_state=0),
+        "debias=True": SparseKaczmarzRegressor(debias=True, random_state=0),
+        "LassoCV": LassoCV(cv=folds, tol=1e-7, max_iter=20_000),
+    }
     rows = []
-    for name, (X, y) in data.items():
-
-        def pooled_r2(model, X=X, y=y):
-            pipeline = make_pipeline(StandardScaler(), model)
-            splits = (KFold(5, shuffle=True, random_state=seed) for seed in range(shuffles))
-            return np.array([r2_score(y, cross_val_predict(pipeline, X, y, cv=s)) for s in splits])
-
-        peer = quietly(pooled_r2, LassoCV())
-        row = [name, f"{peer.mean():.3f}"]
-        for model in (SparseKaczmarzRegressor, SparseKaczmarzRegressorCV):
-            ours = pooled_r2(model(random_state=0))
-            row += [f"{ours.mean():.3f}", f"{(ours - peer).min():+.3f}"]
-        rows.append(row)
-    header = ["data", "LassoCV", "default", "worst gap", "CV estimator", "worst gap"]
-    print_table(f"Pooled held-out R², mean of {shuffles} shuffles into five folds", header, rows)
+    for width in (2, 3, 4):
+        draws = [blurred_spikes(np.random.default_rng(s), 0.01, width=width) for s in range(8)]
+        errors = [
+            [relative_error(quietly(model.fit, X, y).coef_, w) for model in models.values()]
+            for X, y, w in draws
+        ]
+        rows.append([width, *(f"{error:.3f}" for error in np.median(errors, axis=0))])
+    print_table("Five blurred spikes, noise 0.01: median error of 8", ["width", *models], rows)
 
 
-def noisy_recovery(trials):
+def exact_support(arguments):
+    from abess import LinearRegression
+
+    models = {"debias=True": SparseKaczmarzRegressor(debias=True), "abess": LinearRegression()}
+    rows = []
+    for m, n, k, noise in [(110, 230, 8, 0.5), (60, 300, 6, 0.3), (300, 50, 10, 2.0)]:
+        wins = np.zeros(len(models), dtype=int)
+        for seed in range(60):
+            rng = np.random.default_rng(seed)
+            X, _, w = make_sparse_system((m, n), k, random_state=rng)
+            y = X @ np.sign(w) + noise * rng.standard_normal(m)
+            wins += [np.array_equal(each.fit(X, y).coef_ != 0, w != 0) for each in models.values()]
+        rows.append([f"{m}×{n}, {k} ±1, noise {noise}", *wins])
+    print_table("Exact supports in 60 draws", ["case", *models], rows)
+
+
+def noisy_recovery(arguments):
+    trials = arguments.trials
     models = {
         "debias=True": SparseKaczmarzRegressor(debias=True, random_state=0),
         "default": SparseKaczmarzRegressor(random_state=0),
@@ -109,14 +175,21 @@ def noisy_recovery(trials):
     print_table(title, ["case", *models], rows)
 
 
+PARTS = {
+    part.__name__: part
+    for part in (prediction, deconvolution, exact_support, noisy_recovery, noiseless_recovery)
+}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--shuffles", type=int, default=5)
+    parser.add_argument("--shuffles", type=int, default=3, help="of each real set")
+    parser.add_argument("--draws", type=int, default=8, help="of each synthetic kind")
+    parser.add_argument("--peer-scores", type=Path, help="a JSON file that keeps them between runs")
     arguments = parser.parse_args()
     warnings.simplefilter("error", ConvergenceWarning)
     print_machine()
-    prediction(arguments.folder, arguments.shuffles)
-    noisy_recovery(arguments.trials)
-    noiseless_recovery(arguments.trials)
+    for name in arguments.parts:
+        PARTS[name](arguments)
