@@ -2,26 +2,37 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import is_jitted, overload, register_jitable
+import numpy as np
+from numba.extending import overload, register_jitable
 
 from .._interrupts import interrupts_postponed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without the runtime there is no reference counting, which would cost more than a sparse step.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+def _runtime_switch() -> dict[str, bool]:
+    """Turn off reference counting, which costs more than a sparse step, if Numba still can."""
+    try:
+        return {"_nrt": False} if hasattr(numba.njit(lambda: 0).targetdescr.options, "_nrt") else {}
+    except AttributeError:  # The option is private. Without it, kernels are only slower.
+        return {}
+
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", **_runtime_switch()}
 # Enough to vectorise a sum. The rest of fastmath would assume away inf and NaN.
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
 def _source_digest() -> str:
-    """Key the cache on all kernel files: Numba watches only the one that defines the entry."""
-    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    """Key the cache on all that kernels may import: Numba watches only the entry's own file."""
+    digest = hashlib.sha256(repr((numba.config.BOUNDSCHECK, OPTIONS)).encode())
+    folder = Path(__file__).parent
+    for path in [*sorted(folder.glob("*.py")), folder.parent / "_types.py"]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:8]
 
@@ -31,13 +42,16 @@ _DIGEST = _source_digest()
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile an entry point on first use, without the GIL, cached on disk if possible."""
+    if numba.config.DISABLE_JIT:  # Kernels count on silent overflow and division by zero.
+        return np.errstate(all="ignore")(function)
     function.__qualname__ = f"{function.__name__}_{_DIGEST}"
     try:
         entry = numba.njit(function, cache=True, nogil=True, **OPTIONS, **options)
     except RuntimeError:  # No folder is writable, so every process compiles for itself.
         entry = numba.njit(function, nogil=True, **OPTIONS, **options)
-    if is_jitted(entry):  # Not under NUMBA_DISABLE_JIT.
-        # An interrupt while Numba compiles or loads code can break it for the rest of the process.
+    # An interrupt while Numba compiles or loads code can break it for the rest of the process.
+    # There is no public hook for one dispatcher, so do without if this one goes.
+    with suppress(AttributeError):
         entry.compile = interrupts_postponed()(entry.compile)
     return entry
 
@@ -57,15 +71,15 @@ def summing_helper(function: Function) -> Function:
     return register_jitable(fastmath=_REORDER, **OPTIONS)(function)
 
 
-def dispatched(pick: Callable[[Any], Callable[..., Any]]) -> Callable[..., Any]:
-    """Make a function that compiles to the helper `pick(type of its first argument)`."""
+def dispatched(pick: Callable[[type], Callable[..., Any]]) -> Callable[..., Any]:
+    """Make a function that compiles to the helper `pick(class of its first argument)`."""
 
     def call(key: Any, *args: Any) -> Any:
-        raise TypeError("This function exists only inside compiled kernels.")
+        return pick(type(key))(key, *args)
 
     @overload(call, strict=False, jit_options={"forceinline": True, **OPTIONS})
     def _resolve(key: Any, *args: Any) -> Callable[..., Any]:
-        chosen = pick(key)
+        chosen = pick(key.instance_class)
         return lambda key, *args: chosen(key, *args)
 
     return call

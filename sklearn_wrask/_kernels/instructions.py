@@ -3,14 +3,14 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 _READ, _INTO_ALL_CACHES, _DATA = 0, 3, 1
 
 
 @intrinsic
-def prefetch(typing_context: Any, vector: Any, index: Any) -> Any:
+def _prefetch(typing_context: Any, vector: Any, index: Any) -> Any:
     """Start loading `vector[index]`, where the processor would not foresee the read.
 
     Nothing is read yet, so the index may be out of bounds.
@@ -31,7 +31,7 @@ def prefetch(typing_context: Any, vector: Any, index: Any) -> Any:
 
 
 @intrinsic
-def complex_sum(typing_context: Any, left: Any, right: Any) -> Any:
+def _complex_sum(typing_context: Any, left: Any, right: Any) -> Any:
     """`left + right` in one vector addition, so that each is loaded or stored in one piece."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -48,3 +48,7 @@ def complex_sum(typing_context: Any, left: Any, right: Any) -> Any:
         return result
 
     return types.complex128(types.complex128, types.complex128), generate
+
+
+prefetch: Any = (lambda vector, index: None) if config.DISABLE_JIT else _prefetch
+complex_sum: Any = (lambda left, right: left + right) if config.DISABLE_JIT else _complex_sum

@@ -9,7 +9,7 @@ from .walk import Sparse
 
 
 def by_layout(for_dense: Callable[..., Any], for_sparse: Callable[..., Any]) -> Callable[..., Any]:
-    return dispatched(lambda X: for_sparse if X.instance_class is Sparse else for_dense)
+    return dispatched(lambda layout: for_sparse if layout is Sparse else for_dense)
 
 
 residual_of = by_layout(dense.residual_of, sparse.residual_of)
