@@ -80,10 +80,10 @@ class BestSubset:
     def _penalty(self, size: int, n_rows: float) -> float:
         """BIC, and for each column about the most that the best of n useless ones would gain.
 
-        The last term makes the estimate of the noise unbiased.
+        The price rises as the rows are used up, since fewer are left to measure the noise.
         """
-        price = math.log(n_rows) + 2 * math.log(len(self.support))
-        return size * price - n_rows * math.log(max(1 - size / n_rows, EPS))
+        price = 1 + math.log(n_rows) + 2 * math.log(len(self.support))
+        return -price * n_rows * math.log(max(1 - size / n_rows, EPS))
 
     def _pruned_fit(self, n_rows: float) -> Floats:
         """Drop the weakest columns, a few at a time, while some are not worth their penalty."""
