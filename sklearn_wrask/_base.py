@@ -2,18 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._rows.prediction import predict
 from ._selection.data import Data
 from ._selection.fit import Fit
-from ._types import Matrix
-from ._validation.data import check_data, check_matrix
+from ._types import Floats, Matrix
+from ._validation.data import check_data, check_matrix, computed
+from ._validation.frames import with_names
+
+
+def dense_coef(model: Any) -> Floats:
+    """The coefficients of a linear model as an array, even after `sparsify`."""
+    if not sp.issparse(model.coef_):
+        return model.coef_
+    coef = model.coef_.toarray()
+    return coef[0] if len(coef) == 1 else coef
 
 
 class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -36,7 +48,56 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         clean = check_matrix(X)
         self._check_features(X, clean, reset=False)
-        return predict(clean, self.coef_, self.intercept_)
+        return predict(clean, dense_coef(self), self.intercept_)
+
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the coefficient of determination R² of the predictions.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Their targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights.
+
+        Returns
+        -------
+        score : float
+            The mean over the targets.
+        """
+        y, predicted, sample_weight = map(computed, (y, self.predict(X), sample_weight))
+        return r2_score(y, predicted, sample_weight=sample_weight)
+
+    @property
+    def sparse_coef_(self) -> sp.csr_matrix:
+        """The coefficients as a sparse matrix, with a row for each target."""
+        check_is_fitted(self)
+        return sp.csr_matrix(self.coef_)
+
+    def sparsify(self) -> Self:
+        """Store `coef_` as a sparse matrix, until `densify` or the next fit.
+
+        Returns
+        -------
+        self : estimator
+            The estimator.
+        """
+        self.coef_ = self.sparse_coef_
+        return self
+
+    def densify(self) -> Self:
+        """Store `coef_` as an array again, in the shape that the fit gave it.
+
+        Returns
+        -------
+        self : estimator
+            The estimator.
+        """
+        check_is_fitted(self)
+        self.coef_ = dense_coef(self)
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -49,9 +110,11 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return data
 
     def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
-        has_names = hasattr(given, "columns") or hasattr(given, "column_names")
-        if has_names or not reset:
-            validate_data(self, given if has_names else clean, reset=reset, skip_check_array=True)
+        named = with_names(given)
+        if named is not None or not reset:
+            # The clean X may not know its length, which scikit-learn would ask for.
+            described = np.empty((0, clean.shape[1])) if named is None else named
+            validate_data(self, described, reset=reset, skip_check_array=True)
         else:  # All that `validate_data` would do, in a tenth of a small fit's time.
             self.n_features_in_ = clean.shape[1]
             self.__dict__.pop("feature_names_in_", None)

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils import metadata_routing as routing
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
 from ._base import LinearRegressor
-from ._scoring import CoefficientScorer
+from ._parallel import parallel
+from ._regressor import SparseKaczmarzRegressor
+from ._scoring import FoldScorer, make_scorer, requests_of
 from ._selection.data import Data
 from ._selection.fit import Outcome, fit_target
 from ._selection.folds import measure_solve, score_fold
@@ -23,11 +25,13 @@ from ._selection.settings import Settings
 from ._solver.method import automatic_p
 from ._solver.monitor import progress_bar, show_status
 from ._types import Floats, Indices, Matrix, Seed
-from ._validation.data import require_some_weight
+from ._validation.data import computed, require_some_weight
+from ._validation.frames import is_dask_frame, with_names
 from ._validation.parameters import EXPONENT, SIZE, check_alphas, check_grid, check_settings
 from ._warnings import warn_if_unconverged
 
 _DEFAULT_PS = (2.0, "auto", math.inf)
+_FEATURE_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
 
 class SparseKaczmarzRegressorCV(LinearRegressor):
@@ -51,7 +55,9 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     cv : int, splitter or iterable, default=None
         As in :func:`sklearn.model_selection.cross_validate`. None is five folds, not shuffled.
     scoring : str or callable, default=None
-        One scikit-learn metric or scorer. None is the negated mean squared error.
+        One scikit-learn metric or scorer. None is the negated mean squared error. It gets a fitted
+        :class:`SparseKaczmarzRegressor`, the test rows as they were given, and the weights unless
+        its ``set_score_request`` says otherwise.
     one_standard_error : bool, default=False
         At the best `lam`, take the largest `alpha` that scores within one standard error of the
         best. This gives a sparser model.
@@ -163,7 +169,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         groups : array-like of shape (n_samples,), default=None
             Labels for a splitter that uses groups.
         **params : dict
-            Other metadata for the splitter, if metadata routing is enabled.
+            Other metadata for the splitter and the scorer, if metadata routing is enabled.
 
         Returns
         -------
@@ -177,9 +183,11 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight)
             require_some_weight(data)
-            splits = self._splits(data, groups, params)
+            for_splitter, for_scorer = self._route(sample_weight, groups, params)
+            splits = self._splits(data, for_splitter)
+            scorer = self._scorer(X, y, data, for_scorer)
             grid = make_grid(data, settings, lams, alphas)
-            scores, outcomes = self._score_paths(data, splits, settings, grid)
+            scores, outcomes = self._score_paths(data, splits, settings, grid, scorer)
             chosen = self._choose(data, settings, scores, _numeric_ps(ps, data))
             fits = [fit_target(target, chosen)[0] for target in data.each_target()]
             self._store(fits)
@@ -189,7 +197,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         return self
 
     def get_metadata_routing(self) -> routing.MetadataRouter:
-        """Say where metadata goes: weights to this estimator, and the rest to the splitter.
+        """Say where metadata goes: weights to this estimator, and the rest to splitter and scorer.
 
         Returns
         -------
@@ -200,19 +208,51 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         router = routing.MetadataRouter(owner=type(self).__name__).add_self_request(self)
         # A list of splits takes no metadata, and `check_cv` would use up a generator of them.
         splitter = self.cv if hasattr(self.cv, "split") else check_cv()
+        to_score = routing.MethodMapping().add(caller="fit", callee="score")
+        router.add(scorer=requests_of(self.scoring)[0], method_mapping=to_score)
         return router.add(splitter=splitter, method_mapping=to_split)
 
-    def _splits(
-        self, data: Data, groups: ArrayLike | None, params: dict[str, Any]
-    ) -> list[tuple[Indices, Indices]]:
+    def _route(
+        self, sample_weight: Any, groups: Any, params: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the metadata of the splitter and of the scorer."""
         metadata = params if groups is None else {"groups": groups, **params}
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         if get_config()["enable_metadata_routing"]:
-            metadata = routing.process_routing(self, "fit", **metadata).splitter.split
-        elif params:
+            routed = routing.process_routing(self, "fit", **metadata, **weights)
+            unasked = weights if requests_of(self.scoring)[1] else {}
+            return routed.splitter.split, unasked | routed.scorer.score
+        if params:
             raise ValueError(
                 f"Passing {sorted(params)} to fit needs "
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
+        return metadata, weights
+
+    def _scorer(self, X: Matrix, y: Any, data: Data, metadata: dict[str, Any]) -> FoldScorer | None:
+        if self.scoring is None:
+            return None
+        template = SparseKaczmarzRegressor()
+        shared = template.get_params().keys() & vars(self).keys() - {"n_jobs", "verbose"}
+        template.set_params(**{name: getattr(self, name) for name in shared})
+        features = {k: v for k, v in vars(self).items() if k in _FEATURE_ATTRIBUTES}
+        if "sample_weight" in metadata and np.ndim(metadata["sample_weight"]) == 0:
+            metadata = metadata | {"sample_weight": data.weights}
+        if is_dask_frame(X):  # It cannot be indexed by position.
+            features.pop("feature_names_in_", None)
+        if is_dask_frame(X) or with_names(X) is None:
+            X = data.X
+        metadata = {key: computed(value) for key, value in metadata.items()}
+        return FoldScorer(
+            make_scorer(self.scoring),
+            template,
+            features,
+            X,
+            np.array(y) if isinstance(y, np.ndarray) else computed(y),
+            metadata,
+        )
+
+    def _splits(self, data: Data, metadata: dict[str, Any]) -> list[tuple[Indices, Indices]]:
         y = data.targets[0] if len(data.targets) == 1 else data.targets.T
         rows = np.arange(len(y))
         present = np.ones(len(y), dtype=bool) if data.weights is None else data.weights > 0
@@ -226,20 +266,24 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         return splits
 
     def _score_paths(
-        self, data: Data, splits: list[tuple[Indices, Indices]], settings: Settings, grid: Grid
+        self,
+        data: Data,
+        splits: list[tuple[Indices, Indices]],
+        settings: Settings,
+        grid: Grid,
+        scorer: FoldScorer | None,
     ) -> tuple[Scores, list[Outcome]]:
-        scorer = None if self.scoring is None else CoefficientScorer(self.scoring)
         tasks = [
             delayed(score_fold)(data, split, replace(settings, lam=float(lam)), alphas, scorer)
             for lam, alphas in zip(grid.lams, grid.alphas, strict=True)
             for split in splits
         ]
         if not self.verbose:
-            results = Parallel(self.n_jobs)(tasks)
+            results = parallel(self.n_jobs, data)(tasks)
         else:
             results = []
             with progress_bar(1, desc="Sparse Kaczmarz CV", total=len(tasks), unit="path") as bar:
-                for result in Parallel(self.n_jobs, return_as="generator")(tasks):
+                for result in parallel(self.n_jobs, data, return_as="generator")(tasks):
                     results.append(result)
                     show_status(bar, result.outcomes[-1].residual, result.support_size)
                     bar.update()
@@ -259,7 +303,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             lam, alpha = float(grid.lams[row]), float(grid.alphas[row, picks[row]])
             return replace(settings, lam=lam, alpha=alpha, p=float(p))
 
-        costs = Parallel(self.n_jobs)(
+        costs = parallel(self.n_jobs, data)(
             delayed(measure_solve)(data, candidate(row, p))
             for row, p in product(range(len(grid.lams)), ps)
         )

@@ -5,9 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
 from ._base import LinearRegressor
+from ._parallel import parallel
 from ._selection.data import Data
 from ._selection.fit import Fit
 from ._selection.settings import Settings
@@ -250,7 +251,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         if len(starts) == 1:
             results = [task(data, settings, starts[0])]
         else:
-            results = Parallel(self.n_jobs)(
+            results = parallel(self.n_jobs, data)(
                 delayed(task)(target, settings, start)
                 for target, start in zip(data.each_target(), starts, strict=True)
             )

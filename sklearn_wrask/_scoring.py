@@ -1,37 +1,83 @@
-"""A scikit-learn scorer, applied to the bare coefficients that a path gives."""
+"""A scikit-learn scorer, given what `GridSearchCV` would give it."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.metrics import check_scoring
+from sklearn.utils import _safe_indexing  # Public in spite of its name.
+from sklearn.utils import metadata_routing as routing
 
 from ._regressor import SparseKaczmarzRegressor
-from ._types import Floats, Matrix
+from ._selection.fit import Fit
+from ._selection.folds import Scorer
+from ._types import Indices
 
 
-class CoefficientScorer:
-    def __init__(self, scoring: Any) -> None:
-        if not isinstance(scoring, str) and not callable(scoring):
-            raise ValueError(
-                "The 'scoring' parameter must be the name of one metric, a scorer or None. "
-                f"Got {scoring!r}."
-            )
-        self._scorer = check_scoring(SparseKaczmarzRegressor(), scoring)
+def make_scorer(scoring: Any) -> Any:
+    if not isinstance(scoring, str) and not callable(scoring):
+        raise ValueError(
+            "The 'scoring' parameter must be the name of one metric, a scorer or None. "
+            f"Got {scoring!r}."
+        )
+    return check_scoring(SparseKaczmarzRegressor(), scoring)
 
-    def __call__(
-        self, coef: Floats, intercept: Floats, X: Matrix, y: Floats, weights: Floats | None
-    ) -> float:
-        if len(coef) == 1:
-            coef, intercept, y = coef[0], intercept[0], y[:, 0]
-        model = SparseKaczmarzRegressor()
-        model.coef_, model.intercept_, model.n_features_in_ = coef, intercept, np.shape(coef)[-1]
-        if weights is not None:
-            try:
-                return self._scorer(model, X, y, sample_weight=weights)
-            except TypeError as error:
-                if "sample_weight" not in str(error):
-                    raise
-                message = "The scorer takes no sample_weight, so the scores are not weighted."
-                warnings.warn(message, UserWarning, stacklevel=1)
-        return self._scorer(model, X, y)
+
+def requests_of(scoring: Any) -> tuple[routing.MetadataRequest, bool]:
+    """What a scorer asks for, and whether it leaves the weights open. It then gets them anyway."""
+    request = routing.get_routing_for_object(scoring if callable(scoring) else None)
+    if not isinstance(request, routing.MetadataRequest):
+        return request, False
+    is_open = request.score.requests.get("sample_weight") is None
+    if "sample_weight" in request.score.requests and is_open:
+        request.score.add_request(param="sample_weight", alias=routing.UNUSED)
+    return request, is_open
+
+
+@dataclass(frozen=True)
+class FoldScorer:
+    """Scores fits on the test rows of the user's own X, y and metadata."""
+
+    scorer: Any
+    template: SparseKaczmarzRegressor
+    features: dict[str, Any]  # The fitted attributes that describe X.
+    X: Any
+    y: Any
+    metadata: dict[str, Any]
+
+    def __call__(self, test: Indices) -> Scorer:
+        metadata = {
+            key: _take(value, test) if _has_rows(value, self.X.shape[0]) else value
+            for key, value in self.metadata.items()
+        }
+        X, y = _take(self.X, test), _take(self.y, test)
+        return replace(self, X=X, y=y, metadata=metadata)._score
+
+    def _score(self, fits: Sequence[Fit]) -> float:
+        model = clone(self.template).set_params(lam=fits[0].lam, alpha=fits[0].outcome.alpha)
+        model._store(fits)
+        vars(model).update(self.features)
+        try:
+            return self.scorer(model, self.X, self.y, **self.metadata)
+        except TypeError as error:
+            if "sample_weight" not in str(error) or "sample_weight" not in self.metadata:
+                raise
+        message = "The scorer takes no sample_weight, so the scores are not weighted."
+        warnings.warn(message, UserWarning, stacklevel=1)
+        others = {key: value for key, value in self.metadata.items() if key != "sample_weight"}
+        return self.scorer(model, self.X, self.y, **others)
+
+
+def _has_rows(value: Any, n_rows: int) -> bool:
+    if hasattr(value, "shape"):
+        return tuple(value.shape[:1]) == (n_rows,)
+    return isinstance(value, list | tuple) and len(value) == n_rows
+
+
+def _take(values: Any, rows: Indices) -> Any:
+    if hasattr(values, "iloc") or hasattr(values, "schema") or isinstance(values, list | tuple):
+        return _safe_indexing(values, rows)
+    return values[rows] if hasattr(values, "__getitem__") else np.asarray(values)[rows]

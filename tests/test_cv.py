@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.linear_model import RidgeCV
+from sklearn.metrics import make_scorer, mean_squared_error
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut, cross_validate
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
@@ -131,3 +133,33 @@ def test_groups_are_the_remedy_for_near_copies_of_rows():
     copies = X[groups] + 1e-3 * rng.standard_normal((180, 80))
     model = fit(copies, y[groups], cv=GroupKFold(5), fit_params={"groups": groups})
     assert np.linalg.norm(model.coef_ - coef) < 1.5 * np.linalg.norm(fit().coef_ - coef)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_scorer_gets_what_grid_search_gives_it(frame):
+    table, seen = frame({f"f{j}": X[:, j] for j in range(80)}), []
+
+    def scorer(model, X, y):
+        seen.append((type(X), X.shape, y.index[0], model.alpha_, model.lam, sorted(dir(model))))
+        return model.score(X, y) - model.converged_ * len(model.feature_names_in_)
+
+    ours = fit(table, pd.Series(y), lams=[1.0], alphas=[5.0], scoring=scorer)
+    search = GridSearchCV(SparseKaczmarzRegressor(1.0), {"alpha": [5.0]}, scoring=scorer)
+    assert search.fit(table, pd.Series(y)).best_score_ == pytest.approx(ours.best_score_)
+    for given, expected in zip(seen[:5], seen[5:], strict=True):
+        assert given[:-1] == expected[:-1]
+        assert {name for name in expected[-1] if name[0] != "_"} <= set(given[-1])
+
+
+@pytest.mark.parametrize("asked", [True, False, "other"])
+def test_a_scorers_request_is_obeyed(asked):
+    with config_context(enable_metadata_routing=True):
+        scorer = make_scorer(mean_squared_error, greater_is_better=False)
+        scorer.set_score_request(sample_weight=asked)
+        metadata = {"sample_weight": WEIGHTS} | (
+            {"other": WEIGHTS[::-1]} if asked == "other" else {}
+        )
+        ours = fit(lams=[1.0], alphas=[5.0], scoring=scorer, fit_params=metadata)
+        model = SparseKaczmarzRegressor(1.0).set_fit_request(sample_weight=True)
+        search = GridSearchCV(model, {"alpha": [5.0]}, scoring=scorer).fit(X, y, **metadata)
+    assert ours.best_score_ == pytest.approx(search.best_score_)

@@ -3,9 +3,6 @@
 import os
 
 import pytest
-from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
-
-from sklearn_wrask._rows.threads import borrowed_threads
 
 from .processes import python
 
@@ -77,29 +74,6 @@ def test_interrupts_while_kernels_load_do_not_break_later_fits():
     assert float(python(INTERRUPT_REPEATEDLY + code, timeout=300)) < 1e-6
 
 
-@pytest.mark.parametrize("moment", ["limiting", "restoring"])
-def test_an_interrupt_leaves_the_thread_limits_as_they_were(moment, monkeypatch):
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    if not libraries:
-        pytest.skip("Needs a BLAS that threadpoolctl controls.")
-    kind = type(libraries[0])
-    set_num_threads = kind.set_num_threads
-
-    def interrupted(library, n_threads):
-        if (n_threads == 1) != (moment == "limiting"):
-            return set_num_threads(library, n_threads)
-        monkeypatch.undo()
-        set_num_threads(library, 1)
-        raise KeyboardInterrupt
-
-    with threadpool_limits(2):
-        before = threadpool_info()
-        monkeypatch.setattr(kind, "set_num_threads", interrupted)
-        with pytest.raises(KeyboardInterrupt), borrowed_threads():
-            pass
-        assert threadpool_info() == before
-
-
 def test_a_postponed_interrupt_arrives_when_the_block_ends():
     code = """if True:
         import signal
@@ -114,22 +88,3 @@ def test_a_postponed_interrupt_arrives_when_the_block_ends():
             print("stopped", signal.getsignal(signal.SIGINT) is signal.default_int_handler)
     """
     assert python(code) == "finished\nstopped True\n"
-
-
-def test_a_threaded_pass_stops_between_blocks():
-    code = """if True:
-        import signal, threading, time
-        from sklearn_wrask._rows.threads import in_order
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        finished_here = []
-        def block(index):
-            time.sleep(0.01)
-            if threading.current_thread() is threading.main_thread():
-                signal.raise_signal(signal.SIGINT)
-                finished_here.append(index)
-        try:
-            list(in_order(block, 1000, n_threads=2))
-        except KeyboardInterrupt:
-            print(len(finished_here), threading.active_count())
-    """
-    assert python(code) == "1 1\n"

@@ -101,3 +101,13 @@ def test_mistakes_are_named(search):
         HeatMapDisplay.from_estimator(search, "alpha")
     with pytest.raises(ValueError, match="mean_fit_time"):
         HeatMapDisplay.from_estimator(search, value="time")
+
+
+def test_the_path_of_a_search_at_the_end_of_a_pipeline():
+    search = GridSearchCV(SparseKaczmarzRegressor(), {"lam": [1.0, 5.0]}, cv=2)
+    pipeline = make_pipeline(StandardScaler(), search).fit(X, y)
+    expected = PathDisplay.from_estimator(search, pipeline[0].transform(X), y, alphas=4)
+    search.best_estimator_.sparsify()
+    display = PathDisplay.from_estimator(pipeline, X, y, alphas=4)
+    assert display.alpha == search.best_estimator_.alpha_
+    np.testing.assert_allclose(display.path.coefs, expected.path.coefs, atol=1e-7)

@@ -6,16 +6,15 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import sklearn_wrask
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
-from sklearn_wrask._rows import sources
-from sklearn_wrask._rows.threads import borrowed_threads
 from sklearn_wrask.datasets import make_sparse_system
 
 from .processes import python
@@ -69,23 +68,17 @@ def test_threads_do_not_interfere(finish):
         assert_array_equal(list(pool.map(fit, range(12))), [fit(seed) for seed in range(12)])
 
 
-def test_thread_limits_are_obeyed():
-    with threadpool_limits(1), borrowed_threads() as n_threads:
-        assert n_threads == 1
-
-
-def test_threaded_passes_change_neither_the_result_nor_the_limits(monkeypatch):
-    monkeypatch.setattr(sources, "BLOCK_BYTES", 1000)
-
-    def fit(_):
-        return SparseKaczmarzRegressor(random_state=0).fit(X, y).coef_
-
-    with threadpool_limits(1):
-        expected = fit(None)
-    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+def test_a_fit_never_touches_the_thread_limits(monkeypatch):
+    large, target, coef = make_sparse_system((9000, 1000), 10, random_state=0)
+    calls = []
+    with threadpool_limits(2), monkeypatch.context() as patch:
         before = threadpool_info()
-        assert_array_equal(list(pool.map(fit, range(6))), [expected] * 6)
-        assert threadpool_info() == before
+        for library in ThreadpoolController().lib_controllers:
+            patch.setattr(type(library), "set_num_threads", lambda _, n: calls.append(n))
+        with joblib.parallel_config("threading"):
+            model = SparseKaczmarzRegressor(n_jobs=2).fit(large, np.outer(target, [1, 2, 3]))
+        assert (calls, threadpool_info()) == ([], before)
+    assert_allclose(model.coef_, np.outer([1, 2, 3], coef), atol=1e-8)
 
 
 def test_works_where_no_cache_can_be_written(tmp_path):

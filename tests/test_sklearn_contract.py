@@ -109,3 +109,15 @@ def test_fitted_state_is_plain(estimator):
 def test_select_from_model_keeps_the_support(estimator):
     selector = SelectFromModel(estimator).fit(X, X[:, :4] @ [100, 2, 1, 0.5])
     assert selector.get_support(indices=True).tolist() == [0, 1, 2, 3]
+
+
+@each_estimator
+@pytest.mark.parametrize("targets", [y, np.column_stack([y, -y])], ids=["one", "two"])
+def test_sparse_coefficients(estimator, targets):
+    assert not hasattr(estimator, "sparse_coef_")
+    model = clone(estimator).fit(X, targets)
+    dense, predicted = model.coef_, model.predict(X)
+    assert_array_equal(model.sparse_coef_.toarray(), np.atleast_2d(dense))
+    assert model.sparsify().coef_.nnz == np.count_nonzero(dense)
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), predicted)
+    assert_array_equal(model.densify().coef_, dense, strict=True)

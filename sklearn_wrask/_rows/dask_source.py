@@ -1,13 +1,14 @@
 """Blocks of rows that stay on Dask's workers. Imported only when X is a Dask array."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import dask
 import numpy as np
 
 from .._types import Floats, Matrix
-from .sources import Partial, Source, for_kernels, merge
+from .sources import Partial, Source, for_kernels, merge, row_blocks
 
 _MERGE_FAN_IN = 8
 _POLL_SECONDS = 1.0
@@ -29,10 +30,10 @@ class _Call:
 class DaskSource(Source):
     """Every task is a pure function of a block, so it can be repeated if a worker is lost."""
 
-    def __init__(self, X: Matrix, blocks: list[Any]) -> None:
-        filled = np.flatnonzero(X.chunks[0])
-        super().__init__(X, [0, *np.cumsum(X.chunks[0])[filled].tolist()])
-        self._handles = [blocks[index] for index in filled]
+    def __init__(self, X: Matrix, blocks: list[slice], handles: list[Any]) -> None:
+        filled = [index for index, block in enumerate(blocks) if block.stop > block.start]
+        super().__init__(X, [blocks[index] for index in filled])
+        self._handles = [handles[index] for index in filled]
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
         return self._compute(lambda: self._on_block(index, _Call(task, *args)))
@@ -72,8 +73,8 @@ class PinnedSource(DaskSource):
     a task, and copy its block.
     """
 
-    def __init__(self, X: Matrix, futures: list[Any], client: Any) -> None:
-        super().__init__(X, futures)
+    def __init__(self, X: Matrix, blocks: list[slice], futures: list[Any], client: Any) -> None:
+        super().__init__(X, blocks, futures)
         self._client = client
         self._homes: dict[Any, list[str]] = {}
 
@@ -107,14 +108,19 @@ class PinnedSource(DaskSource):
 
 
 def dask_source(X: Matrix) -> Source:
-    X = X.rechunk({1: -1})
+    if X.numblocks[1] > 1:
+        # Each is optimised alone, so that it reads only its own part of a stored chunk.
+        blocks = row_blocks(X)
+        handles = [X[block].rechunk(-1).to_delayed()[0, 0] for block in blocks]
+        return DaskSource(X, blocks, handles)
+    blocks = [slice(*ends) for ends in pairwise([0, *np.cumsum(X.chunks[0]).tolist()])]
     client: Any = getattr(dask.base.get_scheduler(collections=[X]), "__self__", None)
     if hasattr(client, "who_has") and not _on_a_worker():
         futures = {future.key: future for future in client.futures_of(X)}
         keys = [key for (key,) in X.__dask_keys__()]
         if all(key in futures for key in keys):
-            return PinnedSource(X, [futures[key] for key in keys], client)
-    return DaskSource(X, list(X.to_delayed()[:, 0]))
+            return PinnedSource(X, blocks, [futures[key] for key in keys], client)
+    return DaskSource(X, blocks, list(X.to_delayed()[:, 0]))
 
 
 def _on_a_worker() -> bool:

@@ -4,26 +4,36 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Floats, Matrix
-from .sources import BLOCK_BYTES, NotFiniteError, is_dask_array
+from .sources import NotFiniteError, is_dask_array, row_blocks, unmasked
 
 
 def predict(X: Matrix, coef: Floats, intercept: Floats | float) -> Matrix:
     """`coef` is one model, or one in each row. The result is lazy if X is."""
     if is_dask_array(X):
-        X = X.rechunk({1: -1})
-        layout = {"drop_axis": 1} if coef.ndim == 1 else {"chunks": (X.chunks[0], (len(coef),))}
-        meta = np.empty((0,) * coef.ndim)
-        return X.map_blocks(predict, coef=coef.copy(), intercept=intercept, meta=meta, **layout)
+        return _predict_lazily(X, coef, intercept)
     if sp.issparse(X):
         _check_finite(X.data)
         return X @ coef.T + intercept
-    out = np.empty((len(X), *coef.shape[:-1]))
-    step = max(BLOCK_BYTES // (8 * X.shape[1]), 1)
-    for start in range(0, len(X), step):
-        block = np.asarray(X[start : start + step], dtype=np.float64)
+    out = np.empty((X.shape[0], *coef.shape[:-1]))
+    for rows in row_blocks(X):
+        block = np.asarray(unmasked(X[rows]), dtype=np.float64)
         _check_finite(block)
-        out[start : start + step] = block @ coef.T + intercept
+        out[rows] = block @ coef.T + intercept
     return out
+
+
+def _predict_lazily(X: Matrix, coef: Floats, intercept: Floats | float) -> Matrix:
+    """Add up the shares of the chunks of columns, which never need to be side by side."""
+    layout = {"drop_axis": 1} if coef.ndim == 1 else {"chunks": (X.chunks[0], (len(coef),))}
+    meta = np.empty((0,) * coef.ndim)
+    parts = np.split(coef, np.cumsum(X.chunks[1])[:-1], axis=-1)
+    shares = [
+        X.blocks[:, j].map_blocks(
+            predict, coef=part.copy(), intercept=0.0 if j else intercept, meta=meta, **layout
+        )
+        for j, part in enumerate(parts)
+    ]
+    return sum(shares[1:], shares[0])
 
 
 def _check_finite(values: Floats) -> None:

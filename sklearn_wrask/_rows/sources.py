@@ -1,17 +1,14 @@
 """Where the rows of a dense X are kept, and how to run a function over their blocks."""
 
-import math
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, closing, nullcontext
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Indices, Matrix
 from .base import read_only
-from .threads import borrowed_threads, in_order
 
 BLOCK_BYTES = 16 * 2**20
 # A smaller file is left to the page cache, and treated exactly as an array in memory.
@@ -29,6 +26,21 @@ class NotFiniteError(ValueError):
             f"Input {self.args[0]} contains NaN or infinity, or a value too large to square. "
             "Impute or drop missing values, and rescale huge ones."
         )
+
+
+class OnDisk:
+    """A memmap, an h5py dataset or a Zarr array that is read a block of rows at a time."""
+
+    def __init__(self, stored: Any) -> None:
+        self.stored, self.shape, self.dtype = stored, tuple(stored.shape), stored.dtype
+        self.nbytes = self.shape[0] * self.shape[1] * self.dtype.itemsize
+        self.chunks = getattr(stored, "chunks", None)
+
+    def __getitem__(self, rows: slice | Indices) -> Matrix:
+        if isinstance(rows, slice):
+            return np.asanyarray(self.stored[rows])
+        distinct, positions = np.unique(rows, return_inverse=True)  # h5py takes only rising rows.
+        return np.asanyarray(self.stored[distinct, :])[positions]
 
 
 class Partial(NamedTuple):
@@ -54,10 +66,10 @@ class Source(ABC):
     #: All rows as one array that kernels can read, if they may be visited in any order.
     resident: Matrix | None = None
 
-    def __init__(self, X: Matrix, bounds: list[int]) -> None:
+    def __init__(self, X: Matrix, blocks: list[slice]) -> None:
         self.shape: tuple[int, int] = X.shape
         self.nbytes: int = X.nbytes
-        self.blocks = [slice(start, stop) for start, stop in pairwise(bounds)]
+        self.blocks = blocks
 
     @abstractmethod
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
@@ -77,11 +89,9 @@ class LocalSource(Source):
     """An array in memory, or mapped from a file."""
 
     def __init__(self, X: Matrix) -> None:
-        n_rows, n_columns = X.shape
-        block_rows = max(BLOCK_BYTES // (8 * n_columns), 1)
-        super().__init__(X, [*range(0, n_rows, block_rows), n_rows])
+        super().__init__(X, row_blocks(X))
         self._values = X
-        if not is_remote(X):
+        if isinstance(X, np.ndarray):
             self.resident = self._values = for_kernels(X)
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
@@ -97,15 +107,11 @@ class LocalSource(Source):
         if len(self.blocks) == 1 and self.resident is not None:
             return task(self.resident, *by_row, *shared)
 
-        def run_block(index: int) -> Partial:
-            return self.run(index, task, *(v[self.blocks[index]] for v in by_row), *shared)
-
-        # Blocks and the order of the sum are fixed, so the result does not depend on the threads.
-        with (
-            borrowed_threads() as n_threads,
-            closing(in_order(run_block, len(self.blocks), n_threads)) as partials,
-        ):
-            return merge(partials)
+        # On one thread: a pass is bound by memory, and a pool would compete with BLAS's.
+        return merge(
+            self.run(index, task, *(v[block] for v in by_row), *shared)
+            for index, block in enumerate(self.blocks)
+        )
 
 
 class SampleSource(Source):
@@ -118,7 +124,7 @@ class SampleSource(Source):
             self.resident = block[: size * step].reshape(size, -1)
         else:
             self.resident = read_only(block[rows])
-        super().__init__(self.resident[:, : block.shape[1]], [0, size])
+        super().__init__(self.resident[:, : block.shape[1]], [slice(0, size)])
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
         return task(self.resident, *args)
@@ -138,26 +144,53 @@ def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def for_kernels(block: Matrix) -> Matrix:
-    block = np.ascontiguousarray(block, kernel_dtype(block.dtype))
+    block = np.ascontiguousarray(unmasked(block), kernel_dtype(block.dtype))
     return read_only(block if block.flags.aligned else block.copy())
 
 
-def threads_for_passes(X: Matrix) -> AbstractContextManager[object]:
-    """Keep the threads for a whole fit, if its time goes to passes over X and not to BLAS."""
-    is_large = not is_dask_array(X) and 8 * math.prod(X.shape) > 4 * BLOCK_BYTES
-    return borrowed_threads() if is_large else nullcontext()
+def unmasked(block: Matrix) -> Matrix:
+    if np.ma.is_masked(block):
+        raise ValueError("Input X has masked entries. Impute or drop them.")
+    return block
+
+
+def row_blocks(X: Matrix) -> list[slice]:
+    """Blocks that are made of whole stored chunks where these are smaller."""
+    n_rows, n_columns = X.shape
+    size = max(BLOCK_BYTES // (8 * n_columns), 1)
+    if isinstance(X, OnDisk) and X.chunks and isinstance(X.chunks[0], int):
+        size = size // X.chunks[0] * X.chunks[0] or size
+    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
 def is_dask_array(X: Any) -> bool:
     return hasattr(X, "__dask_graph__") and hasattr(X, "chunks") and hasattr(X, "to_delayed")
 
 
-def is_remote(X: Matrix) -> bool:
-    """Whether X must be read a block at a time."""
-    if not isinstance(X, np.memmap):
-        return is_dask_array(X)
-    readable = X.flags.c_contiguous and X.flags.aligned and X.dtype == kernel_dtype(X.dtype)
-    return X.nbytes > (RESIDENT_BYTES if readable else BLOCK_BYTES // 4)
+def left_on_disk(X: Any) -> OnDisk | None:
+    """Return X if it is in a file, and too large to be treated as an array in memory."""
+    if isinstance(X, np.ndarray):
+        if not isinstance(X, np.memmap) or not _is_mapped(X):
+            return None
+        in_place = X.flags.c_contiguous and X.flags.aligned and X.dtype == kernel_dtype(X.dtype)
+    elif hasattr(X, "chunks") and isinstance(getattr(X, "dtype", None), np.dtype):
+        in_place = False
+    else:
+        return None
+    limit = RESIDENT_BYTES if in_place else BLOCK_BYTES // 4
+    return stored if len(X.shape) == 2 and (stored := OnDisk(X)).nbytes > limit else None
+
+
+def detached(X: Matrix) -> Matrix:
+    """View an array so that joblib cannot see a file behind it: it rebuilds such views wrongly."""
+    return np.asarray(memoryview(X)) if _is_mapped(X) else X
+
+
+def _is_mapped(X: Any) -> bool:
+    """A copy of a memmap has its type too."""
+    while X is not None and not isinstance(X, mmap.mmap):
+        X = getattr(X, "base", None)
+    return X is not None
 
 
 def source_of(X: Matrix) -> Source:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import scipy.sparse as sp
 
-from .._rows.sources import is_remote
 from .._types import Floats, Indices, Matrix
 
 
@@ -22,9 +22,13 @@ class Data:
         """The number of rows of non-zero weight."""
         return self.X.shape[0] if self.weights is None else int(np.count_nonzero(self.weights))
 
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.X, np.ndarray) or sp.issparse(self.X)
+
     def subset(self, rows: Indices) -> Self:
         """Keep these rows: by weight where a copy of them would not fit in memory."""
-        if is_remote(self.X):
+        if not self.in_memory:
             counts = np.bincount(rows, minlength=self.X.shape[0]).astype(np.float64)
             return replace(self, weights=counts if self.weights is None else counts * self.weights)
         weights = None if self.weights is None else self.weights[rows]

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._rows.sources import threads_for_passes
 from .._solver.method import Status
 from .._solver.monitor import Callback, Monitor
 from .._solver.solver import Solution, Solver
@@ -51,7 +50,7 @@ def fit_target(
     callback_every: int | None = None,
 ) -> tuple[Fit, Solver]:
     """Fit the one target in `data`, from the dual vector of an earlier fit if there is one."""
-    with threads_for_passes(data.X), Monitor(settings.verbose, callback, callback_every) as monitor:
+    with Monitor(settings.verbose, callback, callback_every) as monitor:
         solver = settings.solver(settings.problem(data), monitor)
         if dual is not None:
             u = solver.problem.rows.from_data_dual(dual)

@@ -1,23 +1,22 @@
 """The work of cross-validation: a path on each fold, and the cost of a solve at each p."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._rows.prediction import predict
-from .._rows.sources import is_remote
 from .._solver.monitor import Monitor
-from .._types import Floats, Indices, Matrix
+from .._types import Floats, Indices
 from .data import Data
 from .debias import refit
-from .fit import Outcome, fit_target, outcome_of
+from .fit import Fit, Outcome, fit_target, report
 from .path import follow
 from .settings import Settings
 
-#: Takes coefficients and intercepts, with one entry a target, then X, y and the weights.
-Scorer = Callable[[Floats, Floats, Matrix, Floats, Floats | None], float]
+#: Takes the fit of each target.
+Scorer = Callable[[Sequence[Fit]], float]
 
 
 @dataclass(frozen=True)
@@ -32,41 +31,41 @@ def score_fold(
     split: tuple[Indices, Indices],
     settings: Settings,
     alphas: Floats,
-    scorer: Scorer | None,
+    scorer_on: Callable[[Indices], Scorer] | None,
 ) -> FoldResult:
     """Solve along the alphas on the training rows, and score each on the test rows."""
     train, test = split
-    training = data.subset(train)
-    n_targets = len(data.targets)
-    coefs = np.empty((len(alphas), n_targets, data.X.shape[1]))
-    intercepts, outcomes = np.empty((len(alphas), n_targets)), []
-    for target, single in enumerate(training.each_target()):
-        problem = settings.problem(single)
-        solver, columns = settings.solver(problem, Monitor()), problem.rows.columns()
-        for index, solution in enumerate(follow(solver, alphas)):
-            w = solution.state.w
-            coefs[index, target] = refit(problem, w != 0, columns) if settings.debias else w
-            intercepts[index, target] = problem.intercept(coefs[index, target])
-            outcomes.append(outcome_of(solver, solution))
-
-    y = data.targets[:, test].T
-    weights = None if data.weights is None else data.weights[test]
+    scorer = None if scorer_on is None else scorer_on(test)
+    paths = [_fits_along(target, settings, alphas) for target in data.subset(train).each_target()]
+    scores, coefs, intercepts, outcomes = [], [], [], []
+    for fits in zip(*paths, strict=True):
+        outcomes += [fit.outcome for fit in fits]
+        if scorer is None:
+            coefs += [fit.coef for fit in fits]
+            intercepts += [fit.intercept for fit in fits]
+        else:
+            scores.append(scorer(fits))
     if scorer is None:
-        scores = -_mean_squared_errors(data.X, test, y, weights, coefs, intercepts)
-    else:
-        X = data.X[test]
-        models = zip(coefs, intercepts, strict=True)
-        scores = np.array([scorer(coef, intercept, X, y, weights) for coef, intercept in models])
-    return FoldResult(scores, outcomes, int(np.count_nonzero(coefs[-1])))
+        scores = list(-_mean_squared_errors(data, test, np.array(coefs), np.array(intercepts)))
+    return FoldResult(np.array(scores), outcomes, int(np.count_nonzero([fit.coef for fit in fits])))
 
 
-def _mean_squared_errors(
-    X: Matrix, test: Indices, y: Floats, weights: Floats | None, coefs: Floats, intercepts: Floats
-) -> Floats:
+def _fits_along(data: Data, settings: Settings, alphas: Floats) -> Iterator[Fit]:
+    problem = settings.problem(data)
+    solver, columns = settings.solver(problem, Monitor()), problem.rows.columns()
+    for solution in follow(solver, alphas):
+        w = solution.state.w
+        yield report(solver, solution, refit(problem, w != 0, columns) if settings.debias else w)
+
+
+def _mean_squared_errors(data: Data, test: Indices, coefs: Floats, intercepts: Floats) -> Floats:
     """Score all models in one pass."""
-    models = coefs.reshape(-1, X.shape[1]), intercepts.ravel()
-    predicted = np.asarray(predict(X, *models))[test] if is_remote(X) else predict(X[test], *models)
-    errors = predicted.reshape(len(test), *intercepts.shape) - y[:, None]
+    if data.in_memory:
+        predicted = predict(data.X[test], coefs, intercepts)
+    else:
+        predicted = np.asarray(predict(data.X, coefs, intercepts))[test]
+    errors = predicted.reshape(len(test), -1, len(data.targets)) - data.targets.T[test, None]
+    weights = None if data.weights is None else data.weights[test]
     return np.average(np.mean(errors**2, axis=2), axis=0, weights=weights)
 
 

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 
 from .._rows import make_rows
 from .._rows.prediction import predict
-from .._rows.sources import threads_for_passes
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, automatic_lam, norm
 from .._solver.solver import Solver
@@ -60,9 +59,8 @@ class Stream:
 
 def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> tuple[Fit, Stream]:
     """An ordinary fit, and the state from which batches can go on."""
-    with threads_for_passes(data.X):
-        fit, solver = fit_target(data, settings, dual)
-        return fit, _stream_after(solver, fit)
+    fit, solver = fit_target(data, settings, dual)
+    return fit, _stream_after(solver, fit)
 
 
 def _stream_after(solver: Solver, fit: Fit) -> Stream:
@@ -147,7 +145,7 @@ def _with_mean_row(batch: Data, past: Stream) -> Data:
     if sp.issparse(batch.X):
         X = sp.vstack([batch.X, sp.csr_array(past.x_mean[None])], format="csr")
     else:
-        X = np.vstack([np.asarray(batch.X), past.x_mean])
+        X = np.vstack([np.asarray(batch.X[:]), past.x_mean])
     weights = np.ones(batch.X.shape[0]) if batch.weights is None else batch.weights
     targets = np.append(batch.targets, past.y_mean)[None]
     return replace(batch, X=X, targets=targets, weights=np.append(weights, past.total_weight))

@@ -7,9 +7,17 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import check_array
 
-from .._rows.sources import NotFiniteError, is_dask_array, kernel_dtype
+from .._rows.sources import (
+    NotFiniteError,
+    detached,
+    for_kernels,
+    is_dask_array,
+    kernel_dtype,
+    left_on_disk,
+)
 from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
+from . import frames
 from .sparse import canonical_csr
 
 _EPS32 = float(np.finfo(np.float32).eps)
@@ -18,9 +26,14 @@ _EPS32 = float(np.finfo(np.float32).eps)
 def check_data(
     X: Any, y: Any, sample_weight: Any = None, names: tuple[str, str] = ("X", "y")
 ) -> Data:
-    """Return clean data, with one row of `targets` for each target. X is not copied."""
+    """Return clean data, with one row of `targets` for each target."""
     X_name, y_name = names
     X = check_matrix(X, X_name)
+    if isinstance(X, np.ndarray):
+        X = detached(for_kernels(X))
+    elif is_dask_array(X) and np.isnan(X.shape[0]):
+        X = X.copy().compute_chunk_sizes()
+        _check_shape(X.shape, X_name)
     if y is None:
         raise ValueError(
             f"The fit requires {y_name} to be passed, but the target {y_name} is None."
@@ -41,12 +54,15 @@ def check_data(
 
 def check_matrix(X: Any, name: str = "X") -> Matrix:
     """Check all but finiteness, which the first pass over X checks for free."""
-    if hasattr(X, "to_dask_array"):
-        X = X.to_dask_array(lengths=True)
+    if frames.is_dask_frame(X):
+        X = frames.dask_array(X, name)
     if is_dask_array(X):
         return _check_dask(X, name)
-    if not sp.issparse(X):
-        X = _as_real_array(X, name)
+    if frames.has_sparse_columns(X):
+        _refuse_text_and_dates(X, name)
+        X = frames.sparse_matrix(X)
+    elif not sp.issparse(X):
+        X = left_on_disk(X) or _as_real_array(X, name)
     _check_real(X.dtype, name)
     _check_shape(X.shape, name)
     return canonical_csr(X, name) if sp.issparse(X) else X
@@ -61,8 +77,12 @@ def check_vector(values: Any, name: str) -> Floats:
     return vector
 
 
+def computed(values: Any) -> Any:
+    return values.compute() if hasattr(values, "__dask_graph__") else values
+
+
 def _check_dask(X: Matrix, name: str) -> Matrix:
-    if np.isnan(X.shape).any():
+    if np.isnan(X.shape[1:]).any():
         X = X.copy().compute_chunk_sizes()
     if not isinstance(getattr(X, "_meta", np.empty(0)), np.ndarray):
         raise ValueError(f"The chunks of the Dask array {name} must be dense NumPy arrays.")
@@ -74,7 +94,7 @@ def _check_dask(X: Matrix, name: str) -> Matrix:
 def _check_values(values: Any, name: str) -> Matrix:
     if sp.issparse(values):
         raise TypeError(f"{name} must be dense, not sparse. Convert it with `.toarray()`.")
-    array = np.asarray(_as_real_array(values, name))
+    array = np.asarray(_as_real_array(computed(values), name))
     _check_real(array.dtype, name)
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"{name} must be a non-empty 1-D or 2-D array, got shape {array.shape}.")
@@ -84,7 +104,7 @@ def _check_values(values: Any, name: str) -> Matrix:
 def _as_real_array(values: Any, name: str) -> Matrix:
     if np.ma.is_masked(values):
         raise ValueError(f"Input {name} has masked entries. Impute or drop them.")
-    if not hasattr(values, "iloc") and not isinstance(values, np.memmap):
+    if not hasattr(values, "iloc"):
         try:
             values = np.asarray(values)
         except ValueError as error:

@@ -3,16 +3,16 @@
 from inspect import signature
 from typing import Any, Self
 
+import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
 from .._base import LinearRegressor
 from .._functions import sparse_kaczmarz_path
 from .._results import SparseKaczmarzPath
 from .._types import Matrix
-from ._common import Display
+from ._common import Display, unwrapped
 
 
 class PathDisplay(Display):
@@ -74,10 +74,9 @@ class PathDisplay(Display):
         display : PathDisplay
             The display.
         """
-        estimator = getattr(estimator, "best_estimator_", estimator)
-        while isinstance(estimator, Pipeline):
-            X = clone(estimator[:-1]).fit_transform(X, y) if len(estimator) > 1 else X
-            estimator = estimator[-1]
+        transformers, estimator = unwrapped(estimator)
+        for transformer in transformers:
+            X = clone(transformer).fit_transform(X, y)
         if not isinstance(estimator, LinearRegressor):
             raise TypeError(
                 "estimator must be SparseKaczmarzRegressor or SparseKaczmarzRegressorCV, "
@@ -86,7 +85,7 @@ class PathDisplay(Display):
         accepted = signature(sparse_kaczmarz_path).parameters
         options = {key: v for key, v in estimator.get_params().items() if key in accepted}
         options |= {"alphas": alphas, "sample_weight": sample_weight}
-        is_fitted = hasattr(estimator, "coef_") and estimator.coef_.ndim == 1
+        is_fitted = hasattr(estimator, "coef_") and np.ndim(estimator.intercept_) == 0
         if is_fitted:
             options["lam"] = estimator.lam_
         path = sparse_kaczmarz_path(X, y, **options)

@@ -102,3 +102,8 @@ def test_the_cv_estimator_on_a_dask_array_and_the_dask_backend(client):
         expected = model.fit(X, y).coef_
     with joblib.parallel_config("dask"):
         assert_allclose(model.fit(stored, y).coef_, expected, atol=1e-6)
+
+
+def test_several_targets_in_parallel_on_persisted_blocks(client):
+    stored, X, y = born_on_workers((400, 20), 0.0)
+    assert_fits_as_in_memory(stored, X, np.column_stack([y, -y]), n_jobs=2)

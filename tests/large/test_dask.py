@@ -87,3 +87,30 @@ def test_other_entry_points(entry):
 def test_refusals(bad, cause):
     with pytest.raises(ValueError, match=cause):
         SparseKaczmarzRegressor().fit(bad, y)
+
+
+def test_masked_entries_are_refused_wherever_they_are():
+    masked, model = da.ma.masked_greater(chunked, 5), SparseKaczmarzRegressor().fit(X, y)
+    for attempt in (
+        lambda: model.fit(masked, y),
+        lambda: model.fit(masked.rechunk((100, 15)), y),
+        lambda: model.partial_fit(masked, y),
+        lambda: model.predict(masked).compute(),
+        lambda: model.fit(X, da.ma.masked_greater(da.from_array(y), 5)),
+        lambda: model.fit(X, y, da.ma.masked_greater(da.from_array(y**2), 5)),
+    ):
+        with pytest.raises(ValueError, match="masked entries"):
+            attempt()
+    assert_fits_as_in_memory(da.ma.masked_greater(chunked, 100), X, y, alpha=5.0)
+
+
+@pytest.mark.parametrize("n_columns", [40, 15])
+@pytest.mark.parametrize("targets", [y, np.column_stack([y, -y])], ids=["one", "two"])
+def test_predict_and_score_on_chunks_of_unknown_length(n_columns, targets):
+    keep = da.from_array(y > 5, 70)
+    model, some = SparseKaczmarzRegressor().fit(X, targets), chunked.rechunk({1: n_columns})[keep]
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("Something was computed.")):
+        lazy = model.predict(some)
+    assert_allclose(lazy.compute(), model.predict(X[y > 5]))
+    expected = model.score(X[y > 5], targets[y > 5])
+    assert model.score(some, da.from_array(targets, 70)[keep]) == pytest.approx(expected)

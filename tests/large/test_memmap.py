@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
-from sklearn_wrask._rows import columns, dense, prediction, sources
+from sklearn_wrask._rows import columns, dense, sources
 
 from .problems import assert_fits_as_in_memory, each_system, system
 
@@ -20,11 +20,10 @@ def on_disk(tmp_path, monkeypatch):
         block_bytes = max(8 * X.size // 40, 2**16)
         for module in (columns, dense):
             monkeypatch.setattr(module, "COPY_BYTES", block_bytes)
-        for module in (sources, prediction):
-            monkeypatch.setattr(module, "BLOCK_BYTES", block_bytes)
+        monkeypatch.setattr(sources, "BLOCK_BYTES", block_bytes)
         np.save(tmp_path / "X.npy", X)
         stored = np.load(tmp_path / "X.npy", mmap_mode="r")
-        assert sources.is_remote(stored)
+        assert sources.left_on_disk(stored)
         return stored
 
     return store

@@ -1,0 +1,76 @@
+"""Frames with sparse columns, and Dask's frames."""
+
+import tracemalloc
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
+
+from .entries import each_entry, small_integers
+
+X, y = small_integers()
+FRAME = pd.DataFrame(X).add_prefix("x")
+
+
+@each_entry
+def test_sparse_columns_of_any_type_and_fill_value(entry):
+    kinds = [pd.SparseDtype(int, 0), pd.SparseDtype(float, 2.0), pd.SparseDtype(float), "Int64"]
+    frame = FRAME.astype(dict(zip(FRAME, kinds, strict=False)))
+    frame["flag"] = pd.arrays.SparseArray(X[:, 0] > 2)
+    assert_allclose(entry(frame, y), entry(np.c_[X, X[:, 0] > 2], y), atol=1e-6)
+
+
+def test_missing_values_in_a_sparse_column_are_refused():
+    frame = FRAME.where(FRAME != 1).astype(pd.SparseDtype(float))
+    with pytest.raises(ValueError, match="X contains NaN"):
+        SparseKaczmarzRegressor().fit(frame, y)
+
+
+def test_dummies_are_never_made_dense():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"size": rng.random(20000), "id": rng.integers(500, size=20000)})
+    frame = pd.get_dummies(table, columns=["id"], sparse=True)
+    target = 2 * table["size"] + (table["id"] == 7)
+    model = SparseKaczmarzRegressor().fit(frame, target)
+    tracemalloc.start()
+    model.fit(frame, target).predict(frame)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < frame.size  # One byte a cell.
+    assert list(model.feature_names_in_[model.coef_ != 0]) == ["size", "id_7"]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SparseKaczmarzRegressor(),
+        SparseKaczmarzRegressorCV(lams=[5], alphas=2, ps=[2], scoring="r2"),
+    ],
+)
+def test_a_dask_frame_is_read_as_the_pandas_frame_is(model):
+    frame = FRAME.assign(x1=FRAME.x1 > 1, x2=(FRAME.x2 > 1).astype("boolean"))
+    frame = frame.astype({"x0": "Int64", "x3": "Float32"})
+    expected = model.fit(frame, y).predict(frame)
+    lazy = dd.from_pandas(frame, 2)
+    model.fit(lazy, dd.from_pandas(pd.Series(y, dtype="Float64"), 2))
+    assert list(model.feature_names_in_) == list(frame)
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("Something was computed.")):
+        predicted = model.predict(lazy)
+    assert_allclose(predicted.compute(), expected, atol=1e-6)
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(lazy[list(frame)[::-1]])
+
+
+@pytest.mark.parametrize(
+    ("column", "cause"),
+    [("1.5", "column 'x0' holds"), (pd.Timestamp(0), "column 'x0' holds"), (None, "contains NaN")],
+)
+def test_bad_columns_of_a_dask_frame_are_refused(column, cause):
+    frame = FRAME.assign(x0=column or pd.array([None, 1] * 15, dtype="Int64"))
+    with pytest.raises(ValueError, match=cause):
+        SparseKaczmarzRegressor().fit(dd.from_pandas(frame, 2), y)
