@@ -154,17 +154,17 @@ def sparse_kaczmarz_path(
         grid = problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
     coefs, outcomes, counts = [], [], [0]
     with Monitor(verbose) as monitor:
-        solver = settings.solver(problem, monitor)
+        solver = settings.opened_solver(problem, monitor, grid[0])
         for solution in follow(solver, grid):
             coefs.append(solution.state.w + 0.0)
-            outcomes.append(outcome_of(solver, solution))
+            outcomes.append(outcome_of(solution))
             counts.append(monitor.n_iter)
     warn_if_unconverged(outcomes, settings)
     return SparseKaczmarzPath(
         alphas=grid,
         coefs=np.column_stack(coefs),
         intercepts=np.array([problem.intercept(w) for w in coefs]),
-        lam=problem.lam,
+        lam=problem.penalty.lam,
         n_iter=np.diff(counts),
         converged=np.array([outcome.status == "converged" for outcome in outcomes]),
         residuals=np.array([outcome.residual for outcome in outcomes]),

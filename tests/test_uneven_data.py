@@ -9,8 +9,9 @@ from sklearn.linear_model import LassoCV, Ridge
 from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_wrask import SparseKaczmarzRegressor
+from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows import make_rows
-from sklearn_wrask._selection import automatic, samples, scores
+from sklearn_wrask._selection import noisy, samples, scores
 from sklearn_wrask._solver.problem import Problem
 
 from .kernels.running import each_layout
@@ -69,7 +70,7 @@ def test_every_kind_of_x_makes_the_same_choice():
 
 
 def test_a_fold_is_held_out_where_leverages_cost_too_much(monkeypatch):
-    monkeypatch.setattr(automatic, "LEVERAGE_LIMIT", 100)
+    monkeypatch.setattr(noisy, "LEVERAGE_LIMIT", 100)
     X, group, rng = identifiers(0, 1500, (5, 1500, 1500))
     y = np.round(0.4 * group + rng.normal(0, 0.7, len(group)))
     truth = 1 - np.mean((y - 0.4 * group)[1500:] ** 2) / y[1500:].var()
@@ -123,7 +124,9 @@ def test_the_left_out_errors_are_those_of_refits(layout):
     rng = np.random.default_rng(0)
     X, weights = rng.standard_normal((30, 4)), rng.uniform(0.1, 3, 30)
     y = 10 * X.sum(axis=1) + rng.standard_normal(30)
-    problem = Problem.build(make_rows(layout(X), weights, True), y, 0.0, False, 1e-8, 0.0)
+    problem = Problem.build(
+        make_rows(layout(X), weights, True), y, Penalty(0.0, False, 4), 1e-8, 0.0
+    )
     rows, ridge = samples.Samples(problem), Ridge(2.0).fit(X, y, weights)
     seen = (y - ridge.predict(X))[rows.rows]
     left_out, _ = scores.LeaveOneOut(problem, rows).left_out(ridge.coef_, 2.0, seen)

@@ -7,7 +7,8 @@ from .compile import kernel
 @kernel
 def list_exceeding(
     values: Floats,
-    positive: bool,
+    edges: Floats,
+    share: float,
     offset: float,
     slope: float,
     norms: Floats,
@@ -15,10 +16,11 @@ def list_exceeding(
     out: Indices,
     margins: Floats,
 ) -> int:
-    """List the columns whose value exceeds `offset + slope·norm`, and by how many norms."""
+    """List those more than `offset + slope·norm` beyond their edges, and by how many norms."""
     count = 0
     for j in range(len(values)):
-        excess = (values[j] if positive else abs(values[j])) - offset - slope * norms[j]
+        beyond = max(values[j] - share * edges[1, j], share * edges[0, j] - values[j])
+        excess = beyond - offset - slope * norms[j]
         if excess > 0.0 and norms[j] > 0.0 and not excluded[j]:
             out[count], margins[count] = j, excess / norms[j]
             count += 1

@@ -1,6 +1,6 @@
 """Newton steps on an active set, for the elastic net on a small Gram matrix.
 
-The objective is a quadratic with Hessian `gram + ridge·I`, plus `penalty·‖w‖₁`. With the signs
+The objective is a quadratic with Hessian `gram + ridge·I`, plus a weighted 1-norm. With the signs
 fixed it is smooth, and one Newton step minimises it. Coefficients that would change sign leave,
 columns that violate optimality enter, and the objective falls at every step.
 """
@@ -19,8 +19,8 @@ from .vectors import add_multiple, inner
 class Face(NamedTuple):
     gram: Floats
     ridge: float
-    penalty: float
-    positive: bool
+    low: Floats  # The slope of the 1-norm term below zero,
+    high: Floats  # and above.
     start: Floats  # The coefficients are start + change. Keeping them apart keeps small moves.
     change: Floats
     start_gradient: Floats  # Of the quadratic.
@@ -61,7 +61,7 @@ def _find_crossings(face: Face, size: int, length: float) -> int:
 @helper
 def _distance_to_zero(face: Face, k: int) -> float:
     j = face.active[k]
-    constrained = face.penalty > 0.0 or face.positive
+    constrained = face.high[j] > face.low[j]
     if constrained and face.sign[j] * face.direction[k] < 0.0:
         return max(-(face.start[j] + face.change[j]) / face.direction[k], 0.0)
     return math.inf
@@ -123,8 +123,7 @@ def _admit(face: Face, size: int, most: int) -> int:
     for _ in range(most):
         worst, worst_gain = -1, 0.0
         for j in range(len(face.gradient)):
-            pull = -face.gradient[j] if face.positive else abs(face.gradient[j])
-            excess = pull - face.penalty
+            excess = max(-face.gradient[j] - face.high[j], face.gradient[j] + face.low[j])
             if excess > face.tolerance[j] and face.sign[j] == 0.0:
                 gain = excess * excess / (face.gram[j, j] + face.ridge)
                 if gain > worst_gain:
@@ -146,7 +145,7 @@ def minimise(face: Face, size: int, max_steps: int) -> tuple[int, int, bool]:
     while True:
         for k in range(size):
             j = face.active[k]
-            face.slope[k] = face.gradient[j] + face.penalty * face.sign[j]
+            face.slope[k] = face.gradient[j] + face.high[j] * face.sign[j]
         largest, before = size, -1
         while size != before:
             if steps >= max_steps:

@@ -33,7 +33,7 @@ def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
         start, stop = np.uint64(row_starts[first]), np.uint64(row_starts[last])
         n_falls, in_range = 0, True
         for k in range(start + one, stop):
-            n_falls += columns[k] <= columns[k - one]
+            n_falls += columns[k] <= columns[np.uint64(k) - one]
         for i in range(first, last):
             end = np.uint64(row_starts[i + 1])
             for offset in (0, 16):
@@ -120,26 +120,6 @@ def sparse_find(columns: Indices, wanted: Mask, positions: Indices) -> Integer:
 
 
 @kernel
-def sparse_dot_at(
-    values: Matrix,
-    columns: Indices,
-    row_starts: Indices,
-    positions: Indices,
-    w: Floats,
-    out: Floats,
-) -> None:
-    """out += X·w, from the located entries alone."""
-    i = 0
-    for a in range(len(positions)):
-        k, later = positions[a], positions[min(a + 16, len(positions) - 1)]
-        prefetch(values, later)
-        prefetch(columns, later)
-        while row_starts[i + 1] <= k:
-            i += 1
-        out[i] += values[k] * w[columns[k]]
-
-
-@kernel
 def sparse_transpose(
     values: Matrix,
     row_starts: Indices,
@@ -159,26 +139,3 @@ def sparse_transpose(
             i += 1
         out_values[cursors[slot]], out_rows[cursors[slot]] = root_weight[i] * values[k], i
         cursors[slot] += 1
-
-
-@kernel
-def sparse_take(
-    values: Matrix,
-    columns: Indices,
-    row_starts: Indices,
-    rows: Indices,
-    root_weight: Floats,
-    out_values: Matrix,
-    out_columns: Indices,
-    column_squares: Floats,
-) -> None:
-    """Copy the entries of these rows, and add up their weighted squares while they are at hand."""
-    at = np.uint64(0)
-    for a in range(len(rows)):
-        prefetch_entries(values, columns, row_starts, rows[min(a + _ROWS_AHEAD, len(rows) - 1)])
-        i, weight = rows[a], root_weight[a] * root_weight[a]
-        for k in range(row_starts[i], row_starts[i + 1]):
-            value, j = values[k], columns[k]
-            out_values[at], out_columns[at] = value, j
-            column_squares[j] += weight * value * value
-            at += np.uint64(1)

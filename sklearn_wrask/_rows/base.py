@@ -1,22 +1,15 @@
 """What the solver may ask of X."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices, Matrix
+from .._types import Floats, Indices
+from .columns import Columns, ProductColumns
+from .stepping import Start, Walker
 
-if TYPE_CHECKING:
-    from .columns import Columns
-    from .walkers import Start, Walker
-
-Result = TypeVar("Result")
-#: Takes a sample of the rows, its target, and the squared norms of its columns.
-Task = Callable[["Rows", Floats, Floats], Result]
+_N_PROBES = 16
 
 
 class Statistics(NamedTuple):
@@ -30,22 +23,24 @@ class Rows(ABC):
 
     Layers above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
     so they need no further code for weights or for the intercept.
+
+    A kind of X must give two products and itself under other weights. The rest it may declare.
     """
 
-    #: The most columns whose Gram matrix is worth factorising.
-    gram_limit: int
+    #: The most columns whose Gram matrix it can give, and that is worth factorising.
+    gram_limit = 0
     #: The same, for a well-conditioned system that is solved only once or twice.
-    quick_gram_limit: int
-    #: Stored entries.
-    n_entries: int
-    #: The cost of one pass, in dense entries read in order.
-    pass_work: int
-    #: Whether a pass reads a disk or calls on a cluster.
-    remote = False
+    quick_gram_limit = 0
+    #: The most rows that `subset` and `entries` can give.
+    most_rows = 0
+    #: Whether it has a `walker`.
+    takes_row_steps = False
 
     def __init__(self, mean: Floats, root_weight: Floats, centred: bool) -> None:
         self.shape = (len(root_weight), len(mean))
-        self.mean = mean
+        #: Stored entries, and the cost of a pass in dense entries read in order.
+        self.n_entries = self.pass_work = self.shape[0] * self.shape[1]
+        self.mean, self.has_mean = mean, centred and bool(mean.any())
         self.root_weight = root_weight
         self.centred = centred
         # On tall sparse X, work on vectors of ones would take a twentieth of a fit.
@@ -76,12 +71,8 @@ class Rows(ABC):
         return np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
 
     @abstractmethod
-    def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
+    def reweighted(self, weights: Floats | None, centre: bool) -> "Rows":
         """The same data with other weights."""
-
-    @abstractmethod
-    def scan(self, target: Floats) -> Statistics:
-        """Gather all statistics in one pass."""
 
     @abstractmethod
     def unweighted_dot(self, w: Floats) -> Floats:
@@ -94,42 +85,39 @@ class Rows(ABC):
     def tdot(self, u: Floats) -> Floats:
         """Return Xᵀ·u."""
 
-    @abstractmethod
+    def scan(self, target: Floats) -> Statistics:
+        """Gather the statistics. From products alone, the norms are only estimates."""
+        rng, (n_rows, n_columns) = np.random.default_rng(0), self.shape
+        by_row = sum(self.dot(rng.choice([-1.0, 1.0], n_columns)) ** 2 for _ in range(_N_PROBES))
+        by_column = sum(self.tdot(rng.standard_normal(n_rows)) ** 2 for _ in range(_N_PROBES))
+        return Statistics(
+            np.divide(by_row, _N_PROBES), np.divide(by_column, _N_PROBES), self.tdot(target)
+        )
+
     def columns(self) -> Columns:
         """Return an empty set of columns."""
+        return ProductColumns(self.shape[1], self.dot, self.tdot)
 
-    @abstractmethod
+    def outer_gram(self, columns: Indices) -> Floats | None:
+        """Return BBᵀ for these columns B, if it can."""
+        return None
+
+    def stored_with(self, residual: Floats) -> slice:
+        """The rows that cost no more to read than the one with the largest residual."""
+        return slice(0, self.shape[0])
+
+    def subset(self, rows: Indices) -> "Rows":
+        """Copy these rising rows, with their weights. They are centred on their own mean."""
+        raise NotImplementedError
+
     def entries(self, rows: Indices, columns: Indices) -> Floats:
         """Return a dense part of X - mean, without the weights."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def outer_gram(self, columns: Indices) -> Floats | None:
-        """Return BBᵀ for these columns B, or None if that would move rows between machines."""
-
-    @abstractmethod
-    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
-        """Run a task on about `size` rows, where they are stored. Say which rows they were."""
-
-    @abstractmethod
     def walker(self, start: Start) -> Walker:
         """Prepare to take row steps."""
+        raise NotImplementedError
 
 
 def root_weights(weights: Floats | None, n_rows: int) -> Floats:
     return np.ones(n_rows) if weights is None else np.sqrt(weights)
-
-
-def spread_sample(root_weight: Floats, size: int) -> Indices:
-    """Choose about `size` evenly spaced rows of non-zero weight."""
-    present = root_weight > 0
-    count = int(np.count_nonzero(present))
-    step = max(round(count / size), 1)
-    ranks = np.arange(0, count - step + 1, step)
-    return ranks if count == len(present) else present.nonzero()[0][ranks]
-
-
-def read_only(array: Matrix) -> Matrix:
-    """View an array so that no kernel can write to it, and one compiled version serves all."""
-    view = array.view(np.ndarray)
-    view.flags.writeable = False
-    return view

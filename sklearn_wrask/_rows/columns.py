@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
 
-# The Gram matrix grows by at most this many columns more than it must.
+# The Gram matrix grows by up to this many columns more than it must, or paths take a fifth longer.
 _SPARE_ROOM = 200
 #: Copies of dense columns may take this much, or an eighth of X up to the ceiling.
 COPY_BYTES = 8 * 2**20
@@ -88,11 +88,27 @@ class Columns(ABC):
     def tdot(self, u: Floats) -> Floats:
         """Return Bᵀ·u."""
 
-    @abstractmethod
-    def _append(self, new: Indices) -> None: ...
+    def _append(self, new: Indices) -> None:  # noqa: B027
+        """Take in new columns, if their entries are held."""
 
-    @abstractmethod
-    def _compact(self, mask: Mask) -> None: ...
+    def _compact(self, mask: Mask) -> None:  # noqa: B027
+        """Let go of those outside the mask."""
 
-    @abstractmethod
-    def _gram_rows(self, first: int) -> Floats: ...
+    def _gram_rows(self, first: int) -> Floats:
+        """The rows of BᵀB from this one on."""
+        units = np.eye(len(self) - first, len(self), first)
+        return np.array([self.tdot(self.dot(unit)) for unit in units])
+
+
+class ProductColumns(Columns):
+    """Holds nothing: each product is one with all of X."""
+
+    def __init__(self, n_columns: int, dot: Product, tdot: Product) -> None:
+        super().__init__(n_columns)
+        self._dot, self._tdot = dot, tdot
+
+    def dot(self, coefficients: Floats) -> Floats:
+        return self._dot(self.expand(coefficients))
+
+    def tdot(self, u: Floats) -> Floats:
+        return self._tdot(u)[self.indices]

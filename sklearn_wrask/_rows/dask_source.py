@@ -7,8 +7,9 @@ from typing import Any
 import dask
 import numpy as np
 
-from .._types import Floats, Matrix
-from .sources import Partial, Source, for_kernels, merge, row_blocks
+from .._types import Indices, Matrix
+from .arrays import for_kernels
+from .sources import Partial, Source, merge, row_blocks
 
 _MERGE_FAN_IN = 8
 _POLL_SECONDS = 1.0
@@ -41,13 +42,14 @@ class DaskSource(Source):
     def reduce(
         self,
         task: Callable[..., Partial],
-        by_row: tuple[Floats, ...],
+        by_row: tuple[Matrix, ...],
         shared: tuple[Any, ...],
+        only: Indices | None = None,
     ) -> Any:
         def plan() -> Any:
             level = [
                 self._on_block(index, _Call(task, *(v[block] for v in by_row), *shared))
-                for index, block in enumerate(self.blocks)
+                for index, block in self.blocks_with(only)
             ]
             while len(level) > 1:
                 starts = range(0, len(level), _MERGE_FAN_IN)

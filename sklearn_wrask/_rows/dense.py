@@ -7,20 +7,21 @@ import numpy as np
 from .._kernels import dense_passes as passes
 from .._kernels.members import keep_rows
 from .._types import Floats, Indices, Mask, Matrix
-from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
+from .base import Rows, Statistics, root_weights
 from .columns import COPY_BYTES, Columns, room_for_columns
-from .sources import Partial, SampleSource, Source
-from .walkers import BlockWalker, DenseWalker, Start, Walker
+from .sources import RESIDENT_BYTES, LocalSource, Partial, Source
+from .stepping import Start, Walker
+from .walkers import BlockWalker, DenseWalker
 
 
 class DenseRows(Rows):
     gram_limit = quick_gram_limit = 2000
+    takes_row_steps = True
 
     def __init__(self, source: Source, mean: Floats, root_weight: Floats, centred: bool) -> None:
         super().__init__(mean, root_weight, centred)
         self.source = source
-        self.pass_work = self.n_entries = self.shape[0] * self.shape[1]
-        self.remote = source.resident is None
+        self.most_rows = RESIDENT_BYTES // (8 * self.shape[1])
 
     @classmethod
     def from_data(cls, source: Source, weights: Floats | None, centre: bool) -> Self:
@@ -29,8 +30,7 @@ class DenseRows(Rows):
         if centre:
             # Averaging differences from one row makes the mean of a constant column exact.
             heaviest = int(np.argmax(root_weight))
-            index = _block_of(source, heaviest)
-            mean = source.run(index, _copy_row, heaviest - source.blocks[index].start)
+            mean = source.gather(np.array([heaviest]))[0].astype(np.float64)
             shares = root_weight**2 / np.sum(root_weight**2)
             with np.errstate(invalid="ignore"):  # The scan reports data that is not finite.
                 mean = mean + source.reduce(_combine, (shares,), (mean,)).total
@@ -54,10 +54,8 @@ class DenseRows(Rows):
         return DenseColumns(self)
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
-        wanted = np.zeros(self.shape[0])
-        wanted[rows] = 1.0
-        in_order = self.source.reduce(_entries, (wanted,), (self.mean, columns)).by_row
-        return in_order[rows.argsort().argsort()]
+        order = rows.argsort()
+        return self.source.gather(rows[order], columns)[order.argsort()] - self.mean[columns]
 
     def outer_gram(self, columns: Indices) -> Floats | None:
         if self.source.resident is None:
@@ -70,17 +68,14 @@ class DenseRows(Rows):
             total += copy.T @ copy
         return total
 
-    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
+    def stored_with(self, residual: Floats) -> slice:
         if self.source.resident is not None:
-            rows = spread_sample(self.root_weight, size)
-            args = (self.root_weight[rows], target[rows], self.mean, task)
-            return rows, _on_rows(self.source.resident, rows, *args)
-        index = int(np.argmax([np.count_nonzero(self.root_weight[b]) for b in self.source.blocks]))
-        block = self.source.blocks[index]
-        within = spread_sample(self.root_weight[block], size)
-        rows = block.start + within
-        args = (self.root_weight[rows], target[rows], self.mean, task)
-        return rows, self.source.run(index, _on_rows, within, *args)
+            return super().stored_with(residual)
+        return self.source.blocks_with(np.array([np.abs(residual).argmax()]))[0][1]
+
+    def subset(self, rows: Indices) -> Rows:
+        source = LocalSource(self.source.gather(rows))
+        return self.from_data(source, self.root_weight[rows] ** 2, self.centred)
 
     def walker(self, start: Start) -> Walker:
         if self.source.resident is None:
@@ -94,7 +89,7 @@ class DenseColumns(Columns):
     def __init__(self, rows: DenseRows) -> None:
         super().__init__(rows.shape[1])
         self._rows = rows
-        self._copy = None if rows.remote else room_for_columns(rows.shape, rows.source.nbytes)
+        self._copy = None if rows.source.resident is None else np.empty((0, rows.shape[0]))
 
     def dot(self, coefficients: Floats) -> Floats:
         if self._copy is None:
@@ -108,6 +103,8 @@ class DenseColumns(Columns):
 
     def _append(self, new: Indices) -> None:
         size, rows = len(self) + len(new), self._rows
+        if self._copy is not None and not len(self._copy):
+            self._copy = room_for_columns(rows.shape, rows.source.nbytes)
         if self._copy is None or size > len(self._copy):
             self._copy = None
         else:
@@ -126,15 +123,7 @@ class DenseColumns(Columns):
         return rows.source.reduce(_gram_rows, (rows.root_weight,), shared).total
 
 
-def _block_of(source: Source, row: int) -> int:
-    return next(index for index, block in enumerate(source.blocks) if row < block.stop)
-
-
 # The tasks below run where their block is stored.
-
-
-def _copy_row(block: Matrix, row: int) -> Floats:
-    return block[row].astype(np.float64)
 
 
 def _scan(block: Matrix, root_weight: Floats, target: Floats, mean: Floats) -> Partial:
@@ -155,10 +144,6 @@ def _combine(block: Matrix, factors: Floats, mean: Floats) -> Partial:
     return Partial(total=out)
 
 
-def _entries(block: Matrix, wanted: Floats, mean: Floats, columns: Indices) -> Partial:
-    return Partial(by_row=block[np.ix_(wanted != 0, columns)] - mean[columns])
-
-
 def _gather(block: Matrix, root_weight: Floats, mean: Floats, columns: Indices) -> Floats:
     out = np.empty((len(columns), len(block)))
     passes.dense_gather(block, mean, root_weight, columns, out)
@@ -175,15 +160,3 @@ def _gram_rows(
         copy = _gather(block[chunk], root_weight[chunk], mean, columns)
         total += copy[first:] @ copy.T
     return Partial(total=total)
-
-
-def _on_rows(
-    block: Matrix,
-    rows: Indices,
-    root_weight: Floats,
-    target: Floats,
-    mean: Floats,
-    task: Task[Result],
-) -> Result:
-    sample = DenseRows(SampleSource(block, rows), mean, root_weight, False)
-    return task(sample, target, sample.scan(target).column_squares)

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Floats, Matrix
-from .sources import NotFiniteError, is_dask_array, row_blocks, unmasked
+from .arrays import NotFiniteError, unmasked
+from .sources import is_dask_array, row_blocks
 
 
 def predict(X: Matrix, coef: Floats, intercept: Floats | float) -> Matrix:

@@ -7,25 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices, Matrix
-from .base import read_only
+from .._types import Floats, Indices, Mask, Matrix
+from .arrays import for_kernels, kernel_dtype
 
 BLOCK_BYTES = 16 * 2**20
 # A smaller file is left to the page cache, and treated exactly as an array in memory.
 RESIDENT_BYTES = 256 * 2**20
-
-
-class NotFiniteError(ValueError):
-    """The scan met NaN or infinity. Checking there saves a whole pass over X."""
-
-    def __init__(self, name: str = "X") -> None:
-        super().__init__(name)
-
-    def __str__(self) -> str:
-        return (
-            f"Input {self.args[0]} contains NaN or infinity, or a value too large to square. "
-            "Impute or drop missing values, and rescale huge ones."
-        )
 
 
 class OnDisk:
@@ -79,10 +66,33 @@ class Source(ABC):
     def reduce(
         self,
         task: Callable[..., Partial],
-        by_row: tuple[Floats, ...],
+        by_row: tuple[Matrix, ...],
         shared: tuple[Any, ...],
+        only: Indices | None = None,
     ) -> Any:
-        """Make one pass, and return the merged `Partial`."""
+        """Make one pass over the blocks, or only over those with these rows. Merge the results."""
+
+    def blocks_with(self, rows: Indices | None) -> list[tuple[int, slice]]:
+        if rows is None:
+            return list(enumerate(self.blocks))
+        indices = np.searchsorted([block.stop for block in self.blocks], rows, side="right")
+        return [(index, self.blocks[index]) for index in np.unique(indices).tolist()]
+
+    def gather(self, rows: Indices, columns: Indices | None = None) -> Matrix:
+        """Copy these rising rows."""
+        if self.resident is not None:
+            return _take(self.resident, rows, columns).by_row
+        wanted = np.zeros(self.shape[0], dtype=bool)
+        wanted[rows] = True
+        return self.reduce(_take_wanted, (wanted,), (columns,), rows).by_row
+
+
+def _take_wanted(block: Matrix, wanted: Mask, columns: Indices | None) -> Partial:
+    return _take(block, wanted.nonzero()[0], columns)
+
+
+def _take(block: Matrix, rows: Indices, columns: Indices | None) -> Partial:
+    return Partial(by_row=block[rows] if columns is None else block[np.ix_(rows, columns)])
 
 
 class LocalSource(Source):
@@ -101,8 +111,9 @@ class LocalSource(Source):
     def reduce(
         self,
         task: Callable[..., Partial],
-        by_row: tuple[Floats, ...],
+        by_row: tuple[Matrix, ...],
         shared: tuple[Any, ...],
+        only: Indices | None = None,
     ) -> Any:
         if len(self.blocks) == 1 and self.resident is not None:
             return task(self.resident, *by_row, *shared)
@@ -110,48 +121,8 @@ class LocalSource(Source):
         # On one thread: a pass is bound by memory, and a pool would compete with BLAS's.
         return merge(
             self.run(index, task, *(v[block] for v in by_row), *shared)
-            for index, block in enumerate(self.blocks)
+            for index, block in self.blocks_with(only)
         )
-
-
-class SampleSource(Source):
-    """Some rows of a block: in place if they are evenly spaced, and otherwise copied."""
-
-    def __init__(self, block: Matrix, rows: Indices) -> None:
-        size, step = len(rows), int(rows[1] - rows[0]) if len(rows) > 1 else 1
-        if size * step <= len(block) and np.array_equal(rows, np.arange(0, size * step, step)):
-            # A strided view would need kernels of its own, which would not be vectorised.
-            self.resident = block[: size * step].reshape(size, -1)
-        else:
-            self.resident = read_only(block[rows])
-        super().__init__(self.resident[:, : block.shape[1]], [slice(0, size)])
-
-    def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
-        return task(self.resident, *args)
-
-    def reduce(
-        self,
-        task: Callable[..., Partial],
-        by_row: tuple[Floats, ...],
-        shared: tuple[Any, ...],
-    ) -> Any:
-        return task(self.resident, *by_row, *shared)
-
-
-def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Keep float32, and compute anything else in float64."""
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
-
-
-def for_kernels(block: Matrix) -> Matrix:
-    block = np.ascontiguousarray(unmasked(block), kernel_dtype(block.dtype))
-    return read_only(block if block.flags.aligned else block.copy())
-
-
-def unmasked(block: Matrix) -> Matrix:
-    if np.ma.is_masked(block):
-        raise ValueError("Input X has masked entries. Impute or drop them.")
-    return block
 
 
 def row_blocks(X: Matrix) -> list[slice]:
@@ -191,11 +162,3 @@ def _is_mapped(X: Any) -> bool:
     while X is not None and not isinstance(X, mmap.mmap):
         X = getattr(X, "base", None)
     return X is not None
-
-
-def source_of(X: Matrix) -> Source:
-    if is_dask_array(X):
-        from .dask_source import dask_source
-
-        return dask_source(X)
-    return LocalSource(X)

@@ -1,8 +1,4 @@
-"""CSR X. Centring is a rank-one correction, so X is never made dense.
-
-Its passes use one thread. They take a few milliseconds for millions of entries, and a pool of
-threads was no faster.
-"""
+"""CSR X. Centring is a rank-one correction, so X is never made dense."""
 
 from typing import Self
 
@@ -11,20 +7,23 @@ import scipy.sparse as sp
 
 from .._kernels import sparse_passes as passes
 from .._types import EPS, Floats, Indices, Matrix
-from .base import Result, Rows, Statistics, Task, root_weights, spread_sample
+from .arrays import compressed_arrays
+from .base import Rows, Statistics, root_weights
 from .columns import Columns
-from .sparse_columns import SparseColumns, find_entries
-from .walkers import SparseWalker, Start, Walker, compressed_arrays
+from .sparse_columns import SparseColumns
+from .stepping import Start, Walker
+from .walkers import SparseWalker
 
 # The correction cancels badly where the mean makes up more than this of a column's square.
 _MEAN_SHARE = 0.99
-# Finding the entries that a product needs beats reading all, while at most this share is needed.
+# Finding this share of the columns beats reading all. It saves tall CSR a twentieth of a fit.
 _WORTH_FINDING = 0.02
 
 
 class SparseRows(Rows):
     gram_limit = 1200
-    quick_gram_limit = 300
+    quick_gram_limit = 300  # At 1200, the CSR benchmarks take two to three times as long.
+    takes_row_steps = True
 
     def __init__(
         self, X: Matrix, mean: Floats, root_weight: Floats, centred: bool, shift: Floats | float = 0
@@ -32,9 +31,8 @@ class SparseRows(Rows):
         super().__init__(mean, root_weight, centred)
         self.matrix = X
         self.arrays = compressed_arrays(X)
-        self.n_entries = X.nnz
+        self.n_entries, self.most_rows = X.nnz, X.shape[0]
         self.pass_work = 4 * (X.nnz + sum(X.shape))
-        self.has_mean = bool(mean.any())
         self._shift = shift
 
     @classmethod
@@ -74,16 +72,16 @@ class SparseRows(Rows):
             )
 
     def unweighted_dot(self, w: Floats) -> Floats:
-        wanted, positions = w != 0, None
-        if np.count_nonzero(wanted) < _WORTH_FINDING * len(w):
-            positions = find_entries(self.arrays[1], wanted, int(_WORTH_FINDING * self.n_entries))
-        if positions is None:
-            out = np.empty(self.shape[0])
-            passes.sparse_dot(*self.arrays, w, out)
-        else:
-            out = np.zeros(self.shape[0])
-            passes.sparse_dot_at(*self.arrays, positions, w, out)
+        out = np.empty(self.shape[0])
+        passes.sparse_dot(*self.arrays, w, out)
         return out - self.mean @ w if self.has_mean else out
+
+    def dot(self, w: Floats) -> Floats:
+        if np.count_nonzero(wanted := w != 0) > _WORTH_FINDING * len(w):
+            return super().dot(w)
+        columns = self.columns()
+        columns.select(wanted)
+        return columns.dot(w[columns.indices])
 
     def tdot(self, u: Floats) -> Floats:
         factors = self.weigh(u)
@@ -92,7 +90,7 @@ class SparseRows(Rows):
         return out
 
     def columns(self) -> Columns:
-        return SparseColumns(self)
+        return SparseColumns(self, self.arrays)
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
         return self.matrix[rows][:, columns].toarray() - self.mean[columns]
@@ -103,24 +101,8 @@ class SparseRows(Rows):
         gram = (B @ B.T).toarray() - np.add.outer(along_mean, along_mean) + mean @ mean
         return np.ascontiguousarray(gram * np.outer(self.root_weight, self.root_weight))
 
-    def on_sample(self, size: int, target: Floats, task: Task[Result]) -> tuple[Indices, Result]:
-        rows = spread_sample(self.root_weight, size)
-        # A row whose target is zero holds none of the support. Half of those rule out enough
-        # of the other columns; with a quarter, the search on the sample begins to fail.
-        telling = target[rows] != 0
-        telling[::2] = True
-        rows = np.compress(telling, rows)
-        X, root_weight = self.matrix, self.root_weight[rows]
-        starts = np.zeros(len(rows) + 1, X.indices.dtype)
-        np.cumsum(X.indptr[1:][rows] - X.indptr[rows], out=starts[1:], dtype=starts.dtype)
-        values, columns = np.empty(starts[-1], X.dtype), np.empty(starts[-1], self.arrays[1].dtype)
-        squares = np.zeros(self.shape[1])
-        passes.sparse_take(*self.arrays, rows, root_weight, values, columns, squares)
-        taken = sp.csr_array((values, columns.view(starts.dtype), starts), (len(rows), X.shape[1]))
-        sample = SparseRows(taken, self.mean, root_weight, False)
-        if self.has_mean:  # The sample's own mean is not the one subtracted.
-            squares -= self.mean * (2 * sample.tdot(root_weight) + sample.total_weight * self.mean)
-        return rows, task(sample, target[rows], np.maximum(squares, 0.0))
+    def subset(self, rows: Indices) -> Rows:
+        return self.from_data(self.matrix[rows], self.root_weight[rows] ** 2, self.centred)
 
     def walker(self, start: Start) -> Walker:
         return SparseWalker(self, self.matrix, start)

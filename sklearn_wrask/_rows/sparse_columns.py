@@ -1,20 +1,14 @@
 """Some columns of CSR X: finding their entries, and products with them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import shared_rows
 from .._kernels import sparse_passes as passes
-from .._types import Floats, Indices, Mask
-from .base import read_only
+from .._types import Floats, Indices, Mask, Matrix
+from .arrays import read_only
+from .base import Rows
 from .columns import Columns, Product
-
-if TYPE_CHECKING:
-    from .sparse import SparseRows
 
 
 class SparseColumns(Columns):
@@ -23,10 +17,10 @@ class SparseColumns(Columns):
     SciPy takes longer to build and to check such an array than the products with it take.
     """
 
-    def __init__(self, rows: SparseRows) -> None:
+    def __init__(self, rows: Rows, by_row: tuple[Matrix, Matrix, Matrix]) -> None:
         super().__init__(rows.shape[1])
-        self._rows = rows
-        index_type = rows.arrays[1].dtype if rows.shape[0] < 2**31 else np.uint64
+        self._rows, self._by_row = rows, by_row
+        index_type = by_row[1].dtype if rows.shape[0] < 2**31 else np.uint64
         self._store(np.empty(0), np.empty(0, index_type), np.empty(0, index_type))
 
     def _store(self, values: Floats, entry_rows: Indices, lengths: Indices) -> None:
@@ -50,6 +44,7 @@ class SparseColumns(Columns):
         return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
 
     def gram_product(self) -> Product:
+        """Without this short cut, a fit on tall CSR takes a twentieth longer."""
         rows, n_entries = self._rows, len(self._arrays[0])
         if n_entries > rows.shape[0]:  # Most rows hold several entries.
             return super().gram_product()
@@ -75,7 +70,7 @@ class SparseColumns(Columns):
         return lambda v: uncentred(v) - (centred_sums @ v) * mean - (mean @ v) * sums
 
     def _append(self, new: Indices) -> None:
-        values, columns, row_starts = self._rows.arrays
+        values, columns, row_starts = self._by_row
         positions = _positions_in(columns, new, len(self.is_member))
         slot_of = np.empty(len(self.is_member), dtype=np.intp)
         slot_of[new] = np.arange(len(new))
@@ -112,13 +107,8 @@ def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
     wanted = np.zeros(n_columns, dtype=bool)
     wanted[chosen] = True
     room = 2 * len(columns) * len(chosen) // n_columns + 1000
-    while (positions := find_entries(columns, wanted, room)) is None:
+    while True:
+        positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
+        if (count := passes.sparse_find(columns, wanted, positions)) >= 0:
+            return positions[:count]
         room *= 8  # The first guess is nearly always enough.
-    return positions
-
-
-def find_entries(columns: Indices, wanted: Mask, room: int) -> Indices | None:
-    """Where the entries of the wanted columns are, unless they outnumber the room."""
-    positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
-    count = passes.sparse_find(columns, wanted, positions)
-    return positions[:count] if count >= 0 else None

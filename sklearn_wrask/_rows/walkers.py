@@ -2,9 +2,6 @@
 
 import copy
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from random import Random
 
 import numpy as np
 
@@ -21,43 +18,13 @@ from .._kernels.walk import (
     Walk,
 )
 from .._types import EPS, Floats, Matrix
-from .base import Rows, read_only
+from .arrays import compressed_arrays
+from .base import Rows
 from .columns import room_for_columns
 from .sources import Source
+from .stepping import Start, Walker
 
 _FULL_RULES = ("weighted", "greedy")
-
-
-@dataclass(frozen=True)
-class Start:
-    """The system, the method and the state of a walk. Steps change u, z and w in place."""
-
-    target: Floats
-    row_squares: Floats
-    alpha: float
-    dead_zone: tuple[float, float]
-    exact: bool
-    sampling: str
-    p: float
-    pool_size: int | None
-    u: Floats
-    z: Floats
-    w: Floats
-    rng: Random  # Seeds each walk. A NumPy generator takes a twentieth of a small fit to make.
-
-
-class Walker(ABC):
-    """Takes row steps. How they are split over calls does not change them."""
-
-    def __init__(self) -> None:
-        self.steps = self.work = 0
-
-    @abstractmethod
-    def advance(self, steps: int, work: int) -> bool:
-        """Go on until either total is reached. Return False if no row can be projected on."""
-
-    def resynchronise(self, residual: Floats) -> None:  # noqa: B027
-        """Replace running sums, which drift, by the true residual."""
 
 
 class _ResidentWalker(Walker):
@@ -78,14 +45,13 @@ class _ResidentWalker(Walker):
 
 class DenseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
-        rule, walk = _lay_out(rows, start, slice(None), rows.shape[1])
+        rule, walk = _lay_out(rows, start, slice(None))
         super().__init__(_dense_layout(values, rule), walk, rule)
 
 
 class SparseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, X: Matrix, start: Start) -> None:
-        longest = min(2 * int(np.diff(X.indptr).max()), rows.shape[1])
-        rule, walk = _lay_out(rows, start, slice(None), longest, pairs=rows.centred)
+        rule, walk = _lay_out(rows, start, slice(None), pairs=rows.centred)
         by_row = by_column = compressed_arrays(X)
         walk.sums[MEAN_PRODUCT] = rows.mean @ start.w
         if rule in _FULL_RULES:
@@ -116,7 +82,7 @@ class BlockWalker(Walker):
         for _ in self._source.blocks:
             self._index = (self._index + 1) % len(self._source.blocks)
             block = self._source.blocks[self._index]
-            rule, walk = _lay_out(self._rows, self._start, block, self._rows.shape[1])
+            rule, walk = _lay_out(self._rows, self._start, block)
             if len(walk.usable):
                 return rule, walk
         return None
@@ -155,9 +121,7 @@ def _dense_layout(values: Matrix, rule: str) -> Dense | Copied:
     return Copied(values, copies, owners, slots, last_slot, np.empty(n_rows))
 
 
-def _lay_out(
-    rows: Rows, start: Start, block: slice, row_size: int, pairs: bool = False
-) -> tuple[str, Walk]:
+def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tuple[str, Walk]:
     """Return the name of the rule to compile, and the walk over a block of rows."""
     root_weight = rows.root_weight[block]
     squares, alpha = start.row_squares[block], float(start.alpha)
@@ -197,16 +161,9 @@ def _lay_out(
         usable=usable,
         scores=scores,
         residual=np.empty(0),
-        row=np.empty(row_size),
-        row_z=np.empty(row_size),
-        entries=np.empty(row_size, dtype=np.uintp),
+        row=np.empty(rows.shape[1]),
+        row_z=np.empty(rows.shape[1]),
+        entries=np.empty(rows.shape[1], dtype=np.uintp),
         counts=counts,
         sums=np.zeros(3),
     )
-
-
-def compressed_arrays(X: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-    """The arrays of a CSR or CSC matrix. Unsigned indices spare Numba a test for negative ones."""
-    unsigned = f"u{X.indices.dtype.itemsize}"
-    indices, indptr = X.indices.view(unsigned), X.indptr.astype(X.indices.dtype, copy=False)
-    return read_only(X.data), read_only(indices), read_only(indptr.view(unsigned))

@@ -1,91 +1,72 @@
-"""alpha="auto": zero for noiseless data, and otherwise the least estimated error along a path."""
+"""The default fit: exact on noiseless data, and otherwise with the least estimated error."""
 
-import math
-from collections.abc import Callable
-from functools import partial
-
-import numpy as np
-
-from .._solver.solver import Solution, Solver
-from .noiseless import NoiselessTest
-from .path import Point, return_to
-from .samples import N_FOLDS, Samples
-from .scores import LEVERAGE_LIMIT, LeaveOneOut, Score, generalised_cv, held_out_errors
-from .sharpness import SHARPER, is_spread
-from .walk import Choice, Scorer, Walk, walk
-
-# Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
-_PRECISE = 1 / 3
-
-Visit = Callable[[Solution], None]
+from .._solver.exact import find_exact_fit
+from .._solver.method import Solver
+from .._solver.problem import Solution, State
+from .._solver.solve import solve
+from .noiseless import Evidence
+from .noisy import Visit, best_on_a_path, sharpened
+from .path import completed
+from .sharpness import SHARPER, with_sharper_lam
 
 
-def choose_alpha(test: NoiselessTest, visit: Visit = lambda solution: None) -> Solution:
-    """Return the chosen solution. `visit` sees each candidate."""
-    solver = test.solver
-    if solver.problem.target_norm == 0:
-        return solver.solve(0.0)
-    if exact := test.before_a_path():
-        return exact
-    found, scorer = _walk_with_a_fitting_score(test, visit)
-    if found.exact:
-        return found.exact
-    if found.may_be_noiseless and solver.method.finish and (exact := test.thoroughly()):
-        return exact
-    best = found.best
-    may_sharpen = test.lam_is_automatic and best.score.leverage < _PRECISE
-    if scorer and may_sharpen and is_spread(solver, best.solution):
-        solver.change_lam(SHARPER * solver.problem.lam)
-        sharper = walk(solver, scorer, test.samples.effective_count).best
-        best = min(best, sharper, key=lambda choice: choice.score.error)
-    solution = return_to(solver, best.solution)
-    return test.if_as_good_as(solution) or solution
+def choose_alpha(
+    solver: Solver, start: Solution, evidence: Evidence, lam_is_free: bool, visit: Visit
+) -> Solution:
+    """`start` is where the row steps left the fit, and `visit` sees each noisy candidate."""
+
+    def quickly(near: Solution) -> Solution | None:
+        found = find_exact_fit(solver, near) if solver.method.finish else None
+        return found if found and evidence.is_sparse_fit(found) else None
+
+    def thoroughly(near: Solution) -> Solution | None:
+        found = fit_exactly(solver, near, evidence, lam_is_free, solver.steps_left // 2)
+        return found if evidence.is_sparse_fit(found) else None
+
+    exact, path = quickly(start), None
+    if not exact and _a_path_cannot_tell(solver):
+        exact = thoroughly(start)
+    if not exact:
+        path = best_on_a_path(solver, evidence.samples, visit, quickly)
+        exact = path.exact
+        if not exact and path.may_be_noiseless and solver.method.finish:
+            exact = thoroughly(path.last)
+    if exact and (not solver.method.finish or evidence.is_convincing(exact)):
+        return fit_exactly(solver, exact, evidence, lam_is_free)
+
+    if not path or path.exact:
+        path = best_on_a_path(solver, evidence.samples, visit)
+    if exact and not evidence.prefers(solver, path.best.solution.alpha):
+        return fit_exactly(solver, exact, evidence, lam_is_free)
+    best = sharpened(solver, evidence.samples, path) if lam_is_free else path.best
+    return completed(solver, best.solution)
 
 
-def _walk_with_a_fitting_score(test: NoiselessTest, visit: Visit) -> tuple[Walk, Scorer | None]:
-    """GCV if the rows are even, or else leave-one-out, or else a fold that is held out."""
-    solver, samples = test.solver, test.samples
-    leave_one_out = LeaveOneOut(solver.problem, samples)
-    walk_with = partial(walk, solver, n_rows=samples.effective_count, search=test.quickly)
-
-    def by_gcv(point: Point) -> Score:
-        visit(point.solution)
-        return generalised_cv(solver, samples, point)
-
-    def by_leverage(point: Point) -> Score:
-        visit(point.solution)
-        return leave_one_out.score(point.solution)
-
-    if not samples.has_uneven_weights:
-        found = walk_with(by_gcv, most_columns=LEVERAGE_LIMIT)
-        if found.exact or not leave_one_out.overrules(*found.best):
-            if found.cut_short:
-                found = walk_with(by_gcv, start=found.best.solution)
-            return found, by_gcv
-    if samples.has_uneven_weights or not found.cut_short:
-        found = walk_with(by_leverage, most_columns=LEVERAGE_LIMIT)
-        if not found.cut_short:
-            return found, by_leverage
-    if len(samples.rows) <= LEVERAGE_LIMIT:  # More columns than rows: a ridge, which evens them.
-        return walk_with(by_gcv), by_gcv
-    found = _walk_on_a_fold(solver, samples)
-    visit(found.best.solution)
-    return found, None
-
-
-def _walk_on_a_fold(solver: Solver, samples: Samples) -> Walk:
-    """Where leverages cost too much, there are rows enough to hold some out."""
+def fit_exactly(
+    solver: Solver, near: Solution, evidence: Evidence, lam_is_free: bool, steps: int | None = None
+) -> Solution:
+    """Solve at alpha = 0. Raise a free lam, if that turns a dense exact fit into a sparse one."""
     problem = solver.problem
-    weights, votes = next(samples.folds())
-    fold = solver.on(problem.reweighted(weights))
+    is_solved = near.alpha == 0 and near.status == "converged"
+    exact = near if is_solved else solve(solver, 0.0, near, steps)
+    affordable = solver.method.finish and problem.n_equations <= problem.rows.gram_limit
+    if (
+        lam_is_free
+        and affordable
+        and exact.status == "converged"
+        and not evidence.is_sparse_fit(exact)
+    ):
+        other = with_sharper_lam(solver)
+        u, z, w = exact.state  # The dual grows in proportion, which keeps the support.
+        sharper = solve(other, 0.0, exact._replace(state=State(SHARPER * u, SHARPER * z, w)))
+        if sharper.status == "converged" and evidence.is_sparse_fit(sharper):
+            return sharper
+    return exact
 
-    def score(point: Point) -> Score:
-        w = point.solution.state.w
-        error = votes @ held_out_errors(problem, samples, fold.problem, w) ** 2 / votes.sum()
-        return Score(error, np.count_nonzero(w) / fold.problem.rows.n_present)
 
-    found = walk(fold, score, samples.effective_count / N_FOLDS)
-    # The correlations that noise gives, and so the best penalty, grow as the root of the rows.
-    growth = math.sqrt(problem.rows.total_weight / fold.problem.rows.total_weight)
-    solution = solver.solve(growth * found.best.solution.alpha)
-    return Walk(Choice(solution, found.best.score), None, found.may_be_noiseless)
+def _a_path_cannot_tell(solver: Solver) -> bool:
+    """It sees only the longest rows, and without block steps it does not get far enough."""
+    problem = solver.problem
+    if not solver.method.finish or problem.target_norm == 0:
+        return True
+    return problem.n_equations <= problem.rows.gram_limit and problem.with_even_rows is not None

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .._rows.columns import Columns
-from .._solver.problem import Problem, norm
-from .._solver.solver import Solution
+from .._solver.problem import Problem, Solution, norm
 from .._solver.systems import Factor, NormalEquations
 from .._types import EPS, Floats, Mask
 
@@ -32,22 +31,22 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
     for _ in range(_REFINEMENTS):
         gradient = scale * columns.tdot(problem.target - columns.dot(w))
         w += scale * (vectors @ (gradient @ vectors / roots**2))
-    if problem.positive and w.min() < 0:
+    if problem.penalty.pull(w).min() < 0:
         half = (vectors * roots).T
         w = scale * nnls(half, half @ (w / scale), maxiter=30 * len(w))[0]
     return columns.expand(w)
 
 
 def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
-    """With `positive`, drop the columns that come out negative and fit again."""
+    """Drop the columns that come out with a forbidden sign, and fit again."""
     while True:
         equations = NormalEquations(columns, problem.column_norms, limit=0)
         w = np.zeros(len(columns))
         for _ in range(_REFINEMENTS):
             w += equations.solve(columns.tdot(problem.target - columns.dot(w)), 1e-5)
-        if not problem.positive or w.min(initial=0.0) >= 0:
+        if (allowed := problem.penalty.pull(w) >= 0).all():
             return columns.expand(w)
-        columns.keep(w > 0)
+        columns.keep(allowed)
 
 
 class BestSubset:
@@ -96,7 +95,7 @@ class BestSubset:
             total = problem.target_norm**2
             squares = max(total - float(fit @ correlation[kept]), EPS * total)
             loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
-            loss[problem.pull(fit) < 0] = 0.0
+            loss[problem.penalty.pull(fit) < 0] = 0.0
             price = self._penalty(len(kept), n_rows) - self._penalty(len(kept) - 1, n_rows)
             n_weak = np.count_nonzero(loss <= price)
             if not n_weak:

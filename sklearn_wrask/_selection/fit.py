@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._solver.method import Status
+from .._solver.method import Solver
 from .._solver.monitor import Callback, Monitor
-from .._solver.solver import Solution, Solver
+from .._solver.problem import Solution, Status
+from .._solver.solve import open_fit, solve, warm_start
 from .._types import Floats
-from .automatic import choose_alpha
+from .automatic import choose_alpha, fit_exactly
 from .data import Data
 from .debias import BestSubset, refit
 from .noise_level import match_noise
-from .noiseless import NoiselessTest
-from .path import return_to
+from .noiseless import Evidence
+from .path import completed
 from .settings import Settings
 
 
@@ -48,53 +47,57 @@ def fit_target(
     dual: Floats | None = None,
     callback: Callback | None = None,
     callback_every: int | None = None,
-) -> tuple[Fit, Solver]:
+) -> tuple[Fit, Solution]:
     """Fit the one target in `data`, from the dual vector of an earlier fit if there is one."""
     with Monitor(settings.verbose, callback, callback_every) as monitor:
-        solver = settings.solver(settings.problem(data), monitor)
+        problem, alpha = settings.problem(data), settings.first_alpha
+        start = problem.origin()
         if dual is not None:
-            u = solver.problem.rows.from_data_dual(dual)
-            solver.start_from(u, 0.0 if isinstance(settings.alpha, str) else settings.alpha)
-        solution, coef = _select(solver, settings)
-        outcome = outcome_of(solver, solution)
-        monitor.conclude(outcome.residual, int(np.count_nonzero(solution.state.w)))
-        return report(solver, solution, coef), solver
+            start = warm_start(problem, problem.rows.from_data_dual(dual), alpha)
+        solver, start = open_fit(settings.solver(problem, monitor), alpha, start)
+        solution, coef = _select(solver, start, settings)
+        monitor.conclude(problem.relative(solution.residual), solution.size)
+        return report(solver, solution, coef), solution
 
 
-def _select(solver: Solver, settings: Settings) -> tuple[Solution, Floats]:
-    problem, test = solver.problem, NoiselessTest(solver, settings.lam == "auto")
+def _select(solver: Solver, start: Solution, settings: Settings) -> tuple[Solution, Floats]:
+    problem, evidence, lam_is_free = (
+        solver.problem,
+        Evidence(solver.problem),
+        settings.lam == "auto",
+    )
     if settings.alpha == 0 or (settings.alpha == "auto" and settings.noise_level == 0):
-        solution = test.sharpen(solver.solve(0.0))
+        solution = fit_exactly(solver, start, evidence, lam_is_free)
     elif not isinstance(settings.alpha, str):
-        solution = solver.solve(float(settings.alpha))
+        solution = solve(solver, float(settings.alpha), start)
     elif settings.noise_level is not None:
-        solution = match_noise(solver, settings.noise_level, test.lam_is_automatic)
+        solution = match_noise(solver, settings.noise_level, lam_is_free)
     elif not settings.debias:
-        solution = choose_alpha(test)
+        solution = choose_alpha(solver, start, evidence, lam_is_free, lambda _: None)
     else:
-        subset = BestSubset(problem, lambda: test.samples.effective_count)
-        solution = choose_alpha(test, subset.visit)
+        subset = BestSubset(problem, lambda: evidence.samples.effective_count)
+        solution = choose_alpha(solver, start, evidence, lam_is_free, subset.visit)
         if solution.alpha > 0 and subset.solution is not None:
-            return return_to(solver, subset.solution), refit(problem, subset.support)
+            return completed(solver, subset.solution), refit(problem, subset.support)
     w = solution.state.w
     return solution, refit(problem, w != 0) if settings.debias else w
 
 
-def outcome_of(solver: Solver, solution: Solution) -> Outcome:
-    problem = solver.problem
+def outcome_of(solution: Solution) -> Outcome:
+    problem = solution.problem
     tolerance = problem.relative(problem.tolerance.at(solution.state.w))
     return Outcome(solution.status, problem.relative(solution.residual), tolerance, solution.alpha)
 
 
 def report(solver: Solver, solution: Solution, coef: Floats) -> Fit:
-    problem, monitor = solver.problem, solver.monitor
+    problem, monitor = solution.problem, solver.monitor
     return Fit(
         coef=coef + 0.0,  # No negative zeros.
         intercept=problem.intercept(coef),
         dual=problem.rows.weigh(problem.balanced(solution.state.u)),
-        lam=problem.lam,
+        lam=problem.penalty.lam,
         p=solver.method.p,
-        outcome=outcome_of(solver, solution),
+        outcome=outcome_of(solution),
         n_iter=monitor.n_iter,
         n_newton_steps=monitor.n_newton_steps,
         n_support_steps=monitor.n_support_steps,

@@ -52,7 +52,7 @@ def score_fold(
 
 def _fits_along(data: Data, settings: Settings, alphas: Floats) -> Iterator[Fit]:
     problem = settings.problem(data)
-    solver, columns = settings.solver(problem, Monitor()), problem.rows.columns()
+    solver, columns = settings.opened_solver(problem, Monitor(), alphas[0]), problem.rows.columns()
     for solution in follow(solver, alphas):
         w = solution.state.w
         yield report(solver, solution, refit(problem, w != 0, columns) if settings.debias else w)

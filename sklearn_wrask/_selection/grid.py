@@ -35,8 +35,8 @@ def make_grid(
     """Fill in what the user left open. Several targets share one grid."""
     targets = data.each_target()
     problems = [settings.problem(target) for target in targets]
-    leader = int(np.argmax([problem.lam for problem in problems]))
-    automatic = problems[leader].lam
+    leader = int(np.argmax([problem.penalty.lam for problem in problems]))
+    automatic = problems[leader].penalty.lam
     if lams is None:
         lams = [factor * automatic for factor in _LAM_FACTORS]
     values = np.array([automatic if isinstance(lam, str) else lam for lam in lams], dtype=float)
@@ -44,18 +44,22 @@ def make_grid(
         return Grid(values, np.tile(alphas, (len(values), 1)))
 
     pilot = fit_target(targets[leader], replace(settings, debias=False, verbose=0))[0]
-    pilot_start = replace(problems[leader], lam=pilot.lam).largest_alpha
+    pilot_start = _largest_alpha(problems[leader], pilot.lam)
     noiseless = pilot.outcome.alpha == 0
     length = _NOISELESS_LENGTH if noiseless else _BEYOND_PILOT * pilot.outcome.alpha / pilot_start
     rows = []
     for lam in values:
-        start = max(replace(problem, lam=lam).largest_alpha for problem in problems)
+        start = max(_largest_alpha(problem, lam) for problem in problems)
         end = min(length, _SHORTEST) * start
         if lam < 0.1 * automatic:  # The ridge does the shrinking, and its scale is alpha itself.
             end = min(end, _weakest_ridge(problems[leader]))
         path = np.geomspace(start, end, alphas - noiseless)
         rows.append(np.append(path, 0.0) if noiseless else path)
     return Grid(values, np.array(rows))
+
+
+def _largest_alpha(problem: Problem, lam: float) -> float:
+    return replace(problem, penalty=problem.penalty.with_lam(lam)).largest_alpha
 
 
 def _weakest_ridge(problem: Problem) -> float:

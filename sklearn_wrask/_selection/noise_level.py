@@ -4,43 +4,44 @@ import math
 
 from scipy.optimize import brentq
 
-from .._solver.problem import norm
-from .._solver.solver import Solution, Solver
-from .path import RATIO, descend, return_to, solve_point
-from .sharpness import SHARPER, is_spread
+from .._solver.method import Solver
+from .._solver.newton import degrees_of_freedom
+from .._solver.problem import Solution, norm
+from .._solver.solve import solve
+from .path import RATIO, completed, geometric_path, solve_point
+from .sharpness import is_spread, with_sharper_lam
 
 
-def match_noise(solver: Solver, noise_level: float, lam_is_automatic: bool) -> Solution:
+def match_noise(solver: Solver, noise_level: float, lam_is_free: bool) -> Solution:
     """Of two fits that are equally close, the one with fewer degrees of freedom is the better."""
     solution = _match(solver, noise_level)
-    if not (lam_is_automatic and is_spread(solver, solution)):
+    if not (lam_is_free and is_spread(solver, solution)):
         return solution
-    solver.change_lam(SHARPER * solution.lam)
-    sharper = _match(solver, noise_level)
-    return return_to(solver, min(solution, sharper, key=solver.degrees_of_freedom_at))
+    fits = solution, _match(with_sharper_lam(solver), noise_level)
+    return min(fits, key=lambda fit: degrees_of_freedom(solver, fit.state.w, fit.alpha))
 
 
 def _match(solver: Solver, noise_level: float) -> Solution:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
     allowed = noise_level * norm(solver.problem.rows.root_weight)
-    if allowed > 0:
-        for index, point in enumerate(descend(solver)):
-            if point.misfit <= allowed:
-                found = _refine(solver, point.solution, allowed) if index else point.solution
-                return return_to(solver, found)
-    return solver.solve(0.0)
+    for index, point in enumerate(geometric_path(solver)):
+        if point.misfit <= allowed:
+            found = _refine(solver, point.solution, allowed) if index else point.solution
+            return completed(solver, found)
+    return solve(solver, 0.0, point.solution)
 
 
 def _refine(solver: Solver, within: Solution, allowed: float) -> Solution:
     """Search between a solution that is within the level and the point before it."""
-    low = math.log(within.alpha)
+    low, last = math.log(within.alpha), within
     high = low - math.log(RATIO)
 
     def excess(log_alpha: float) -> float:
-        nonlocal within
-        point = solve_point(solver, math.exp(log_alpha))
-        if point.misfit <= allowed and point.solution.alpha > within.alpha:
-            within = point.solution
+        nonlocal within, last
+        point = solve_point(solver, math.exp(log_alpha), last)
+        last = point.solution
+        if point.misfit <= allowed and last.alpha > within.alpha:
+            within = last
         # The signs at the ends are known, and an unfinished solve must not contradict them.
         gap = point.misfit / allowed - 1
         return min(gap, 0.0) if log_alpha == low else max(gap, 0.0) if log_alpha == high else gap

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solver.problem import Problem, norm
-from .._solver.solver import Solution, Solver
+from .._solver.method import Solver
+from .._solver.newton import degrees_of_freedom
+from .._solver.problem import Problem, Solution, norm
 from .._solver.systems import Factor
 from .._types import Floats
 from .path import Point
@@ -31,7 +32,7 @@ class Score(NamedTuple):
 def generalised_cv(solver: Solver, samples: Samples, point: Point) -> Score:
     """Leave-one-out, if every row had the mean leverage."""
     rows = solver.problem.rows
-    df = rows.centred + solver.degrees_of_freedom(point.solution.alpha)
+    df = rows.centred + degrees_of_freedom(solver, point.solution.state.w, point.solution.alpha)
     leverage = df / samples.effective_count
     error = point.misfit**2 / rows.total_weight
     return Score(error / max(1 - leverage, _SMALLEST_SLACK) ** 2, leverage)
@@ -46,7 +47,7 @@ class LeaveOneOut:
 
     def overrules(self, solution: Solution, gcv: Score) -> bool:
         """Whether the rows are too uneven for GCV, in the fit that it scored."""
-        if np.count_nonzero(solution.state.w) > LEVERAGE_LIMIT:
+        if solution.size > LEVERAGE_LIMIT:
             return False
         score, leverages = self._score(solution)
         uneven = leverages.max() > min(_UNEVEN * score.leverage, _SELF_FITTING)
@@ -97,7 +98,7 @@ class LeaveOneOut:
         return errors * (before / slack + (1 - before) / (slack + freed)), leverages
 
 
-def held_out_errors(problem: Problem, samples: Samples, fold: Problem, w: Floats) -> Floats:
-    """The error on every distinct row of the model that was fitted on a fold."""
-    predicted = fold.rows.unweighted_dot(w)[samples.rows]
-    return problem.y[samples.rows] - fold.target_mean - predicted
+def held_out_errors(samples: Samples, fit: Solution) -> Floats:
+    """The error on every distinct row of a model that was fitted on a fold."""
+    fold = fit.problem
+    return (fold.y - fold.target_mean - fold.rows.unweighted_dot(fit.state.w))[samples.rows]

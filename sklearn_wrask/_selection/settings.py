@@ -1,14 +1,15 @@
 """Validated parameters, and the solver that they describe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
+from .._penalty import Penalty
 from .._rows import make_rows
-from .._rows.sources import NotFiniteError
-from .._solver.method import Method, automatic_max_iter, automatic_p
+from .._rows.arrays import NotFiniteError
+from .._solver.method import Method, Solver, automatic_max_iter, automatic_p
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem
-from .._solver.solver import Solver
+from .._solver.solve import open_fit
 from .data import Data
 
 
@@ -30,14 +31,30 @@ class Settings:
     verbose: int
     seed: int
 
+    @property
+    def first_alpha(self) -> float:
+        """The automatic choice begins by looking for an exact fit."""
+        return 0.0 if isinstance(self.alpha, str) else float(self.alpha)
+
     def problem(self, data: Data) -> Problem:
         """Pose the problem of the one target in `data`."""
         (y,) = data.targets
         rows = make_rows(data.X, data.weights, self.fit_intercept)
+        is_given = not isinstance(self.lam, str)
+        penalty = Penalty(float(self.lam) if is_given else 0.0, self.positive, rows.shape[1])
         try:
-            return Problem.build(rows, y, self.lam, self.positive, self.tol, data.precision)
+            problem = Problem.build(rows, y, penalty, self.tol, data.precision)
         except NotFiniteError:
             raise NotFiniteError(data.name) from None
+        _, squares, correlation = problem.statistics
+        return (
+            problem
+            if is_given
+            else replace(problem, penalty=penalty.suited_to(correlation, squares))
+        )
+
+    def opened_solver(self, problem: Problem, monitor: Monitor, alpha: float) -> Solver:
+        return open_fit(self.solver(problem, monitor), alpha, problem.origin())[0]
 
     def solver(self, problem: Problem, monitor: Monitor) -> Solver:
         n_rows = problem.n_equations + problem.rows.centred

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._solver.solver import Solution, Solver
+from .._solver.method import Solver
+from .._solver.problem import Solution
 from .._solver.systems import Factor
 from .scores import LEVERAGE_LIMIT
 
@@ -11,13 +12,17 @@ SHARPER = 100.0
 _NOTICEABLE = 0.02
 
 
+def with_sharper_lam(solver: Solver) -> Solver:
+    return solver.with_penalty(solver.problem.penalty.scaled(SHARPER))
+
+
 def is_spread(solver: Solver, solution: Solution) -> bool:
     """Whether, for want of a difference between columns, that term decides part of some wⱼ."""
-    support, alpha = solution.state.w != 0, solution.alpha
-    if not (solver.method.finish and alpha and 1 < np.count_nonzero(support) <= LEVERAGE_LIMIT):
+    problem, columns, w, alpha = solver.problem, solver.columns, solution.state.w, solution.alpha
+    most = min(LEVERAGE_LIMIT, problem.rows.gram_limit)
+    if not (solver.method.finish and alpha and 1 < solution.size <= most):
         return False
-    columns = solver.problem.rows.columns()
-    columns.select(support)
+    columns.select(w != 0)
     share = alpha * Factor.of(columns.gram(), alpha, np.arange(len(columns))).inverse_diagonal()
-    if_orthogonal = alpha / (solver.problem.statistics.column_squares[columns.indices] + alpha)
+    if_orthogonal = alpha / (problem.statistics.column_squares[columns.indices] + alpha)
     return bool((share - if_orthogonal).max() > _NOTICEABLE)

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import scipy.sparse as sp
 
+from .._penalty import Penalty
 from .._rows import make_rows
 from .._rows.prediction import predict
 from .._solver.monitor import Monitor
-from .._solver.problem import Problem, automatic_lam, norm
-from .._solver.solver import Solver
+from .._solver.problem import Problem, Solution, norm
+from .._solver.solve import solve
 from .._types import Floats
 from .data import Data
 from .fit import Fit, fit_target, report
@@ -59,17 +60,16 @@ class Stream:
 
 def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> tuple[Fit, Stream]:
     """An ordinary fit, and the state from which batches can go on."""
-    fit, solver = fit_target(data, settings, dual)
-    return fit, _stream_after(solver, fit)
+    fit, solution = fit_target(data, settings, dual)
+    return fit, _stream_after(solution, fit)
 
 
-def _stream_after(solver: Solver, fit: Fit) -> Stream:
-    problem, w = solver.problem, fit.coef
+def _stream_after(solution: Solution, fit: Fit) -> Stream:
+    problem, w = solution.problem, fit.coef
     n_rows = problem.n_equations + problem.rows.centred
-    u = problem.rows.from_data_dual(fit.dual)
-    misfit = fit.outcome.alpha * norm(u) + fit.outcome.residual * problem.target_norm
+    misfit = fit.outcome.alpha * norm(solution.state.u) + solution.residual
     error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
-    z = np.where(w != 0, w + np.copysign(fit.lam, w), problem.clip(solver.state.z))
+    z = np.where(w != 0, w + problem.penalty.slope(w), problem.penalty.clip(solution.state.z))
     return Stream(
         z=z,
         w=w.copy(),
@@ -98,17 +98,17 @@ def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tup
         past = _watching_for_a_shift(past, batch)
     problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)
     stream = _take_in(past, problem, n_new, settings)
-    problem = replace(problem, lam=stream.lam, anchor=stream.z)
+    problem = replace(problem, penalty=problem.penalty.with_lam(stream.lam), anchor=stream.z)
     automatic = isinstance(settings.alpha, str)
-    alpha = _automatic_slack(stream) if automatic else float(settings.alpha)
+    alpha = _automatic_slack(stream, problem.penalty) if automatic else float(settings.alpha)
 
     # The rows drawn differ from batch to batch, and do not depend on pickling in between.
     settings = replace(
         settings, seed=settings.seed + past.n_rows, max_iter=_batch_steps(batch, settings)
     )
     with Monitor() as monitor:
-        solver = settings.solver(problem, monitor)
-        solution = solver.solve(alpha)
+        solver = settings.opened_solver(problem, monitor, alpha)
+        solution = solve(solver, alpha, problem.origin())
     stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
     return replace(report(solver, solution, _model(stream)), dual=np.empty(0)), stream
 
@@ -156,9 +156,9 @@ def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> 
     rows = problem.rows
     column_squares = past.column_squares + problem.statistics.column_squares
     correlation = past.correlation + problem.statistics.correlation
-    lam = settings.lam
-    lam = automatic_lam(correlation, column_squares) if isinstance(lam, str) else float(lam)
-    subgradient = (past.z - past.w) / past.lam if past.lam else np.sign(past.z)
+    penalty = problem.penalty
+    if settings.lam == "auto":
+        penalty = penalty.suited_to(correlation, column_squares)
     share = min(n_new / _WINDOW, 1.0)
 
     def recent_error(before: float, w: Floats) -> float:
@@ -166,8 +166,8 @@ def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> 
 
     return replace(
         past,
-        z=past.w + lam * subgradient,
-        lam=lam,
+        z=penalty.moved_from(penalty.with_lam(past.lam), past.z, past.w),
+        lam=penalty.lam,
         n_rows=past.n_rows + n_new,
         error=recent_error(past.error, past.w),
         average_error=recent_error(past.average_error, past.average),
@@ -179,9 +179,9 @@ def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> 
     )
 
 
-def _automatic_slack(stream: Stream) -> float:
+def _automatic_slack(stream: Stream, penalty: Penalty) -> float:
     """Grows as the root of the rows seen, and falls with the error: to zero without noise."""
-    scale = max(stream.lam, 0.1 * automatic_lam(stream.correlation, stream.column_squares))
+    scale = max(stream.lam, 0.1 * penalty.suited_to(stream.correlation, stream.column_squares).lam)
     if not scale:
         return 0.0
     typical = stream.column_squares[stream.column_squares > 0].mean()

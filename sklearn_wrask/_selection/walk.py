@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from .._solver.solver import Solution, Solver
-from .path import RATIO, Point, descend
+from .._solver.method import Solver
+from .._solver.problem import Solution
+from .path import RATIO, Point, geometric_path
 from .scores import Score
 
 # Estimates are unreliable, and fall to zero, as the degrees of freedom approach the rows.
 _LARGEST_LEVERAGE = 0.75
-# The walk ends once the estimate has risen by this many standard deviations of its own noise,
+# Walking on to the end takes a noisy fit on 500×1000 about ten times as long.
+# It ends once the estimate has risen by this many standard deviations of its own noise,
 _RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
@@ -26,7 +25,9 @@ _NOISELESS_FALL = 0.25
 # With no more rows than this, it can also rise by chance before it has halved.
 _FEW_ROWS = 500
 
-Scorer = Callable[[Point], Score]
+Scorer = Callable[[Solver, Point], Score]
+#: Looks for an exact fit near a solution.
+Search = Callable[[Solution], Solution | None]
 
 
 class Choice(NamedTuple):
@@ -34,11 +35,12 @@ class Choice(NamedTuple):
     score: Score
 
 
-@dataclass(frozen=True)
-class Walk:
+class Walk(NamedTuple):
     best: Choice
-    exact: Solution | None = None
+    last: Solution  # The last that was scored.
+    scorer: Scorer | None  # If it can judge other walks on the same rows.
     may_be_noiseless: bool = False
+    exact: Solution | None = None
     cut_short: bool = False
 
 
@@ -46,46 +48,42 @@ def walk(
     solver: Solver,
     scorer: Scorer,
     n_rows: float,
-    search: Callable[[], Solution | None] = lambda: None,
+    search: Search | None = None,
     most_columns: float = math.inf,
     start: Solution | None = None,
 ) -> Walk:
-    """`search` looks for an exact fit from the solver's state, and ends the walk with one."""
-    logs: list[float] = []
-    best: Choice | None = None
-    last_misfit, next_search = math.inf, 0
-    for index, point in enumerate(descend(solver, start)):
+    points = geometric_path(solver, start)
+    point = next(points)
+    best = Choice(point.solution, scorer(solver, point))
+    last, errors, next_search = point, [best.score.error], 0
+    for index, point in enumerate(points):
         solution = point.solution
-        if best and np.count_nonzero(solution.state.w) > most_columns:
-            return Walk(best, cut_short=True)
-        score = scorer(point)
-        if best is None:
-            best = Choice(solution, score)
-        elif score.leverage >= _LARGEST_LEVERAGE or (
-            solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
-        ):
+        if solution.size > most_columns:
+            return Walk(best, last.solution, scorer, cut_short=True)
+        score = scorer(solver, point)
+        unsolved = solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
+        if unsolved or score.leverage >= _LARGEST_LEVERAGE:
             break
-        logs.append(math.log(max(score.error, 1e-300)))
+        errors.append(score.error)
         if score.error < (1 - 1e-9) * best.score.error:
             best = Choice(solution, score)
         elif _has_risen(best.score, score, n_rows):
-            halved = logs[0] - min(logs) >= math.log(2)
-            return Walk(best, may_be_noiseless=n_rows <= _FEW_ROWS and not halved)
+            by_chance = n_rows <= _FEW_ROWS and errors[0] < 2 * best.score.error
+            return Walk(best, solution, scorer, may_be_noiseless=by_chance)
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
-        if point.misfit < RATIO**0.9 * last_misfit and index >= next_search:
-            if exact := search():
-                return Walk(best, exact)
+        if search and point.misfit < RATIO**0.9 * last.misfit and index >= next_search:
+            if exact := search(solution):
+                return Walk(best, solution, scorer, exact=exact)
             next_search = index + _POINTS_BETWEEN_SEARCHES
-        last_misfit = point.misfit
+        last = point
 
-    assert best is not None
-    if point.exhausted:
-        # Nearly dependent columns can hide the last half of the digits from a path.
-        problem = solver.problem
-        reach = math.sqrt(problem.tolerance.at(solution.state.w) * problem.target_norm)
-        return Walk(best, None, point.misfit <= reach)
-    falling = len(logs) < 3 or logs[-3] - logs[-1] > _NOISELESS_FALL - 6 / math.sqrt(n_rows)
-    return Walk(best, None, falling)
+    problem, w = solver.problem, point.solution.state.w
+    if point.exhausted:  # Nearly dependent columns can hide half of the digits from a path.
+        maybe = point.misfit**2 <= problem.tolerance.at(w) * problem.target_norm
+    else:
+        fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
+        maybe = len(errors) < 3 or errors[-3] > fall * errors[-1]
+    return Walk(best, point.solution, scorer, may_be_noiseless=maybe and bool(w.any()))
 
 
 def _has_risen(best: Score, score: Score, n_rows: float) -> bool:

@@ -1,9 +1,17 @@
-"""The choices that change the work of a solve, and the ways in which it can end."""
+"""How a fit goes about its solves, and the tools that they share."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from random import Random
+from typing import Self
 
-Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback"]
+import numpy as np
+
+from .._penalty import Penalty
+from .._rows.columns import Columns
+from .._types import Indices
+from .monitor import Monitor
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -14,6 +22,37 @@ class Method:
     pool_size: int | None
     finish: bool
     max_iter: int
+
+
+@dataclass(frozen=True)
+class Solver:
+    """It holds no iterate: every solve is given a solution to start from, and returns another."""
+
+    problem: Problem
+    method: Method
+    rng: Random  # A NumPy generator takes a twentieth of a small fit to make.
+    monitor: Monitor
+    seeds: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # From the row steps.
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The working set. It is kept between solves only to spare work on its Gram matrix."""
+        return self.problem.rows.columns()
+
+    @property
+    def steps_left(self) -> int:
+        return self.method.max_iter - self.monitor.n_iter
+
+    def on(self, problem: Problem) -> Self:
+        """For a related problem, whose steps count towards the same fit."""
+        return (
+            self
+            if problem is self.problem
+            else type(self)(problem, self.method, self.rng, self.monitor, self.seeds)
+        )
+
+    def with_penalty(self, penalty: Penalty) -> Self:
+        return self.on(replace(self.problem, penalty=penalty))
 
 
 def automatic_p(n_rows: int) -> float:

@@ -1,20 +1,21 @@
-"""One problem, and one state."""
+"""One problem, one state, and what a solve returns."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from .._penalty import Penalty
+from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
-from .._rows.sources import NotFiniteError
 from .._types import EPS, Floats, Indices
 
-# lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin).
-_LAM_FACTOR = 10.0
-# In the estimate of ‖w‖∞, a column counts as at least this share of the median one, squared.
-_SMALLEST_COLUMN = 0.01
+Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback"]
+
+# Of squared lengths. Beyond it, a residual within the default tolerance can ignore short rows.
+_UNEVEN = 1e6
 
 
 def norm(vector: Floats) -> float:
@@ -24,9 +25,8 @@ def norm(vector: Floats) -> float:
     return float(np.hypot.reduce(vector, initial=0.0))  # Slow, but it cannot overflow.
 
 
-@dataclass
-class State:
-    """The dual u, z = Xᵀu and w = S(z).
+class State(NamedTuple):
+    """The dual u, z = Xᵀu and w = S(z). A function that changes them works on a copy.
 
     w is stored as well because z - lam loses digits when lam is large.
     """
@@ -35,8 +35,8 @@ class State:
     z: Floats
     w: Floats
 
-    def copy(self) -> Self:
-        return type(self)(self.u.copy(), self.z.copy(), self.w.copy())
+    def copy(self) -> "State":
+        return State(self.u.copy(), self.z.copy(), self.w.copy())
 
 
 class Tolerance(NamedTuple):
@@ -59,29 +59,21 @@ class Tolerance(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise ½‖target - Xw‖² + alpha·(lam·‖w‖₁ + ½‖w‖² - ⟨anchor, w⟩), for any alpha."""
+    """Minimise ½‖target - Xw‖² + alpha·(penalty(w) - ⟨anchor, w⟩), for any alpha."""
 
     rows: Rows
     y: Floats
     target: Floats  # y, centred and weighted.
     target_mean: float
     statistics: Statistics
-    lam: float
-    positive: bool
+    penalty: Penalty
     tolerance: Tolerance
     anchor: Floats | None = None  # The z that earlier batches of a stream left.
 
     @classmethod
-    def build(
-        cls, rows: Rows, y: Floats, lam: float | str, positive: bool, tol: float, precision: float
-    ) -> Self:
-        """Centre and weight y, and scan X. `precision` is the relative rounding of the data."""
-        y_mean = 0.0
-        if rows.centred:
-            y_mean = y[np.argmax(rows.root_weight)]
-            y_mean += rows.root_weight**2 @ (y - y_mean) / rows.total_weight
-        target = rows.weigh(y - y_mean if rows.centred else y)
-        statistics = rows.scan(target)
+    def build(cls, rows: Rows, y: Floats, penalty: Penalty, tol: float, precision: float) -> Self:
+        """`precision` is the relative rounding of the data."""
+        target, y_mean, statistics = _posed(rows, y)
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
                 raise NotFiniteError
@@ -91,15 +83,39 @@ class Problem:
             8 * precision * target_norm + per_offset * abs(y_mean),
             per_offset * np.abs(rows.data_mean) if rows.centred else None,
         )
-        if isinstance(lam, str):
-            lam = automatic_lam(statistics.correlation, statistics.column_squares)
-        return cls(rows, y, target, float(y_mean), statistics, float(lam), positive, tolerance)
+        return cls(rows, y, target, y_mean, statistics, penalty, tolerance)
 
     def reweighted(self, weights: Floats) -> Self:
-        """The same problem with other weights, and the same relative tolerance."""
-        rows = self.rows.reweighted(weights, self.rows.centred)
-        other = self.build(rows, self.y, self.lam, self.positive, 0.0, 0.0)
-        return replace(other, tolerance=self.tolerance.scaled(self.relative(other.target_norm)))
+        return self._on(self.rows.reweighted(weights, self.rows.centred), self.y)
+
+    def on_rows(self, chosen: Indices) -> Self:
+        """With an intercept of their own, so that their dual vector is one for all rows too."""
+        return self._on(self.rows.subset(chosen), self.y[chosen])
+
+    def _on(self, rows: Rows, y: Floats) -> Self:
+        """With the same tolerance, relative to the target."""
+        target, mean, statistics = _posed(rows, y)
+        tolerance = self.tolerance.scaled(self.relative(norm(target)))
+        return type(self)(rows, y, target, mean, statistics, self.penalty, tolerance)
+
+    @cached_property
+    def with_even_rows(self) -> Self | None:
+        """With rows of one length, which changes no exact fit; None if they nearly are.
+
+        Block steps and the stopping test would not see rows far shorter than the longest.
+        """
+        rows, squares = self.rows, self.statistics.row_squares
+        # Centring lifts the short rows to the length of the mean, and so hides most of the spread.
+        if self.anchor is not None or _spread(squares) < (1e3 if rows.centred else _UNEVEN):
+            return None
+        present = rows.root_weight > 0
+        lengths = (
+            rows.reweighted(present.astype(float), False).scan(np.zeros(len(squares))).row_squares
+        )
+        if _spread(lengths * rows.root_weight**2) < _UNEVEN:
+            return None
+        shortest = lengths[lengths > 0].min()
+        return self.reweighted(present * shortest / np.maximum(lengths, shortest))
 
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))
@@ -128,25 +144,8 @@ class Problem:
 
     @cached_property
     def largest_alpha(self) -> float:
-        """The alpha from which w is zero or, with little or no lam, a hundredth of its limit."""
-        pull = float(np.abs(self.statistics.correlation).max())
-        ridge_like = 100 * float(self.statistics.column_squares.sum())
-        return (pull / self.lam if pull < self.lam * ridge_like else ridge_like) or 1.0
-
-    @property
-    def dead_zone(self) -> tuple[float, float]:
-        return (-math.inf if self.positive else -self.lam, self.lam)
-
-    def clip(self, z: Floats) -> Floats:
-        low, high = self.dead_zone
-        return np.minimum(np.maximum(z, low), high)  # `np.clip` takes twice as long to start.
-
-    def shrink(self, z: Floats) -> Floats:
-        return z - self.clip(z)
-
-    def pull(self, z: Floats) -> Floats:
-        """What must exceed lam for a coefficient to be non-zero."""
-        return z if self.positive else np.abs(z)
+        statistics = self.statistics
+        return self.penalty.largest_alpha(statistics.correlation, statistics.column_squares)
 
     def strongest_columns(self, w: Floats) -> Indices:
         """The columns that contribute to the fit Xw, from the most to the least."""
@@ -158,15 +157,16 @@ class Problem:
         z = self.rows.tdot(u)
         return z if self.anchor is None else z + self.anchor
 
-    def z_rounding(self, u: Floats) -> tuple[float, float]:
-        """A generous bound on the rounding error in z: an offset, and a share for each norm."""
-        return 100 * EPS * self.lam, 1000 * EPS * norm(u)
-
-    def initial_state(self) -> State:
+    def origin(self) -> "Solution":
+        """The state u = 0, which solves the problem at an infinite alpha."""
         n_rows, n_columns = self.rows.shape
-        if self.anchor is None:
-            return State(np.zeros(n_rows), np.zeros(n_columns), np.zeros(n_columns))
-        return State(np.zeros(n_rows), self.anchor.copy(), self.shrink(self.anchor))
+        z = np.zeros(n_columns) if self.anchor is None else self.anchor
+        w = np.zeros(n_columns) if self.anchor is None else self.penalty.shrink(z)
+        return Solution(self, State(np.zeros(n_rows), z, w), math.inf, "stalled", self.target_norm)
+
+    def unproved(self, w: Floats, misfit: float) -> "Solution":
+        """Coefficients for alpha = 0 that have no dual vector."""
+        return Solution(self, self.origin().state._replace(w=w), 0.0, "stalled", misfit)
 
     def residual(self, state: State, alpha: float) -> Floats:
         residual = self.rows.dot(state.w)
@@ -185,14 +185,37 @@ class Problem:
             return u
         return u - (root_weight @ u) / self.rows.total_weight * root_weight
 
+    def z_rounding(self, u: Floats) -> float:
+        """A generous bound on the rounding error in z, for each unit of a column's norm."""
+        return 1000 * EPS * norm(u)
 
-def automatic_lam(correlation: Floats, column_squares: Floats) -> float:
-    """Ten times the largest coefficient of a regression on one column."""
-    if column_squares.min() <= _SMALLEST_COLUMN * column_squares.max():
-        present = column_squares[column_squares > 0]
-        if not len(present):
-            return 0.0
-        middle = len(present) // 2
-        floor = _SMALLEST_COLUMN * np.partition(present, middle)[middle]
-        column_squares = np.maximum(column_squares, floor)
-    return _LAM_FACTOR * float(np.abs(correlation / column_squares).max())
+
+class Solution(NamedTuple):
+    problem: Problem
+    state: State
+    alpha: float
+    status: Status
+    residual: float  # Its norm.
+
+    @property
+    def fits(self) -> bool:
+        return self.residual <= self.problem.tolerance.at(self.state.w)
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.state.w != 0))
+
+
+def _posed(rows: Rows, y: Floats) -> tuple[Floats, float, Statistics]:
+    """Centre and weight y, and scan X."""
+    mean = 0.0
+    if rows.centred:  # Differences from one entry make the mean of a constant exact.
+        mean = y[np.argmax(rows.root_weight)]
+        mean += rows.root_weight**2 @ (y - mean) / rows.total_weight
+    target = rows.weigh(y - mean if rows.centred else y)
+    return target, float(mean), rows.scan(target)
+
+
+def _spread(squares: Floats) -> float:
+    smallest = squares.min() or squares[squares > 0].min(initial=np.inf)
+    return float(squares.max()) / float(smallest)

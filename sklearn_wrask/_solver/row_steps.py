@@ -1,40 +1,31 @@
 """Row projections: the paper's iteration, with its stopping test."""
 
-from random import Random
-
 import numpy as np
 
-from .._rows.walkers import Start
-from .method import Method, Status
-from .monitor import Monitor
-from .problem import Problem, State, norm
+from .._rows.stepping import Start
+from .method import Solver
+from .problem import Solution, State, Status, norm
 
 # Python regains control, and so notices Ctrl-C, after this much work: about 50 ms.
 _WORK_PER_CALL = 50_000_000
 _UNLIMITED = 2**62
 _FIRST_CHECK = 16
-# When block steps follow, row steps get the work of one pass over X. The steps that the support
-# needs do not grow with the rows, so at most n/2 rows count, unless that leaves less than this.
-_LEAST_SEED_WORK = 100_000
+# When block steps follow, row steps get this share of a pass over at most n rows, and a few steps
+# in any case. A whole pass made fits 6 to 20% slower.
+_OPENING_SHARE, _FEWEST_STEPS = 1 / 32, 3
 
 
 class RowSteps:
-    def __init__(
-        self,
-        problem: Problem,
-        method: Method,
-        alpha: float,
-        state: State,
-        rng: Random,
-        monitor: Monitor,
-    ) -> None:
-        self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, monitor
+    def __init__(self, solver: Solver, alpha: float, start: State) -> None:
+        problem, method, state = solver.problem, solver.method, start.copy()
+        self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
+        self._max_iter = method.max_iter
         self._walker = problem.rows.walker(
             Start(
                 problem.target,
                 problem.statistics.row_squares,
                 alpha,
-                problem.dead_zone,
+                problem.penalty.dead_zone,
                 method.step == "exact",
                 method.sampling,
                 method.p,
@@ -42,12 +33,12 @@ class RowSteps:
                 state.u,
                 state.z,
                 state.w,
-                rng,
+                solver.rng,
             )
         )
 
-    def converge(self, max_steps: int) -> tuple[Status, float]:
-        """Project until the residual is within the tolerance. Return the status and its norm."""
+    def converge(self, max_steps: int) -> Solution:
+        """Project until the residual is within the tolerance."""
         problem, walker, state = self.problem, self._walker, self.state
         status: Status | None = None
         while True:
@@ -55,11 +46,11 @@ class RowSteps:
             size = norm(residual)
             self.monitor.record(problem.relative(size), int(np.count_nonzero(state.w)))
             if size <= problem.tolerance.at(state.w):
-                return "converged", size
+                return Solution(problem, state, self.alpha, "converged", size)
             if status is None and walker.steps and not self.monitor.callback_every:
                 status = "callback" if self.monitor.asks_to_stop(state.w) else None
             if status is not None or walker.steps >= max_steps:
-                return status or "max_iter", size
+                return Solution(problem, state, self.alpha, status or "max_iter", size)
             walker.resynchronise(residual)
             # Checks grow apart, and never cost more than the steps between them.
             interval = min(max(_FIRST_CHECK, walker.steps // 8), 10 * len(residual) + 10_000)
@@ -67,13 +58,12 @@ class RowSteps:
             status = self._advance(min(walker.steps + interval, max_steps), _UNLIMITED)
             status = status or self._advance(max_steps, paid_for)
 
-    def seed(self, max_steps: int) -> Status | None:
-        """Project for one pass's work, which is enough to find the largest coefficients."""
+    def open(self) -> Status | None:
+        """Take the few steps that find the largest coefficients."""
         n_rows, n_columns = self.problem.rows.shape
-        whole = self.problem.rows.pass_work
-        status = self._advance(
-            max_steps, min(whole, max(whole * n_columns // (2 * n_rows), _LEAST_SEED_WORK))
-        )
+        work = _OPENING_SHARE * self.problem.rows.pass_work * min(n_columns / n_rows, 1.0)
+        status = self._advance(min(_FEWEST_STEPS, self._max_iter), _UNLIMITED)
+        status = status or self._advance(self._max_iter, int(work))
         if not self.monitor.callback_every and self.monitor.asks_to_stop(self.state.w):
             return "callback"
         return status

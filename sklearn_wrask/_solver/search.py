@@ -1,94 +1,88 @@
-"""Where to run the support solve: on a sample of the rows if that may do, and then on all."""
+"""Kaczmarz's method with blocks: solve on the chosen rows, and add more until all rows hold."""
 
 import math
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .._rows.base import Rows
 from .._types import Floats, Indices
-from .monitor import Monitor
-from .problem import Problem, norm
-from .screening import ENTER, batch_size, exceeding
-from .support import Finding, SupportSolver, support_solver
+from .blocks import choose_rows
+from .method import Solver
+from .problem import Problem, Solution, norm
+from .support import SupportSolver
 
-# A sample has at least this many rows, and this many entries in a typical column.
-_SMALLEST_SAMPLE, _ENTRIES_PER_COLUMN = 200, 15
-
-
-def _search_and_certify(solver: SupportSolver, seeds: Indices) -> tuple[Finding, int]:
-    finding = solver.search(seeds)
-    if finding.exact:
-        finding.proof = solver.certify(finding.w)
-    return finding, solver.n_steps
+# With a smaller first block, a fit on 20000×60 takes a quarter longer.
+_FEWEST_ROWS = 200
 
 
-def _on_sample(
-    rows: Rows, target: Floats, column_squares: Floats, seeds: Indices, **options: Any
-) -> tuple[Finding, int]:
-    # The sample's own norms: in a sparse column they are far from a share of the whole.
-    solver = SupportSolver(rows, target, np.sqrt(column_squares), **options)
-    return _search_and_certify(solver, seeds)
+def search(solver: Solver, start: Solution) -> Solution:
+    """Look for a sparse exact fit and its proof: on blocks of rows first, if X is tall."""
+    problem, rows = solver.problem, solver.problem.rows
+    n_columns, most = rows.shape[1], min(rows.n_present // 3, rows.most_rows)
+    support = SupportSolver(solver)
+    seeds = problem.strongest_columns(start.state.w) if start.size else support.first_guess()
+    chosen, residual, size = np.empty(0, np.intp), problem.target, _first_size(problem)
+    fitting: Solution | None = None
+    for turn in range(most):
+        if size > most:
+            break
+        chosen = _grown(solver, chosen, residual, size)
+        block = SupportSolver(solver.on(problem.on_rows(chosen)))
+        found = fitting or block.search(seeds[: size // 4] if not turn else seeds)
+        if not found.fits and size >= 2 * n_columns:
+            break  # These rows would settle w, so the fault is not in their number.
+        if found.fits and not fitting:
+            seeds, residual = (found.state.w != 0).nonzero()[0], problem.residual(found.state, 0.0)
+            solver.monitor.work += rows.pass_work
+            found = found._replace(problem=problem, residual=norm(residual))
+            if not found.fits:
+                residual, n_off = _off_rows(problem, chosen, found, residual)
+                # Room for the rows that are off, and for more if the rule keeps missing them.
+                size += min(size, n_off * 4**turn)
+                continue
+            fitting = found
+        if fitting and (proved := block.certify(fitting)):
+            u = np.zeros(rows.shape[0])  # A proof on some rows holds for all that w fits.
+            u[chosen] = block.problem.balanced(proved.state.u)
+            return proved._replace(state=proved.state._replace(u=u))
+        size = max(2 * size, 2 * n_columns)
+    found = fitting or support.search(seeds)
+    return (found.fits and support.certify(found)) or found
 
 
-def with_correlated(problem: Problem, seeds: Indices) -> Indices:
-    """Put before the seeds the columns that the scan found to correlate with the target."""
-    n_rows, norms = max(problem.n_equations, 1), problem.column_norms
-    chance, batch = problem.target_norm / math.sqrt(n_rows), batch_size(n_rows)
-    taken, correlation = np.zeros(len(norms), dtype=bool), problem.statistics.correlation
-    strong, margins = exceeding(correlation, norms, taken, problem.positive, 0.0, ENTER * chance)
-    if len(strong) > max(batch, len(norms) // 2):  # They show only what all columns have in common.
-        return seeds
-    strong = strong[margins.argsort()[::-1][:batch]]
-    taken[strong] = True
-    return np.concatenate([strong, seeds[~taken[seeds]]])
-
-
-def _sample_sizes(rows: Rows) -> list[int]:
-    """One for a sparse w, and one for a w that is mostly non-zero, if they spare enough rows."""
-    n_rows, n_columns = rows.shape
+def _first_size(problem: Problem) -> int:
+    """Enough for a sparse w. A system that is not tall gets no blocks."""
+    rows = problem.rows
+    n_rows, n_columns = rows.n_present, rows.shape[1]
     if n_rows < 2 * n_columns:
-        return []
-    size = max(min(n_columns // 2, n_rows // 8), _SMALLEST_SAMPLE)
-    size = max(size, _ENTRIES_PER_COLUMN * n_rows * n_columns // max(rows.n_entries, 1))
-    sizes = [size, 2 * n_columns] if size <= n_columns else [size]
-    return [size for size in sizes if size <= n_rows // 3]
+        return n_rows
+    return max(min(n_columns // 2, n_rows // 10), _FEWEST_ROWS)
 
 
-def _find_on_sample(problem: Problem, size: int, seeds: Indices, monitor: Monitor) -> Finding:
-    """The finding is exact if it fits the sample, and has a proof only if it fits all rows."""
-    rows, n_rows = problem.rows, problem.rows.shape[0]
-    task = partial(
-        _on_sample,
-        seeds=seeds[: size // 4],
-        tolerance=problem.tolerance.scaled(math.sqrt(size / n_rows)),
-        lam=problem.lam,
-        positive=problem.positive,
+def _grown(solver: Solver, chosen: Indices, residual: Floats, size: int) -> Indices:
+    rows, among, pool = solver.problem.rows, None, None
+    near = slice(0, rows.shape[0])
+    if residual is solver.problem.target:
+        # Before any fit, residuals do not show what a block will miss. So look at few rows.
+        near, pool = rows.stored_with(residual), 2
+    if len(chosen) or min(rows.n_present, near.stop - near.start) < rows.shape[0]:
+        free = rows.root_weight > 0
+        free[chosen] = False
+        enough = np.count_nonzero(free[near]) >= size
+        among = near.start + free[near].nonzero()[0] if enough else free.nonzero()[0]
+    chosen = np.concatenate(
+        [chosen, choose_rows(solver, residual, size - len(chosen), among, pool)]
     )
-    sample, (finding, n_steps) = rows.on_sample(size, problem.target, task)
-    monitor.n_support_steps += n_steps
-    monitor.work += n_steps * rows.pass_work * size // n_rows
-    if finding.proof is not None:
-        # A proof on some rows holds for all of them, if w fits all of them.
-        u = np.zeros(n_rows)
-        u[sample] = finding.proof.u
-        finding.proof.u = u
-        finding.residual = norm(problem.residual(finding.proof, 0.0))
-        if not finding.residual <= problem.tolerance.at(finding.w):
-            finding.proof = None
-    return finding
+    chosen.sort()
+    return chosen
 
 
-def find_support(problem: Problem, seeds: Indices, monitor: Monitor) -> Finding:
-    """Search from the seeds: on samples of the rows first, if the system is tall."""
-    for size in _sample_sizes(problem.rows):
-        finding = _find_on_sample(problem, size, seeds, monitor)
-        if finding.proof is not None:
-            return finding
-        if finding.exact:
-            seeds = np.flatnonzero(finding.w != 0)
-    finding, n_steps = _search_and_certify(support_solver(problem), seeds)
-    monitor.n_support_steps += n_steps
-    monitor.work += n_steps * problem.rows.pass_work
-    return finding
+def _off_rows(
+    problem: Problem, chosen: Indices, found: Solution, residual: Floats
+) -> tuple[Floats, int]:
+    """The residual under the block's own intercept, and how many rows it leaves off."""
+    root_weight = problem.rows.root_weight
+    if problem.rows.centred:
+        own = root_weight[chosen]
+        residual = residual - (own @ residual[chosen]) / (own @ own) * root_weight
+    allowed = problem.tolerance.at(found.state.w) / math.sqrt(len(residual))
+    return residual, max(int(np.count_nonzero(np.abs(residual) > allowed)), 1)

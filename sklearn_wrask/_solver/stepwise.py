@@ -9,15 +9,17 @@ import numpy as np
 from .._kernels.cholesky import JITTER
 from .._rows.columns import Columns
 from .._types import Floats, Indices
-from .problem import Problem, norm
+from .problem import Problem, Solution, norm
 from .systems import Factor
 
 # A Gram matrix tracks a squared residual through this fall, and must then be given the true one.
 _TRACKED_FALL = 1e-10
 
 
-def fewest_columns(problem: Problem, columns: Columns, tolerance: float) -> Floats | None:
-    """Fit the target by few of these columns, or return None if they cannot fit it."""
+def fewest_columns(problem: Problem, dusty: Floats) -> Solution | None:
+    """Fit the target by few of the columns in this support, or return None if they cannot."""
+    columns, tolerance = problem.rows.columns(), problem.tolerance.at(dusty)
+    columns.select(dusty != 0)
     size = len(columns)
     gram = columns.gram()[:size, :size]
     chosen: list[int] = []
@@ -40,10 +42,11 @@ def fewest_columns(problem: Problem, columns: Columns, tolerance: float) -> Floa
             return None
         w, residual = _least_squares(problem, columns, np.array(chosen))
     if not chosen:
-        return columns.expand(w)
+        return None
     kept = _without_needless(columns.gram(), np.array(chosen), w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
-    return columns.expand(w) if norm(residual) <= tolerance else None
+    found = problem.unproved(columns.expand(w), norm(residual))
+    return found if found.fits and problem.penalty.pull(w).min() >= 0 else None
 
 
 def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple[Floats, Floats]:

@@ -1,166 +1,175 @@
 """The support solve: an exact fit on few columns, and a dual vector that proves it optimal."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._rows.base import Rows
 from .._types import Floats, Indices, Mask
-from .problem import Problem, State, Tolerance, norm
-from .screening import ENTER, LEAVE, batch_size, exceeding, largest, significant, skimmed
+from .blocks import choose_rows, largest
+from .method import Solver
+from .problem import Solution, State, norm
 from .systems import NormalEquations
 
 _MAX_ROUNDS = 40
-# The search ends when a round at the lower level leaves more than this share of the residual.
-_FAST_FALL = 0.8
+# Columns enter above, and leave below, this many standard deviations of chance correlation.
+_ENTER, _LEAVE = 3.0, 2.0
+# A round may double the columns, or add this many. With no limit, wide CSR takes a third longer.
+_BATCH = 600
 # After a round that leaves more than this share of the residual, columns enter at the lower level.
+# Always doing so costs dense X a tenth more time, and never doing so tall CSR two fifths.
 _SLOW_FALL = 0.5
-# Violators are pinned this far out, so that those just inside need no round of their own.
-_PIN = 0.93
-# The relative accuracy of conjugate gradients while the support is still open.
+# The search ends when such a round leaves more than this. Going on doubles a noisy fit's time.
+_FAST_FALL = 0.8
+# The accuracy of conjugate gradients while the support is open. 1e-10 costs CSR a sixth more.
 _ROUGH = 1e-4
-# They stop at this share of the tolerance, where they would begin to chase rounding errors.
+# They stop at this share of the tolerance. Chasing rounding errors costs CSR a twelfth more.
 _NEEDLESS = 1e-4
-# On fewer entries than this, a whole pass costs less than the extra round that skimming may need.
-_WORTH_SKIMMING = 200_000
-# A round skims the rows if the last one left at most this share of the residual.
-_SKIM_FALL = 0.6
+# A pass over fewer entries costs less than the rounds that reading some rows adds. On dense
+# 2000×10000, reading all rows takes 1.4 times as long.
+_WORTH_CHOOSING = 10_000_000
 
 
-@dataclass
-class Finding:
-    """The coefficients that a search ended with, and what is known about them."""
-
-    w: Floats
-    residual: float
-    exact: bool
-    proof: State | None = None
+def significant(contributions: Floats, tolerance: float) -> Mask:
+    """Mask out the smallest contributions to a fit, while together they are within tolerance."""
+    order = contributions.argsort()
+    mask = np.empty(len(order), dtype=bool)
+    mask[order] = (np.maximum(contributions[order], 0.0) ** 2).cumsum() > (0.5 * tolerance) ** 2
+    return mask
 
 
 class SupportSolver:
-    """Works on all rows or on a sample, and so holds only what a sample can be given."""
-
-    def __init__(
-        self,
-        rows: Rows,
-        target: Floats,
-        norms: Floats,
-        *,
-        tolerance: Tolerance,
-        lam: float,
-        positive: bool,
-    ) -> None:
-        self.rows, self.target, self.norms, self.tolerance = rows, target, norms, tolerance
-        self.lam, self.positive = lam, positive
-        self._most_columns = (
-            len(norms) if len(norms) < rows.n_present else int(0.6 * rows.n_present)
-        )
-        self._total_norm = norm(norms) or 1.0
-        self._may_skim = not rows.remote and rows.pass_work >= _WORTH_SKIMMING
-        self.columns = rows.columns()
-        self.n_steps = 0
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.problem, self.rows = solver, solver.problem, solver.problem.rows
+        self.norms, self.penalty = self.problem.column_norms, self.problem.penalty
+        self.columns = self.rows.columns()
+        n_rows, n_columns = self.problem.n_equations, len(self.norms)
+        self._most_columns = n_columns if n_columns < n_rows else int(0.6 * self.rows.n_present)
+        self._batch = max(min(n_rows // 8, _BATCH), 1)
         self._factorised: tuple[Indices, NormalEquations] | None = None
 
-    def search(self, seeds: Indices) -> Finding:
+    def first_guess(self) -> Indices:
+        """The columns that the scan found to correlate with the target, then the row steps'."""
+        problem, seeds = self.problem, self.solver.seeds
+        chance = problem.target_norm / math.sqrt(max(problem.n_equations, 1))
+        strong, margins = self._outsiders(problem.statistics.correlation, 0.0, 0.0, _ENTER * chance)
+        if len(strong) > max(self._batch, len(self.norms) // 2):
+            return seeds  # They show only what all columns have in common.
+        strong = strong[margins.argsort()[::-1][: self._batch]]
+        taken = np.zeros(len(self.norms), dtype=bool)
+        taken[strong] = True
+        return np.concatenate([strong, seeds[~taken[seeds]]])
+
+    def search(self, seeds: Indices) -> Solution:
         """Fit the seeds by least squares, and add correlated columns while that helps fast."""
-        columns, n_rows = self.columns, self.rows.n_present
+        columns, tolerance = self.columns, self.problem.tolerance
         columns.add(seeds[: self._most_columns])
-        w, level, skim = np.zeros(len(self.norms)), ENTER, False
-        size = last_size = norm(self.target)
+        w, level, skim = np.zeros(len(self.norms)), _ENTER, False
+        size = last_size = self.problem.target_norm
         for index in range(_MAX_ROUNDS):
             residual = self._refit(w, _ROUGH)
-            size = norm(residual)
-            if size <= self.tolerance.at(w):
+            if (size := norm(residual)) <= tolerance.at(w):
                 return self._polished(w, size)
             fall, last_size = size / last_size, size
-            if fall > _FAST_FALL and level == LEAVE:
+            if fall > _FAST_FALL and level == _LEAVE:
                 break
             # Neither the seeds nor a skim had the full view that a slow fall would count against.
-            level = LEAVE if fall > _SLOW_FALL and index and not skim else ENTER
-            skim = self._may_skim and fall < _SKIM_FALL and level == ENTER
+            level = _LEAVE if fall > _SLOW_FALL and index and not skim else _ENTER
+            skim = self.rows.pass_work >= _WORTH_CHOOSING and fall < _SLOW_FALL
             if fall < 10 * _ROUGH and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
                 self._keep(w, significant(self._contributions(w), 20 * size))
                 residual = self._refit(w, _ROUGH**2)
-                if (size := norm(residual)) <= self.tolerance.at(w):
+                if (size := norm(residual)) <= tolerance.at(w):
                     return self._polished(w, size)
-            self._exchange(w, size, skimmed(residual, n_rows, fall) if skim else residual, level)
-        return Finding(w, size, exact=False)
+            self._exchange(w, size, self._on_some_rows(residual, fall) if skim else residual, level)
+        return self.problem.unproved(w, math.inf)
 
-    def polish(self, w: Floats) -> Finding:
+    def polish(self, w: Floats) -> Solution:
         """Make exact zeros of the coefficients that only fit rounding error, and refit the rest."""
         self.columns.select(w != 0)
         return self._polished(w.copy(), math.inf)
 
-    def certify(self, w: Floats) -> State | None:
-        """Find u with z = w + lam·sign(w) on the support of w, and z in the dead zone off it."""
-        columns, lam = self.columns, self.lam
+    def certify(self, found: Solution) -> Solution | None:
+        """Find u with z = w + slope on the support of w, and z in the dead zone off it."""
+        columns, penalty, w = self.columns, self.penalty, found.state.w
         columns.select(w != 0)
         support = w[columns.indices]
-        goal = support + np.copysign(lam, support)  # For z at each member, pins included.
+        goal = support + penalty.slope(support, columns.indices)  # At each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
         accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
         most_pins = n_rows = self.rows.n_present
         for index in range(_MAX_ROUNDS):
-            self.n_steps += 1
+            self._count_step()
             gap = goal - z[columns.indices]
             # The first round is there to find the violators, and the next may be the last.
             rtol = accuracy / max(norm(gap), 10 * accuracy, 1e-300) if index else _ROUGH
             u += columns.dot(self._equations().solve(gap, rtol))
             z = self.rows.tdot(u)
-            if len(self._outsiders(z, lam + accuracy, 0.0)[0]):
-                pinned, _ = self._outsiders(z, _PIN * lam + accuracy, 0.0)
+            if len(pinned := self._outsiders(z, 1.0, accuracy, 0.0)[0]):
                 # Where each round needs far more pins than the last, there is no proof to find.
                 if len(pinned) > min(most_pins, n_rows - len(columns)):
                     break
-                most_pins = 2 * len(pinned) + 10
-                goal = np.concatenate([goal, _PIN * lam * np.sign(z[pinned])])
+                most_pins = n_rows if n_rows > len(w) else 2 * len(pinned) + 10
+                goal = np.concatenate([goal, penalty.slope(z[pinned], pinned)])
                 columns.add(pinned)
                 last_miss = math.inf
                 continue
-            reached = z[columns.indices]
-            miss = np.abs(goal - reached)[: len(support)].max(initial=0.0)
-            if miss <= accuracy and (self._pull(reached[len(support) :]) <= lam + accuracy).all():
-                return State(u, z, w)
+            miss = np.abs(goal - z[columns.indices])[: len(support)].max(initial=0.0)
+            pins = columns.indices[len(support) :]
+            if max(miss, np.abs(penalty.shrink(z[pins], pins)).max(initial=0.0)) <= accuracy:
+                return found._replace(state=State(u, z, w), status="converged")
             if not miss < 0.1 * last_miss:
                 break
             last_miss = miss
         return None
 
+    def _on_some_rows(self, residual: Floats, fall: float) -> Floats:
+        """Zero the residual outside the rows that the rule chooses, so that a pass skips them.
+
+        A normal residual has four fifths of its square in the third of the rows above its root mean
+        square. The lower the last `fall`, the fewer columns are missing and the fewer rows do.
+        """
+        depth = -math.log(max(fall, 0.2)) / math.sqrt(self.rows.n_present)
+        count = int(np.count_nonzero(np.abs(residual) > depth * norm(residual)))
+        chosen, probe = (
+            choose_rows(self.solver, residual, count or 1, None),
+            np.zeros(len(residual)),
+        )
+        probe[chosen] = residual[chosen]
+        return probe
+
     def _exchange(self, w: Floats, misfit: float, probe: Floats, level: float) -> None:
         """Drop the columns that only fit chance, and add those that correlate with the probe."""
-        columns, n_rows = self.columns, self.rows.n_present
-        spread = math.sqrt(max(n_rows - len(columns), 1))
+        columns = self.columns
+        spread = math.sqrt(max(self.rows.n_present - len(columns), 1))
         correlation = self.rows.tdot(probe)
         # Chance is lower than for independent columns once the fit holds what they have in common.
-        chance = min(norm(probe) / spread, 1.2 * norm(correlation) / self._total_norm)
-        entering, margins = self._outsiders(correlation, 0.0, level * chance)
-        self._keep(w, self._contributions(w) > LEAVE * misfit / spread)
-        room = min(self._most_columns - len(columns), max(len(columns), batch_size(n_rows)))
-        columns.add(largest(entering, margins, room))
+        chance = min(norm(probe) / spread, 1.2 * norm(correlation) / (norm(self.norms) or 1.0))
+        entering, margins = self._outsiders(correlation, 0.0, 0.0, level * chance)
+        self._keep(w, self._contributions(w) > _LEAVE * misfit / spread)
+        room = min(self._most_columns - len(columns), max(len(columns), self._batch))
+        columns.add(entering[largest(margins, room)])
 
-    def _polished(self, w: Floats, misfit: float) -> Finding:
-        columns, tolerance = self.columns, self.tolerance.at(w)
-        if len(columns) > self.rows.quick_gram_limit and misfit > _NEEDLESS * tolerance:
+    def _polished(self, w: Floats, misfit: float) -> Solution:
+        tolerance, rounding = self.problem.tolerance.at(w), self.problem.tolerance.rounding
+        if len(self.columns) > self.rows.quick_gram_limit and misfit > _NEEDLESS * tolerance:
             self._refit(w, _ROUGH)
         self._keep(w, significant(self._contributions(w), tolerance))
-        size = norm(self._residual(w)) if misfit <= self.tolerance.rounding else math.inf
-        while size > self.tolerance.rounding:
+        size = norm(self._residual(w)) if misfit <= rounding else math.inf
+        while size > rounding:
             size = norm(self._refit(w, 1e-6))
             # A closer fit can show more coefficients to be rounding error.
             if (kept := significant(self._contributions(w), tolerance)).all():
                 break
             self._keep(w, kept)
             size = math.inf
-        feasible = not self.positive or w.min() >= 0
-        return Finding(w, size, exact=feasible and size <= self.tolerance.at(w))
+        return self.problem.unproved(w, size if self.penalty.pull(w).min() >= 0 else math.inf)
 
-    def _outsiders(self, values: Floats, offset: float, slope: float) -> tuple[Indices, Floats]:
-        return exceeding(values, self.norms, self.columns.is_member, self.positive, offset, slope)
+    def _outsiders(self, z: Floats, *rule: float) -> tuple[Indices, Floats]:
+        return self.penalty.violators(z, self.norms, self.columns.is_member, *rule)
 
     def _residual(self, w: Floats) -> Floats:
-        return self.target - self.columns.dot(w[self.columns.indices])
+        return self.problem.target - self.columns.dot(w[self.columns.indices])
 
     def _equations(self) -> NormalEquations:
         if self._factorised is None or self._factorised[0] is not self.columns.indices:
@@ -170,30 +179,19 @@ class SupportSolver:
 
     def _refit(self, w: Floats, rtol: float) -> Floats:
         """Move w to the least-squares fit on the columns, and return the residual."""
-        columns = self.columns
-        self.n_steps += 1
-        residual = self._residual(w)
-        needless = _NEEDLESS * self.tolerance.at(w) / (norm(residual) or 1.0)
+        columns, residual = self.columns, self._residual(w)
+        self._count_step()
+        needless = _NEEDLESS * self.problem.tolerance.at(w) / (norm(residual) or 1.0)
         w[columns.indices] += self._equations().solve(columns.tdot(residual), max(rtol, needless))
         return self._residual(w)
 
-    def _pull(self, values: Floats) -> Floats:
-        return values if self.positive else np.abs(values)
+    def _count_step(self) -> None:
+        self.solver.monitor.n_support_steps += 1
+        self.solver.monitor.work += self.rows.pass_work
 
     def _contributions(self, w: Floats) -> Floats:
-        return self._pull(w[self.columns.indices]) * self.norms[self.columns.indices]
+        return self.penalty.pull(w[self.columns.indices]) * self.norms[self.columns.indices]
 
     def _keep(self, w: Floats, mask: Mask) -> None:
         w[self.columns.indices[~mask]] = 0.0
         self.columns.keep(mask)
-
-
-def support_solver(problem: Problem) -> SupportSolver:
-    return SupportSolver(
-        problem.rows,
-        problem.target,
-        problem.column_norms,
-        tolerance=problem.tolerance,
-        lam=problem.lam,
-        positive=problem.positive,
-    )

@@ -12,16 +12,14 @@ from .._types import Floats, Indices
 # Keeps the pivot of an all-zero column positive.
 _SMALLEST_RIDGE = 1e-290
 _MAX_CG_STEPS = 1000
-# Traces of larger matrices are estimated, with this many probes.
-_EXACT_TRACE_SIZE = 150
 _N_PROBES = 8
 
 
 class Factor:
     """RᵀR = G + ridge·I for a Gram matrix G, in the leading `size` rows and columns of R."""
 
-    def __init__(self, R: Floats, size: int, ridge: float) -> None:
-        self.R, self.size, self.ridge = R, size, ridge
+    def __init__(self, R: Floats, size: int) -> None:
+        self.R, self.size = R, size
 
     @classmethod
     def of(cls, gram: Floats, ridge: float, order: Indices, room: int = 0) -> Self:
@@ -29,30 +27,21 @@ class Factor:
         side = max(len(order), room)
         R = np.empty((side, side))
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
-        return cls(R, len(order), ridge)
+        return cls(R, len(order))
 
     def solve(self, right_side: Floats) -> Floats:
         solution = right_side.copy()
         cholesky.solve(self.R, solution)
         return solution
 
-    def triangle(self) -> Floats:
-        return np.triu(self.R[: self.size, : self.size])
-
     def inverse(self) -> Floats:
-        half = solve_triangular(self.triangle(), np.eye(self.size), check_finite=False)
+        half = solve_triangular(self.R, np.eye(self.size), check_finite=False)
         return half @ half.T
 
     def inverse_diagonal(self) -> Floats:
         diagonal = np.empty(self.size)
         cholesky.inverse_diagonal(self.R, diagonal, np.empty(self.size))
         return diagonal
-
-    def degrees_of_freedom(self, labels: Indices) -> float:
-        """Σ σ²/(σ² + ridge) over the eigenvalues σ² of G, whose rows have these labels."""
-        if self.size <= _EXACT_TRACE_SIZE:
-            return self.size - self.ridge * float(self.inverse_diagonal().sum())
-        return self.size - self.ridge * estimate_trace(self.solve, labels)
 
 
 def estimate_trace(multiply: Product, labels: Indices) -> float:

@@ -7,14 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import check_array
 
-from .._rows.sources import (
-    NotFiniteError,
-    detached,
-    for_kernels,
-    is_dask_array,
-    kernel_dtype,
-    left_on_disk,
-)
+from .._rows.arrays import NotFiniteError, for_kernels, kernel_dtype
+from .._rows.sources import detached, is_dask_array, left_on_disk
 from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
 from . import frames

@@ -7,8 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.sparse_passes import is_canonical
-from .._rows.sources import kernel_dtype
-from .._rows.walkers import compressed_arrays
+from .._rows.arrays import compressed_arrays, kernel_dtype
 from .._types import Indices, Matrix
 
 

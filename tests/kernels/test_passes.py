@@ -108,37 +108,13 @@ def test_sparse_columns_far_fuller_than_the_average():
 
 @each_layout
 @each_centring
-@pytest.mark.parametrize("absent", [0.0, 0.25], ids=["evenly spaced", "with gaps"])
-@pytest.mark.parametrize("n_rows", [100, 103])
-def test_a_sample_is_those_rows_of_the_whole(layout, centre, absent, n_rows):
-    rows, A = rows_and_matrix(layout, (n_rows, 13), centre, absent=absent)
-    rng = np.random.default_rng(1)
-    target, w = rng.standard_normal(n_rows), rng.standard_normal(13)
-
-    def task(sample, its_target, squares):
-        columns = sample.columns()
-        columns.add(np.array([2, 12]))
-        return sample.dot(w), sample.tdot(its_target), squares, columns.gram()[:2, :2]
-
-    chosen, (product, correlation, squares, gram) = rows.on_sample(20, target, task)
-    B = A[chosen]
-    assert 17 <= len(set(chosen)) <= 23
-    assert rows.root_weight[chosen].all()
-    assert_close(product, B @ w)
-    assert_close(correlation, target[chosen] @ B)
-    assert_close(squares, (B**2).sum(axis=0))
-    assert_close(gram, B[:, [2, 12]].T @ B[:, [2, 12]])
-
-
-def test_a_sparse_sample_spares_half_of_the_rows_with_a_zero_target():
-    rows, _ = rows_and_matrix(sp.csr_array, (2000, 13), False, absent=0.0)
-    target = np.random.default_rng(0).standard_normal(2000)
-    full, _ = rows.on_sample(400, target, lambda *_: None)
-    target[target < 1] = 0.0
-    thinned, _ = rows.on_sample(400, target, lambda *_: None)
-    assert set(thinned) < set(full)
-    assert target[thinned].sum() == pytest.approx(target[full].sum())
-    assert 0.4 < (target[thinned] == 0).sum() / (target[full] == 0).sum() < 0.6
+def test_a_subset_is_those_rows_centred_anew(layout, centre):
+    rows, A = rows_and_matrix(layout, (103, 13), centre)
+    chosen = np.flatnonzero(rows.root_weight)[3::4]
+    q, w = rows.root_weight[chosen], np.random.default_rng(1).standard_normal(13)
+    assert_close(rows.entries(chosen[::-1], np.array([7, 2])), (A[chosen].T / q).T[::-1, [7, 2]])
+    B = A[chosen] - centre * np.outer(q, q @ A[chosen]) / (q @ q)
+    assert_close(rows.subset(chosen).dot(w), B @ w)
 
 
 def test_every_single_fault_in_the_indices_is_noticed():

@@ -46,7 +46,7 @@ def test_equals_the_fit_in_memory(client, shape, noise):
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 def test_blocks_stay_on_their_workers(client, noise):
-    stored, _, y = born_on_workers((8000, 1000), noise)
+    stored, _, y = born_on_workers((80000, 100), noise)
     homes = client.who_has(client.futures_of(stored))
     with get_task_stream() as stream:
         SparseKaczmarzRegressor().fit(stored, y)

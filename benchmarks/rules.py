@@ -1,0 +1,66 @@
+"""Time and counted work against p, where few rows tell about some of the coefficients.
+
+python benchmarks/rules.py
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+from common import median_time, milliseconds, print_machine, print_table, relative_error
+from threadpoolctl import threadpool_limits
+
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
+from sklearn_wrask.datasets import make_sparse_system
+
+PS = (0, 2, "auto", math.inf)
+
+
+def dense(n_rare):
+    """Of 40 columns in the support, some are non-zero in three rows only."""
+    rng = np.random.default_rng(0)
+    X, _, w = make_sparse_system((100_000, 500), 40, random_state=rng)
+    for column in np.flatnonzero(w)[:n_rare]:
+        X[:, column] = 0.0
+        X[rng.choice(len(X), 3, replace=False), column] = 1.0
+    return X, w
+
+
+def heavy_tailed(m=300_000, n=5000, per_row=20):
+    """The jth column has entries in proportion to 1/j to the power 1.5, and at least three."""
+    rng = np.random.default_rng(0)
+    shares = np.arange(1, n + 1) ** -1.5
+    counts = np.clip(m * per_row * shares / shares.sum(), 3, m).astype(int)
+    rows = np.concatenate([rng.choice(m, count, replace=False) for count in counts])
+    X = sp.csc_array((rng.standard_normal(len(rows)), rows, np.append(0, counts.cumsum())), (m, n))
+    return X.tocsr(), make_sparse_system((1, n), 100, random_state=rng)[2] + (np.arange(n) < 10)
+
+
+def cells(X, w, fit_intercept):
+    y, options = X @ w, {"fit_intercept": fit_intercept, "random_state": 0}
+    one_fold = [(np.arange(2000), np.arange(2000, 2100))]
+    search = SparseKaczmarzRegressorCV(lams=["auto"], alphas=[0], ps=PS, cv=one_fold, **options)
+    works = search.fit(X, y).cv_results_["work"]
+    for p, work in zip(PS, works, strict=True):
+        model = SparseKaczmarzRegressor(p=p, **options)
+        assert relative_error(model.fit(X, y).coef_, w) < 1e-6
+        seconds = median_time(lambda model=model: model.fit(X, y), seconds=1.0)
+        yield f"{milliseconds(seconds)} ({work / 1e6:,.0f})"
+    yield f"{search.p_:g}"
+
+
+if __name__ == "__main__":
+    threadpool_limits(1)
+    print_machine()
+    cases = {
+        "dense 100000×500": dense(0),
+        "the same, 10 rare columns": dense(10),
+        "CSR 300000×5000, heavy-tailed columns": heavy_tailed(),
+    }
+    rows = [
+        [name, "yes" if centred else "no", *cells(X, w, centred)]
+        for name, (X, w) in cases.items()
+        for centred in (False, True)
+    ]
+    header = ["case", "intercept", *(f"p={p}" for p in PS), "the CV estimator takes"]
+    print_table("ms (millions of entries read by block and row steps)", header, rows)

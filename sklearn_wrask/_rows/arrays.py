@@ -1,0 +1,50 @@
+"""Arrays in the form that the kernels read."""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Matrix
+
+
+class NotFiniteError(ValueError):
+    """The scan met NaN or infinity. Checking there saves a whole pass over X."""
+
+    def __init__(self, name: str = "X") -> None:
+        super().__init__(name)
+
+    def __str__(self) -> str:
+        return (
+            f"Input {self.args[0]} contains NaN or infinity, or a value too large to square. "
+            "Impute or drop missing values, and rescale huge ones."
+        )
+
+
+def read_only(array: Matrix) -> Matrix:
+    """View an array so that no kernel can write to it, and one compiled version serves all."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Keep float32, and compute anything else in float64."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
+
+
+def unmasked(block: Matrix) -> Matrix:
+    if type(block) is not np.ndarray and np.ma.is_masked(block):
+        raise ValueError("Input X has masked entries. Impute or drop them.")
+    return block
+
+
+def for_kernels(block: Matrix) -> Matrix:
+    block = np.ascontiguousarray(unmasked(block), kernel_dtype(block.dtype))
+    return read_only(block if block.flags.aligned else block.copy())
+
+
+def compressed_arrays(X: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """The arrays of a CSR or CSC matrix. Unsigned indices spare Numba a test for negative ones."""
+    unsigned = f"u{X.indices.dtype.itemsize}"
+    indices, indptr = X.indices.view(unsigned), X.indptr.astype(X.indices.dtype, copy=False)
+    return read_only(X.data), read_only(indices), read_only(indptr.view(unsigned))

@@ -1,0 +1,39 @@
+"""What the solver hands to a kind of X for row steps, and what it gets back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from random import Random
+
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Start:
+    """The system, the method and the state of a walk. Steps change u, z and w in place."""
+
+    target: Floats
+    row_squares: Floats
+    alpha: float
+    dead_zone: tuple[float, float]
+    exact: bool
+    sampling: str
+    p: float
+    pool_size: int | None
+    u: Floats
+    z: Floats
+    w: Floats
+    rng: Random
+
+
+class Walker(ABC):
+    """Takes row steps. How they are split over calls does not change them."""
+
+    def __init__(self) -> None:
+        self.steps = self.work = 0
+
+    @abstractmethod
+    def advance(self, steps: int, work: int) -> bool:
+        """Go on until either total is reached. Return False if no row can be projected on."""
+
+    def resynchronise(self, residual: Floats) -> None:  # noqa: B027
+        """Replace running sums, which drift, by the true residual."""

@@ -1,0 +1,81 @@
+"""The best fit on a path, by the cheapest estimate of error that suits the rows."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from .._solver.method import Solver
+from .._solver.problem import Solution
+from .._solver.solve import solve
+from .path import RATIO, Point
+from .samples import Samples
+from .scores import LEVERAGE_LIMIT, LeaveOneOut, Score, generalised_cv, held_out_errors
+from .sharpness import is_spread, with_sharper_lam
+from .walk import Choice, Search, Walk, walk
+
+# Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
+_PRECISE = 1 / 3
+
+Visit = Callable[[Solution], None]
+
+
+def best_on_a_path(
+    solver: Solver, samples: Samples, visit: Visit, search: Search | None = None
+) -> Walk:
+    """GCV if the rows are even, or else leave-one-out, or else a fold that is held out."""
+    walk_by = partial(walk, solver, n_rows=samples.effective_count, search=search)
+    leave_one_out = LeaveOneOut(solver.problem, samples)
+
+    def gcv(solver: Solver, point: Point) -> Score:
+        visit(point.solution)
+        return generalised_cv(solver, samples, point)
+
+    def leverages(solver: Solver, point: Point) -> Score:
+        visit(point.solution)
+        return leave_one_out.score(point.solution)
+
+    if not solver.problem.rows.most_rows:
+        return walk_by(gcv)
+    if uneven := samples.has_uneven_weights:
+        path = walk_by(leverages, most_columns=LEVERAGE_LIMIT)
+    else:
+        path = walk_by(gcv, most_columns=LEVERAGE_LIMIT)
+        uneven = not path.exact and leave_one_out.overrules(*path.best)
+        if uneven and not path.cut_short:
+            path = walk_by(leverages, most_columns=LEVERAGE_LIMIT)
+    if not path.cut_short:
+        return path
+    path = walk_by(gcv, start=path.last)
+    # With fewer rows than columns in the fit, it is a ridge, which evens the rows out.
+    if uneven and not path.exact and len(samples.rows) > LEVERAGE_LIMIT:
+        path = _checked_on_a_fold(solver, samples, path)
+        visit(path.best.solution)
+    return path
+
+
+def sharpened(solver: Solver, samples: Samples, path: Walk) -> Choice:
+    """Walk again with a larger lam, if this one spreads the fit, and take the better."""
+    best = path.best
+    if path.scorer and best.score.leverage < _PRECISE and is_spread(solver, best.solution):
+        sharper = walk(with_sharper_lam(solver), path.scorer, samples.effective_count).best
+        return min(best, sharper, key=lambda choice: choice.score.error)
+    return best
+
+
+def _checked_on_a_fold(solver: Solver, samples: Samples, path: Walk) -> Walk:
+    """Where leverages cost too much, there are rows enough to hold some out."""
+    weights, votes = next(samples.folds())
+    fold = solver.on(solver.problem.reweighted(weights))
+
+    def held_out(fold: Solver, point: Point) -> Score:
+        error = votes @ held_out_errors(samples, point.solution) ** 2 / votes.sum()
+        return Score(error, point.solution.size / fold.problem.rows.n_present)
+
+    best = walk(fold, held_out, samples.effective_count).best
+    # The correlations that noise gives, and so the best penalty, grow as the root of the rows.
+    growth = math.sqrt(solver.problem.rows.total_weight / fold.problem.rows.total_weight)
+    alpha, by_gcv = growth * best.solution.alpha, path.best.solution.alpha
+    if RATIO**1.5 < alpha / by_gcv < RATIO**-1.5:  # They agree, and GCV has seen more rows.
+        return path
+    solution = solve(solver, alpha, solver.problem.origin())
+    return path._replace(best=Choice(solution, best.score), scorer=None)

@@ -1,0 +1,59 @@
+"""What the solver may count on from a penalty and from a kind of X."""
+
+from random import Random
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_wrask import sparse_kaczmarz
+from sklearn_wrask._penalty import Penalty
+from sklearn_wrask._rows.base import Rows
+from sklearn_wrask._solver.method import Method, Solver
+from sklearn_wrask._solver.monitor import Monitor
+from sklearn_wrask._solver.problem import Problem
+from sklearn_wrask._solver.solve import open_fit, solve
+from sklearn_wrask.datasets import make_sparse_system
+
+
+class OnlyProducts(Rows):
+    def __init__(self, A, root_weight):
+        super().__init__(np.zeros(A.shape[1]), root_weight, False)
+        self.A = A
+
+    def reweighted(self, weights, centre):
+        return OnlyProducts(self.A, np.sqrt(weights))
+
+    def unweighted_dot(self, w):
+        return self.A @ w
+
+    def tdot(self, u):
+        return self.weigh(u) @ self.A
+
+
+@pytest.mark.parametrize("shape", [(60, 120), (900, 40)])
+@pytest.mark.parametrize("alpha", [0.0, 0.3])
+def test_products_are_all_that_the_solver_needs(shape, alpha):
+    A, b, _ = make_sparse_system(shape, 5, noise=alpha, random_state=0)
+    rows, penalty = OnlyProducts(A, np.ones(len(b))), Penalty(20.0, False, shape[1])
+    problem = Problem.build(rows, b, penalty, 1e-8, 1e-16)
+    solver = Solver(problem, Method(2, "exact", "auto", None, True, 100), Random(0), Monitor())
+    solver, start = open_fit(solver, alpha, problem.origin())
+    solution = solve(solver, alpha, start)
+    assert solution.status == "converged"
+    assert_allclose(solution.state.w, sparse_kaczmarz(A, b, lam=20, alpha=alpha).x, atol=1e-6)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_penalty_agrees_with_itself(positive):
+    z, penalty = 2 * np.random.default_rng(0).standard_normal(30), Penalty(1.5, positive, 30)
+    w = cp.Variable(30, nonneg=positive)
+    least = cp.Problem(cp.Minimize(1.5 * cp.norm1(w) + cp.sum_squares(w) / 2 - z @ w)).solve()
+    shrunken = penalty.shrink(z)
+    assert_allclose(shrunken, w.value, atol=1e-6)
+    assert penalty.value(shrunken) - z @ shrunken == pytest.approx(least)
+    assert_allclose((penalty.shrink(z + 1e-6) - shrunken) / 1e-6, penalty.derivative(z), atol=1e-6)
+    violators, _ = penalty.violators(z, np.ones(30), np.zeros(30, bool), 1.0, 0.0, 0.0)
+    assert violators.tolist() == np.flatnonzero(shrunken).tolist()
+    assert not penalty.shrink(z / penalty.largest_alpha(z, np.ones(30)) * (1 - 1e-12)).any()
