@@ -19,7 +19,7 @@ from ._scoring import FoldScorer, make_scorer, requests_of
 from ._selection.data import Data
 from ._selection.fit import Outcome, fit_target
 from ._selection.folds import measure_solve, score_fold
-from ._selection.grid import N_DENSE_LAMS, Grid, make_grid
+from ._selection.grid import Grid, make_grid
 from ._selection.ranking import Scores
 from ._selection.settings import Settings
 from ._solver.method import automatic_p
@@ -46,7 +46,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     lams : array-like, default=None
         The values of `lam`; ``"auto"`` may be one. None is 0, 0.01, 0.1, 1 and 100 times the
         automatic one, from ridge regression to the Lasso. The first two are then preferred unless
-        they lose by a standard error, or `one_standard_error` or `debias` asks for sparsity.
+        they lose by a standard error, or `one_standard_error` or `debias` asks for sparsity. They
+        are left out if a few columns explain nearly all of y.
     alphas : int or array-like, default=30
         The values of `alpha`, or how many to try for each `lam`. They then run from where all
         coefficients vanish to well below the automatic choice, and include 0 for noiseless data.
@@ -68,9 +69,9 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     max_iter : int, default=None
         Most row projections at each point of a path.
     n_jobs : int, default=None
-        How many paths to solve at once, with joblib.
+        How many folds to solve at once, with joblib.
     verbose : int, default=0
-        1 shows a progress bar over the paths.
+        1 shows a progress bar over the folds.
 
     Attributes
     ----------
@@ -85,10 +86,13 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         parameters and test scores are those of :class:`~sklearn.model_selection.GridSearchCV`.
         ``"work"`` (about the number of entries read) and ``"mean_fit_time"`` are those of one
         cold fit on all data, at the row's `lam` and `p` and at the `alpha` chosen for that `lam`.
+        Where `p` cannot matter, with block steps and `alpha` above 0, one fit serves for all, and
+        it is only as accurate as those on the folds.
     coef_, intercept_, dual_coef_, n_iter_, n_newton_steps_, n_support_steps_, history_
         Of the final fit on all data, as in :class:`SparseKaczmarzRegressor`.
     converged_ : bool
-        Whether the final fit and every problem on a fold were solved to the tolerance.
+        Whether the final fit and every problem on a fold were solved to the tolerance. On large
+        X, with the default scoring, the folds are solved only well enough to be ranked.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -273,22 +277,17 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         grid: Grid,
         scorer: FoldScorer | None,
     ) -> tuple[Scores, list[Outcome]]:
-        tasks = [
-            delayed(score_fold)(data, split, replace(settings, lam=float(lam)), alphas, scorer)
-            for lam, alphas in zip(grid.lams, grid.alphas, strict=True)
-            for split in splits
-        ]
+        tasks = [delayed(score_fold)(data, split, settings, grid, scorer) for split in splits]
         if not self.verbose:
             results = parallel(self.n_jobs, data)(tasks)
         else:
             results = []
-            with progress_bar(1, desc="Sparse Kaczmarz CV", total=len(tasks), unit="path") as bar:
+            with progress_bar(1, desc="Sparse Kaczmarz CV", total=len(tasks), unit="fold") as bar:
                 for result in parallel(self.n_jobs, data, return_as="generator")(tasks):
                     results.append(result)
                     show_status(bar, result.outcomes[-1].residual, result.support_size)
                     bar.update()
-        by_fold = np.reshape([r.scores for r in results], (len(grid.lams), len(splits), -1))
-        scores = Scores(grid, by_fold.swapaxes(1, 2))
+        scores = Scores(grid, np.stack([result.scores for result in results], axis=2))
         if not np.isfinite(scores.mean).any():
             raise ValueError(
                 "No candidate has a finite score. Use another scoring or larger folds."
@@ -303,13 +302,19 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             lam, alpha = float(grid.lams[row]), float(grid.alphas[row, picks[row]])
             return replace(settings, lam=lam, alpha=alpha, p=float(p))
 
-        costs = parallel(self.n_jobs, data)(
-            delayed(measure_solve)(data, candidate(row, p))
-            for row, p in product(range(len(grid.lams)), ps)
+        def stand_in(row: int, p: float) -> tuple[int, float]:
+            """Newton steps read all rows, so one p can stand for the others."""
+            return row, ps[0] if settings.finish and grid.alphas[row, picks[row]] > 0 else p
+
+        cells = [stand_in(row, p) for row, p in product(range(len(grid.lams)), ps)]
+        distinct = list(dict.fromkeys(cells))
+        measured = parallel(self.n_jobs, data)(
+            delayed(measure_solve)(data, candidate(*cell)) for cell in distinct
         )
+        costs = [measured[distinct.index(cell)] for cell in cells]
         work, seconds = (np.reshape(v, (-1, len(ps))) for v in zip(*costs, strict=True))
-        wants_the_best = self.lams is not None or self.one_standard_error or self.debias
-        row = scores.best_lam(0 if wants_the_best else N_DENSE_LAMS)
+        wants_the_best = self.one_standard_error or self.debias
+        row = scores.best_lam(0 if wants_the_best else grid.n_dense)
         cheapest = int(work[row].argmin())
         self.cv_results_ = scores.table(ps, work, seconds)
         self.best_index_ = int((row * grid.alphas.shape[1] + picks[row]) * len(ps) + cheapest)

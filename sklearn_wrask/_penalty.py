@@ -59,7 +59,7 @@ class Penalty:
 
     def slope(self, w: Floats, columns: Indices | slice = slice(None)) -> Floats:
         """That of the 1-norm term. w is optimal if z = w + slope wherever w is not zero."""
-        return np.copysign(self.edges[1, columns], w, out=np.zeros(len(w)), where=w != 0)
+        return np.sign(w) * self.edges[1, columns]
 
     def clip(self, z: Floats, columns: Indices | slice = slice(None)) -> Floats:
         # `np.clip` takes twice as long to start.

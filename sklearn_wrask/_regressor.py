@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import delayed
 
@@ -251,15 +252,23 @@ class SparseKaczmarzRegressor(LinearRegressor):
         if len(starts) == 1:
             results = [task(data, settings, starts[0])]
         else:
-            results = parallel(self.n_jobs, data)(
-                delayed(task)(target, settings, start)
-                for target, start in zip(data.each_target(), starts, strict=True)
+            # One job for each worker, so that its targets share what depends on X alone.
+            parts, waiting = data.in_parts(effective_n_jobs(self.n_jobs)), iter(starts)
+            jobs = (
+                delayed(_fit_part)(task, part, settings, [next(waiting) for _ in part.targets])
+                for part in parts
             )
+            results = [result for done in parallel(self.n_jobs, data)(jobs) for result in done]
         fits = [fit for fit, _ in results]
         self._store(fits)
         # Plain dictionaries, so that a pickle names no private class.
         self._streams = [dict(vars(stream)) for _, stream in results]
         return fits
+
+
+def _fit_part(task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]) -> Any:
+    targets = zip(data.each_target(), starts, strict=True)
+    return [task(target, settings, start) for target, start in targets]
 
 
 def _fit_batch(data: Data, settings: Settings, past: dict[str, Any] | None) -> tuple[Fit, Stream]:

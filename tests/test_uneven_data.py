@@ -12,6 +12,7 @@ from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows import make_rows
 from sklearn_wrask._selection import noisy, samples, scores
+from sklearn_wrask._solver.method import Solver
 from sklearn_wrask._solver.problem import Problem
 
 from .kernels.running import each_layout
@@ -128,8 +129,8 @@ def test_the_left_out_errors_are_those_of_refits(layout):
         make_rows(layout(X), weights, True), y, Penalty(0.0, False, 4), 1e-8, 0.0
     )
     rows, ridge = samples.Samples(problem), Ridge(2.0).fit(X, y, weights)
-    seen = (y - ridge.predict(X))[rows.rows]
-    left_out, _ = scores.LeaveOneOut(problem, rows).left_out(ridge.coef_, 2.0, seen)
+    solver = Solver(problem, None, None, None)
+    _, left_out, _ = scores.LeaveOneOut(solver, rows).left_out(ridge.coef_, 2.0)
     refits = [Ridge(2.0).fit(X, y, weights * (np.arange(30) != i)) for i in rows.rows]
     expected = [y[i] - refit.predict(X[[i]])[0] for i, refit in zip(rows.rows, refits, strict=True)]
     assert_allclose(left_out, expected, atol=1e-9)

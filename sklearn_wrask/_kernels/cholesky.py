@@ -39,6 +39,16 @@ def _eliminate_block(R: Floats, i: int, p: int, size: int) -> None:
 
 
 @kernel
+def take_square(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
+    """Copy the upper triangle of the matrix to be factorised, for LAPACK."""
+    for i in range(len(active)):
+        source, row = gram[active[i]], R[i]
+        for j in range(i, len(active)):
+            row[j] = source[active[j]]
+        row[i] += ridge + JITTER * row[i]
+
+
+@kernel
 def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
     size = len(active)
     for first in range(0, size, 4):

@@ -38,6 +38,15 @@ def keep_rows(array: Floats, kept: Indices) -> None:
 
 
 @kernel
+def mirror(array: Floats) -> None:
+    """Copy the upper triangle to the lower one, in place."""
+    for first in range(0, len(array), 32):
+        for i in range(first, len(array)):
+            for j in range(first, min(first + 32, i)):
+                array[i, j] = array[j, i]
+
+
+@kernel
 def keep_square(array: Floats, size: int, kept: Indices) -> int:
     """The same for the rows and columns of the leading square of this size. Return its new size."""
     count = 0

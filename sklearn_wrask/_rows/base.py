@@ -1,5 +1,6 @@
 """What the solver may ask of X."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -31,6 +32,10 @@ class Rows(ABC):
     gram_limit = 0
     #: The same, for a well-conditioned system that is solved only once or twice.
     quick_gram_limit = 0
+    #: What the Gram matrix of all columns costs, in passes.
+    gram_passes = math.inf
+    #: Whether a pass costs far more than any arithmetic on what it reads, as from a disk.
+    is_dear = False
     #: The most rows that `subset` and `entries` can give.
     most_rows = 0
     #: Whether it has a `walker`.

@@ -10,28 +10,38 @@ from .._types import Floats, Indices, Mask
 
 # The Gram matrix grows by up to this many columns more than it must, or paths take a fifth longer.
 _SPARE_ROOM = 200
-#: Copies of dense columns may take this much, or an eighth of X up to the ceiling.
+#: Copies of dense columns may take this much, or a quarter of X up to the ceiling.
 COPY_BYTES = 8 * 2**20
 _COPY_CEILING = 256 * 2**20
 
 Product = Callable[[Floats], Floats]
+#: Takes the arguments that the kernels in `coordinates` share.
+Sweep = Callable[[Floats, float, Floats, float, int], tuple[int, bool]]
 
 
 def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
     """An empty array, with a row for each column of dense X that may be copied."""
-    budget = min(max(nbytes // 8, COPY_BYTES), _COPY_CEILING)
+    budget = min(max(nbytes // 4, COPY_BYTES), _COPY_CEILING)
     return np.empty((min(budget // (8 * shape[0]), shape[1]), shape[0]))
 
 
 class Columns(ABC):
-    def __init__(self, n_columns: int) -> None:
+    def __init__(self, n_columns: int, full_tdot: Product) -> None:
+        self._full_tdot = full_tdot
         self.indices: Indices = np.empty(0, dtype=np.intp)
         self.is_member = np.zeros(n_columns, dtype=bool)
+        self.is_complete = False
         self._gram = np.empty((0, 0))
         self._n_in_gram = 0  # The leading members; `gram` adds the rest.
 
     def __len__(self) -> int:
         return len(self.indices)
+
+    def complete(self) -> None:
+        """Become all columns in their order, if X can give their Gram matrix."""
+        if not self.is_complete and (gram := self._whole_gram()) is not None:
+            self.indices, self.is_member[:] = np.arange(len(gram)), True
+            self._gram, self._n_in_gram, self.is_complete = gram, len(gram), True
 
     def add(self, indices: Indices) -> None:
         """Append, in rising order, those of these distinct columns that are not yet members."""
@@ -46,6 +56,8 @@ class Columns(ABC):
         """Drop the members outside the mask. The rest keep their order."""
         (kept,) = mask.nonzero()
         if len(kept) < len(mask):
+            if self.is_complete:  # That Gram matrix is shared.
+                self._gram, self.is_complete = self._gram.copy(), False
             self._compact(mask)
             self.is_member[self.indices] = mask
             self.indices = self.indices[kept]
@@ -74,6 +86,15 @@ class Columns(ABC):
         """Return v ↦ BᵀB·v, which is valid until the members change."""
         return lambda v: self.tdot(self.dot(v))
 
+    def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Return target - B·coefficients, and its correlation with every column of X."""
+        residual = target - self.dot(coefficients)
+        return residual, self._full_tdot(residual)
+
+    def sweeper(self, target: Floats, w: Floats, squares: Floats) -> tuple[Sweep, int] | None:
+        """Coordinate sweeps from w that need no Gram matrix, if it can, and the work of one."""
+        return None
+
     def expand(self, coefficients: Floats) -> Floats:
         """Spread one value a member over all columns."""
         full = np.zeros(len(self.is_member))
@@ -87,6 +108,9 @@ class Columns(ABC):
     @abstractmethod
     def tdot(self, u: Floats) -> Floats:
         """Return Bᵀ·u."""
+
+    def _whole_gram(self) -> Floats | None:
+        return None
 
     def _append(self, new: Indices) -> None:  # noqa: B027
         """Take in new columns, if their entries are held."""
@@ -104,11 +128,11 @@ class ProductColumns(Columns):
     """Holds nothing: each product is one with all of X."""
 
     def __init__(self, n_columns: int, dot: Product, tdot: Product) -> None:
-        super().__init__(n_columns)
-        self._dot, self._tdot = dot, tdot
+        super().__init__(n_columns, tdot)
+        self._dot = dot
 
     def dot(self, coefficients: Floats) -> Floats:
         return self._dot(self.expand(coefficients))
 
     def tdot(self, u: Floats) -> Floats:
-        return self._tdot(u)[self.indices]
+        return self._full_tdot(u)[self.indices]

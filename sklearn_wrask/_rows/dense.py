@@ -1,17 +1,22 @@
 """Dense X, in memory, on disk or on Dask: every operation is one pass over its blocks."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 
 from .._kernels import dense_passes as passes
-from .._kernels.members import keep_rows
+from .._kernels.members import keep_rows, mirror
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
 from .columns import COPY_BYTES, Columns, room_for_columns
-from .sources import RESIDENT_BYTES, LocalSource, Partial, Source
+from .sources import BLOCK_BYTES, RESIDENT_BYTES, LocalSource, Partial, Source
 from .stepping import Start, Walker
 from .walkers import BlockWalker, DenseWalker
+
+# BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
+_COLUMNS_PER_PASS = 22
 
 
 class DenseRows(Rows):
@@ -21,7 +26,10 @@ class DenseRows(Rows):
     def __init__(self, source: Source, mean: Floats, root_weight: Floats, centred: bool) -> None:
         super().__init__(mean, root_weight, centred)
         self.source = source
+        self._held: tuple[Indices, Matrix] = np.empty(0), None
         self.most_rows = RESIDENT_BYTES // (8 * self.shape[1])
+        self.is_dear = source.resident is None
+        self.gram_passes = 1 if self.is_dear else self.shape[1] / _COLUMNS_PER_PASS
 
     @classmethod
     def from_data(cls, source: Source, weights: Floats | None, centre: bool) -> Self:
@@ -50,12 +58,30 @@ class DenseRows(Rows):
     def tdot(self, u: Floats) -> Floats:
         return self.source.reduce(_combine, (self.weigh(u),), (self.mean,)).total
 
+    @cached_property
+    def gram(self) -> Floats:
+        """XᵀX. Each entry is centred before it is multiplied, so offsets lose nothing."""
+        X = self.source.resident
+        if X is None:
+            gram = self.source.reduce(_gram, (self.root_weight,), (self.mean,)).total
+        else:  # In one piece, since each block would hold a Gram matrix of its own.
+            gram = _gram(X, self.root_weight, self.mean).total
+        gram = np.require(gram, requirements=["C", "W"])
+        mirror(gram)
+        return gram
+
     def columns(self) -> Columns:
         return DenseColumns(self)
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
-        order = rows.argsort()
-        return self.source.gather(rows[order], columns)[order.argsort()] - self.mean[columns]
+        if self.source.resident is not None:
+            return self.source.gather(rows, columns) - self.mean[columns]
+        if 8 * len(rows) * self.shape[1] > 2 * BLOCK_BYTES:
+            order = rows.argsort()
+            return self.source.gather(rows[order], columns)[order.argsort()] - self.mean[columns]
+        if not np.array_equal(rows, self._held[0]):  # A path asks for the same rows at each point.
+            self._held = rows, self.source.gather(np.sort(rows))[rows.argsort().argsort()]
+        return self._held[1][:, columns] - self.mean[columns]
 
     def outer_gram(self, columns: Indices) -> Floats | None:
         if self.source.resident is None:
@@ -87,9 +113,9 @@ class DenseColumns(Columns):
     """Works on a contiguous copy of the columns while that is small, and on X itself after."""
 
     def __init__(self, rows: DenseRows) -> None:
-        super().__init__(rows.shape[1])
+        super().__init__(rows.shape[1], rows.tdot)
         self._rows = rows
-        self._copy = None if rows.source.resident is None else np.empty((0, rows.shape[0]))
+        self._copy: Floats | None = np.empty((0, rows.shape[0]))
 
     def dot(self, coefficients: Floats) -> Floats:
         if self._copy is None:
@@ -101,12 +127,28 @@ class DenseColumns(Columns):
             return self._rows.tdot(u)[self.indices]
         return self._copy[: len(self)] @ u
 
+    def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
+        if self._copy is not None:
+            return super().misfit(coefficients, target)
+        rows = self._rows
+        shared = (rows.mean, self.expand(coefficients))
+        return rows.source.reduce(_misfit, (rows.root_weight, target), shared)
+
+    def _whole_gram(self) -> Floats | None:
+        self._copy, self._gram = None, np.empty((0, 0))
+        return self._rows.gram
+
     def _append(self, new: Indices) -> None:
         size, rows = len(self) + len(new), self._rows
         if self._copy is not None and not len(self._copy):
             self._copy = room_for_columns(rows.shape, rows.source.nbytes)
         if self._copy is None or size > len(self._copy):
             self._copy = None
+        elif rows.source.resident is None:
+            by_row = rows.source.reduce(
+                _gather_by_row, (rows.root_weight,), (rows.mean, new)
+            ).by_row
+            self._copy[len(self) : size] = by_row.T
         else:
             out = self._copy[len(self) : size]
             passes.dense_gather(rows.source.resident, rows.mean, rows.root_weight, new, out)
@@ -148,6 +190,28 @@ def _gather(block: Matrix, root_weight: Floats, mean: Floats, columns: Indices) 
     out = np.empty((len(columns), len(block)))
     passes.dense_gather(block, mean, root_weight, columns, out)
     return out
+
+
+def _gather_by_row(block: Matrix, root_weight: Floats, mean: Floats, columns: Indices) -> Partial:
+    return Partial(by_row=_gather(block, root_weight, mean, columns).T)
+
+
+def _misfit(block: Matrix, root_weight: Floats, target: Floats, mean: Floats, w: Floats) -> Partial:
+    residual = target - root_weight * np.asarray(_dot(block, mean, w).by_row)
+    return Partial(residual, _combine(block, root_weight * residual, mean).total)
+
+
+def _gram(block: Matrix, root_weight: Floats, mean: Floats) -> Partial:
+    """The upper triangle alone."""
+    total = np.zeros((len(mean), len(mean)), order="F")
+    buffer = np.empty((max(min(COPY_BYTES // 8, block.size // 8) // len(mean), 64), len(mean)))
+    for start in range(0, len(block), len(buffer)):
+        rows = slice(start, start + len(buffer))
+        chunk = np.subtract(block[rows], mean, out=buffer[: len(block) - start])
+        if (root_weight[rows] != 1).any():
+            chunk *= root_weight[rows, None]
+        total = dsyrk(1.0, chunk.T, beta=1.0, c=total, lower=True, overwrite_c=True)
+    return Partial(total=total.T)
 
 
 def _gram_rows(

@@ -101,12 +101,17 @@ class LocalSource(Source):
     def __init__(self, X: Matrix) -> None:
         super().__init__(X, row_blocks(X))
         self._values = X
+        self._last: tuple[int, Matrix] = -1, None
         if isinstance(X, np.ndarray):
-            self.resident = self._values = for_kernels(X)
+            self.resident = for_kernels(X)
 
     def run(self, index: int, task: Callable[..., Any], *args: Any) -> Any:
-        block = self._values[self.blocks[index]]
-        return task(for_kernels(block) if self.resident is None else block, *args)
+        if self.resident is not None:
+            return task(self.resident[self.blocks[index]], *args)
+        if (last := self._last)[0] != index:  # A fit's first steps all read the same block.
+            last = self._last = -1, None  # Free it first.
+            last = self._last = index, for_kernels(self._values[self.blocks[index]])
+        return task(last[1], *args)
 
     def reduce(
         self,

@@ -1,14 +1,17 @@
 """Some columns of CSR X: finding their entries, and products with them."""
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._kernels import shared_rows
 from .._kernels import sparse_passes as passes
+from .._kernels.coordinates import SparseSweep, sweep_sparse
 from .._types import Floats, Indices, Mask, Matrix
 from .arrays import read_only
 from .base import Rows
-from .columns import Columns, Product
+from .columns import Columns, Product, Sweep
 
 
 class SparseColumns(Columns):
@@ -18,7 +21,7 @@ class SparseColumns(Columns):
     """
 
     def __init__(self, rows: Rows, by_row: tuple[Matrix, Matrix, Matrix]) -> None:
-        super().__init__(rows.shape[1])
+        super().__init__(rows.shape[1], rows.tdot)
         self._rows, self._by_row = rows, by_row
         index_type = by_row[1].dtype if rows.shape[0] < 2**31 else np.uint64
         self._store(np.empty(0), np.empty(0, index_type), np.empty(0, index_type))
@@ -42,6 +45,12 @@ class SparseColumns(Columns):
         rows, out = self._rows, np.empty(len(self))
         passes.sparse_dot(*self._arrays, u, out)
         return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
+
+    def sweeper(self, target: Floats, w: Floats, squares: Floats) -> tuple[Sweep, int] | None:
+        means, weight = self._rows.mean[self.indices], self._rows.total_weight
+        scratch = np.zeros(1), np.empty(len(self)), np.empty(len(self), np.uintp)
+        B = SparseSweep(*self._arrays, means, squares, weight, target - self.dot(w), *scratch)
+        return partial(sweep_sparse, B), 8 * (len(B.values) + len(self))
 
     def gram_product(self) -> Product:
         """Without this short cut, a fit on tall CSR takes a twentieth longer."""

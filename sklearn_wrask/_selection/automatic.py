@@ -1,5 +1,7 @@
 """The default fit: exact on noiseless data, and otherwise with the least estimated error."""
 
+import math
+
 from .._solver.exact import find_exact_fit
 from .._solver.method import Solver
 from .._solver.problem import Solution, State
@@ -14,10 +16,7 @@ def choose_alpha(
     solver: Solver, start: Solution, evidence: Evidence, lam_is_free: bool, visit: Visit
 ) -> Solution:
     """`start` is where the row steps left the fit, and `visit` sees each noisy candidate."""
-
-    def quickly(near: Solution) -> Solution | None:
-        found = find_exact_fit(solver, near) if solver.method.finish else None
-        return found if found and evidence.is_sparse_fit(found) else None
+    quickly = _Search(solver, evidence)
 
     def thoroughly(near: Solution) -> Solution | None:
         found = fit_exactly(solver, near, evidence, lam_is_free, solver.steps_left // 2)
@@ -31,7 +30,7 @@ def choose_alpha(
         exact = path.exact
         if not exact and path.may_be_noiseless and solver.method.finish:
             exact = thoroughly(path.last)
-    if exact and (not solver.method.finish or evidence.is_convincing(exact)):
+    if exact and (not solver.method.finish or evidence.is_convincing(solver, exact)):
         return fit_exactly(solver, exact, evidence, lam_is_free)
 
     if not path or path.exact:
@@ -40,6 +39,22 @@ def choose_alpha(
         return fit_exactly(solver, exact, evidence, lam_is_free)
     best = sharpened(solver, evidence.samples, path) if lam_is_free else path.best
     return completed(solver, best.solution)
+
+
+class _Search:
+    """A short search for a sparse exact fit, which is not repeated from a worse fit than it had."""
+
+    def __init__(self, solver: Solver, evidence: Evidence) -> None:
+        self.solver, self.evidence, self.reached = solver, evidence, math.inf
+
+    def __call__(self, near: Solution) -> Solution | None:
+        if not self.solver.method.finish or near.misfit > self.reached:
+            return None
+        found = find_exact_fit(self.solver, near)
+        # Columns that were picked for their fit flatter it, by about this much.
+        left_over = 1 - found.size / (self.solver.problem.n_equations + 1)
+        self.reached = math.inf if found.fits else found.residual / max(left_over, 0.1) ** 4
+        return found if self.evidence.is_sparse_fit(found) else None
 
 
 def fit_exactly(

@@ -1,11 +1,12 @@
 """Validated data."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._solver.problem import Problem
 from .._types import Floats, Indices, Matrix
 
 
@@ -16,6 +17,12 @@ class Data:
     weights: Floats | None
     precision: float  # The relative rounding of X and y as they were given.
     name: str = "X"
+    n_sharing: int = 1  # How many targets are fitted on this X.
+    # The first problem that was posed. Later ones share what depends on X and the weights alone.
+    posed: list[Problem] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"posed": []}
 
     @property
     def n_present(self) -> int:
@@ -30,9 +37,15 @@ class Data:
         """Keep these rows: by weight where a copy of them would not fit in memory."""
         if not self.in_memory:
             counts = np.bincount(rows, minlength=self.X.shape[0]).astype(np.float64)
-            return replace(self, weights=counts if self.weights is None else counts * self.weights)
-        weights = None if self.weights is None else self.weights[rows]
-        return replace(self, X=self.X[rows], targets=self.targets[:, rows], weights=weights)
+            weights = counts if self.weights is None else counts * self.weights
+            return replace(self, weights=weights, posed=[])
+        kept = None if self.weights is None else self.weights[rows]
+        return type(self)(self.X[rows], self.targets[:, rows], kept, self.precision, self.name)
 
     def each_target(self) -> list[Self]:
-        return [replace(self, targets=target[None]) for target in self.targets]
+        return self.in_parts(len(self.targets))
+
+    def in_parts(self, count: int) -> list[Self]:
+        n_sharing = max(self.n_sharing, len(self.targets))
+        parts = np.array_split(self.targets, min(count, len(self.targets)))
+        return [replace(self, targets=part, n_sharing=n_sharing) for part in parts]

@@ -7,6 +7,7 @@ from .._solver.method import Solver
 from .._solver.monitor import Callback, Monitor
 from .._solver.problem import Solution, Status
 from .._solver.solve import open_fit, solve, warm_start
+from .._solver.sweeps import plan
 from .._types import Floats
 from .automatic import choose_alpha, fit_exactly
 from .data import Data
@@ -55,6 +56,8 @@ def fit_target(
         if dual is not None:
             start = warm_start(problem, problem.rows.from_data_dual(dual), alpha)
         solver, start = open_fit(settings.solver(problem, monitor), alpha, start)
+        if data.n_sharing > 1 and settings.finish:
+            plan(solver, data.n_sharing)
         solution, coef = _select(solver, start, settings)
         monitor.conclude(problem.relative(solution.residual), solution.size)
         return report(solver, solution, coef), solution
@@ -86,6 +89,8 @@ def _select(solver: Solver, start: Solution, settings: Settings) -> tuple[Soluti
 def outcome_of(solution: Solution) -> Outcome:
     problem = solution.problem
     tolerance = problem.relative(problem.tolerance.at(solution.state.w))
+    if solution.status == "rough":  # It is as accurate as was asked.
+        return Outcome("converged", 0.0, tolerance, solution.alpha)
     return Outcome(solution.status, problem.relative(solution.residual), tolerance, solution.alpha)
 
 

@@ -7,11 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows.prediction import predict
+from .._solver.method import Solver
 from .._solver.monitor import Monitor
+from .._solver.problem import Solution
+from .._solver.solve import solve
+from .._solver.sweeps import plan
 from .._types import Floats, Indices
 from .data import Data
 from .debias import refit
-from .fit import Fit, Outcome, fit_target, report
+from .fit import Fit, Outcome, outcome_of, report
+from .grid import Grid
 from .path import follow
 from .settings import Settings
 
@@ -21,7 +26,7 @@ Scorer = Callable[[Sequence[Fit]], float]
 
 @dataclass(frozen=True)
 class FoldResult:
-    scores: Floats  # One for each alpha.
+    scores: Floats  # One for each lam and alpha.
     outcomes: list[Outcome]
     support_size: int  # At the last alpha.
 
@@ -30,32 +35,40 @@ def score_fold(
     data: Data,
     split: tuple[Indices, Indices],
     settings: Settings,
-    alphas: Floats,
+    grid: Grid,
     scorer_on: Callable[[Indices], Scorer] | None,
 ) -> FoldResult:
-    """Solve along the alphas on the training rows, and score each on the test rows."""
+    """Solve along each row of the grid on the training rows, and score on the test rows."""
     train, test = split
-    scorer = None if scorer_on is None else scorer_on(test)
-    paths = [_fits_along(target, settings, alphas) for target in data.subset(train).each_target()]
-    scores, coefs, intercepts, outcomes = [], [], [], []
-    for fits in zip(*paths, strict=True):
-        outcomes += [fit.outcome for fit in fits]
-        if scorer is None:
-            coefs += [fit.coef for fit in fits]
-            intercepts += [fit.intercept for fit in fits]
-        else:
-            scores.append(scorer(fits))
-    if scorer is None:
+    scorer, targets = scorer_on and scorer_on(test), data.subset(train).each_target()
+    scores: list[float] = []
+    coefs, intercepts, outcomes = [], [], []
+    for lam, alphas in zip(grid.lams, grid.alphas, strict=True):
+        at_lam, n_points = replace(settings, lam=float(lam)), grid.alphas.size * len(targets)
+        paths = [_along(target, at_lam, alphas, n_points, not scorer) for target in targets]
+        for points in zip(*paths, strict=True):
+            outcomes += [outcome_of(solution) for _, solution, _ in points]
+            if scorer:
+                scores.append(scorer([report(*point) for point in points]))
+            else:
+                coefs += [coef for _, _, coef in points]
+                intercepts += [solver.problem.intercept(coef) for solver, _, coef in points]
+    if not scorer:
         scores = list(-_mean_squared_errors(data, test, np.array(coefs), np.array(intercepts)))
-    return FoldResult(np.array(scores), outcomes, int(np.count_nonzero([fit.coef for fit in fits])))
+    size = sum(solution.size for _, solution, _ in points)
+    return FoldResult(np.reshape(scores, grid.alphas.shape), outcomes, size)
 
 
-def _fits_along(data: Data, settings: Settings, alphas: Floats) -> Iterator[Fit]:
+def _along(
+    data: Data, settings: Settings, alphas: Floats, n_points: int, rough: bool
+) -> Iterator[tuple[Solver, Solution, Floats]]:
     problem = settings.problem(data)
     solver, columns = settings.opened_solver(problem, Monitor(), alphas[0]), problem.rows.columns()
-    for solution in follow(solver, alphas):
+    if settings.finish and alphas[0] > 0:
+        plan(solver, n_points)
+    for solution in follow(solver, alphas, rough and not settings.debias):
         w = solution.state.w
-        yield report(solver, solution, refit(problem, w != 0, columns) if settings.debias else w)
+        yield solver, solution, refit(problem, w != 0, columns) if settings.debias else w
 
 
 def _mean_squared_errors(data: Data, test: Indices, coefs: Floats, intercepts: Floats) -> Floats:
@@ -70,8 +83,11 @@ def _mean_squared_errors(data: Data, test: Indices, coefs: Floats, intercepts: F
 
 
 def measure_solve(data: Data, settings: Settings) -> tuple[int, float]:
-    """Return the counted work and the seconds of a cold fit of all targets."""
-    started = time.perf_counter()
-    settings = replace(settings, debias=False, verbose=0)
-    fits = (fit_target(target, settings)[0] for target in data.each_target())
-    return sum(fit.work for fit in fits), time.perf_counter() - started
+    """Return the counted work and the seconds of a cold fit of all targets, rough if alpha > 0."""
+    started, work = time.perf_counter(), 0
+    for target in data.each_target():
+        problem, alpha = settings.problem(target), settings.first_alpha
+        solver = settings.opened_solver(problem, Monitor(), alpha)
+        solve(solver, alpha, problem.origin(), rough=True)
+        work += solver.monitor.work
+    return work, time.perf_counter() - started

@@ -36,7 +36,7 @@ class Evidence:
         size = int(significant(contributions, 100 * self.problem.tolerance.at(w)).sum())
         return self._is_few(size, int(self._telling[self.samples.rows].sum()))
 
-    def is_convincing(self, exact: Solution) -> bool:
+    def is_convincing(self, solver: Solver, exact: Solution) -> bool:
         """With a coarse y, noise leaves many rows as they were, and rare columns fit the rest."""
         problem, size = self.problem, exact.size
         if self._predicts_many_values(size):
@@ -45,7 +45,7 @@ class Evidence:
             return True
         if size > LEVERAGE_LIMIT or not problem.rows.most_rows:
             return False
-        return not LeaveOneOut(problem, self.samples).some_row_fits_itself(exact.state.w)
+        return not LeaveOneOut(solver, self.samples).some_row_fits_itself(exact.state.w)
 
     def prefers(self, solver: Solver, alpha: float) -> bool:
         """Whether, over the folds, fits at this alpha clearly predict better than exact ones."""

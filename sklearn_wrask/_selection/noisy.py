@@ -9,7 +9,7 @@ from .._solver.problem import Solution
 from .._solver.solve import solve
 from .path import RATIO, Point
 from .samples import Samples
-from .scores import LEVERAGE_LIMIT, LeaveOneOut, Score, generalised_cv, held_out_errors
+from .scores import LEVERAGE_LIMIT, SMALL_PANEL, LeaveOneOut, Score, generalised_cv, held_out_errors
 from .sharpness import is_spread, with_sharper_lam
 from .walk import Choice, Search, Walk, walk
 
@@ -24,30 +24,34 @@ def best_on_a_path(
 ) -> Walk:
     """GCV if the rows are even, or else leave-one-out, or else a fold that is held out."""
     walk_by = partial(walk, solver, n_rows=samples.effective_count, search=search)
-    leave_one_out = LeaveOneOut(solver.problem, samples)
+    leave_one_out = LeaveOneOut(solver, samples)
+    short_walk_by = partial(walk_by, most_columns=LEVERAGE_LIMIT // 2)  # The next may double.
 
     def gcv(solver: Solver, point: Point) -> Score:
         visit(point.solution)
         return generalised_cv(solver, samples, point)
 
     def leverages(solver: Solver, point: Point) -> Score:
+        if point.solution.size > LEVERAGE_LIMIT:
+            return gcv(solver, point)
         visit(point.solution)
         return leave_one_out.score(point.solution)
 
     if not solver.problem.rows.most_rows:
         return walk_by(gcv)
     if uneven := samples.has_uneven_weights:
-        path = walk_by(leverages, most_columns=LEVERAGE_LIMIT)
+        path = short_walk_by(leverages)
     else:
-        path = walk_by(gcv, most_columns=LEVERAGE_LIMIT)
-        uneven = not path.exact and leave_one_out.overrules(*path.best)
+        path = short_walk_by(gcv)
+        judge = LeaveOneOut(solver, samples, SMALL_PANEL) if path.cut_short else leave_one_out
+        uneven = not path.exact and judge.overrules(*path.best)
         if uneven and not path.cut_short:
-            path = walk_by(leverages, most_columns=LEVERAGE_LIMIT)
+            path = short_walk_by(leverages)
     if not path.cut_short:
         return path
     path = walk_by(gcv, start=path.last)
     # With fewer rows than columns in the fit, it is a ridge, which evens the rows out.
-    if uneven and not path.exact and len(samples.rows) > LEVERAGE_LIMIT:
+    if uneven and not path.exact and len(samples.rows) > LEVERAGE_LIMIT // 2:
         path = _checked_on_a_fold(solver, samples, path)
         visit(path.best.solution)
     return path
@@ -77,5 +81,5 @@ def _checked_on_a_fold(solver: Solver, samples: Samples, path: Walk) -> Walk:
     alpha, by_gcv = growth * best.solution.alpha, path.best.solution.alpha
     if RATIO**1.5 < alpha / by_gcv < RATIO**-1.5:  # They agree, and GCV has seen more rows.
         return path
-    solution = solve(solver, alpha, solver.problem.origin())
+    solution = solve(solver, alpha, solver.problem.origin(), rough=True)
     return path._replace(best=Choice(solution, best.score), scorer=None)

@@ -1,14 +1,19 @@
 """A warm-started walk down the values of alpha."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._solver.method import Solver
-from .._solver.problem import Solution, norm
+from .._solver.problem import Solution
 from .._solver.solve import solve
+from .._solver.sweeps import PATH_POINTS, plan
+from .._types import Floats
 
 RATIO = 0.7
 _MAX_POINTS = 300
+# After a misfit has fallen to these shares in a step, the best alpha is three or four steps away.
+_HURRIED_FALLS = (0.77, 0.72)
 # Without block steps, a point may take this share of the row steps that are left.
 _STEP_SHARE = 0.05
 
@@ -20,41 +25,56 @@ class Point:
     exhausted: bool  # No smaller alpha would fit noticeably better.
 
 
-def solve_point(solver: Solver, alpha: float, start: Solution) -> Point:
-    problem = solver.problem
-    solution = solve(solver, alpha, start, int(_STEP_SHARE * solver.steps_left))
-    state = solution.state
-    if solution.status == "converged":
-        misfit = alpha * norm(state.u)
-    else:
-        misfit = norm(problem.residual(state, 0.0))
-    # alpha·z is Xᵀ(y - Xw), and a column of pure noise would have a cosine of 1/√m.
-    cosine = alpha * (problem.penalty.pull(state.z) * problem.inverse_column_norms).max()
-    exhausted = cosine <= 1e-3 * misfit / (problem.n_equations + 1) ** 0.5
-    return Point(solution, misfit, exhausted or misfit <= problem.tolerance.at(state.w))
+def solve_point(solver: Solver, alpha: float, start: Solution, rough: bool = False) -> Point:
+    solution = solve(solver, alpha, start, int(_STEP_SHARE * solver.steps_left), rough)
+    return _point(solution, start.misfit if rough and start.status == "rough" else math.inf)
 
 
-def geometric_path(solver: Solver, start: Solution | None = None) -> Iterator[Point]:
-    """From a solution, or from where w is zero, until nothing is left to fit."""
-    solution = start or solver.problem.origin()
+def _point(solution: Solution, misfit_before: float = math.inf) -> Point:
+    problem, (_, z, w), misfit = solution.problem, solution.state, solution.misfit
+    noise, penalty = misfit / math.sqrt(problem.n_equations + 1), problem.penalty
+    # alpha·z is Xᵀ(y - Xw), without what a rough solve left. Pure noise would give a pull of 1.
+    pull = solution.alpha * (penalty.pull(w + penalty.clip(z)) * problem.inverse_column_norms).max()
+    is_level = pull <= 0.1 * noise and misfit_before**2 - misfit**2 <= 0.1 * noise**2
+    exhausted = is_level or pull <= 1e-3 * noise or misfit <= problem.tolerance.at(w)
+    return Point(solution, misfit, exhausted)
+
+
+def geometric_path(
+    solver: Solver, start: Solution | None = None, hurry: bool = False
+) -> Iterator[Point]:
+    """From a solution, or from where w is zero, until nothing is left to fit.
+
+    In a `hurry`, it skips values while the misfit is nearly all shrinkage.
+    """
+    if solver.method.finish:
+        plan(solver, PATH_POINTS)
     first = start.alpha if start else solver.problem.largest_alpha
-    for index in range(_MAX_POINTS):
-        point = solve_point(solver, first * RATIO**index, solution)
-        solution = point.solution
+    point = _point(start) if start else solve_point(solver, first, solver.problem.origin(), True)
+    index, stride = 0, 1
+    while index < _MAX_POINTS:
         yield point
         if point.exhausted or (solver.steps_left <= 0 and not solver.method.finish):
             return
+        index, before = index + stride, point.misfit
+        point = solve_point(solver, first * RATIO**index, point.solution, rough=True)
+        if hurry and solver.method.finish and 10 * point.solution.size < solver.problem.n_equations:
+            stride = 1 + sum(point.misfit < before * fall**stride for fall in _HURRIED_FALLS)
+        else:  # A fit with many columns follows alpha down whether or not that is wise.
+            stride = 1
 
 
-def follow(solver: Solver, alphas: Iterable[float]) -> Iterator[Solution]:
+def follow(solver: Solver, alphas: Floats, rough: bool = False) -> Iterator[Solution]:
     """Solve at given, falling values. Each has the whole budget of row steps."""
     solution = solver.problem.origin()
+    if solver.method.finish and alphas[0] > 0:
+        plan(solver, len(alphas))
     for alpha in alphas:
-        yield (solution := solve(solver, float(alpha), solution, solver.method.max_iter))
+        yield (solution := solve(solver, float(alpha), solution, solver.method.max_iter, rough))
 
 
 def completed(solver: Solver, solution: Solution) -> Solution:
-    """Spend the row steps that are left on a point that its share did not solve."""
-    if solution.status != "max_iter":
+    """Solve a point that is rough, or for which its share of the row steps was not enough."""
+    if solution.status not in ("max_iter", "rough"):
         return solution
     return solve(solver.on(solution.problem), solution.alpha, solution)

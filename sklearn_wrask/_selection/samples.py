@@ -56,9 +56,9 @@ class Samples:
     def has_uneven_weights(self) -> bool:
         return bool(self.votes.max() * self.effective_count > _UNEVEN)
 
-    def errors(self, residual: Floats) -> Floats:
-        """The unweighted error of each distinct row, from a weighted residual."""
-        return residual[self.rows] / self._root_weight[self.rows]
+    @property
+    def votes_follow_weights(self) -> bool:
+        return bool(np.abs(self.votes - self.weights / self.weights.sum()).sum() < 0.01)
 
     def panel(self, size: int) -> tuple[Indices, Floats]:
         """At most `size` positions among the distinct rows, with votes that stand for them all."""

@@ -6,16 +6,18 @@ import numpy as np
 
 from .._solver.method import Solver
 from .._solver.newton import degrees_of_freedom
-from .._solver.problem import Problem, Solution, norm
+from .._solver.problem import Solution, norm
 from .._solver.systems import Factor
 from .._types import Floats
 from .path import Point
 from .samples import Samples
 
 #: The most columns for which leverages are computed. They cost its square for each row.
-LEVERAGE_LIMIT = 1200
+LEVERAGE_LIMIT = 800
 # Leverages are computed on at most this many rows, which stand for the rest.
-_PANEL = 2000
+_PANEL = 1500
+#: Enough to notice uneven rows, if there are enough of them to matter in a large fit.
+SMALL_PANEL = 400
 _SMALLEST_SLACK = 1e-12
 # Rows are uneven if one has this many times the mean leverage, or nearly fits itself,
 _UNEVEN, _SELF_FITTING = 3.0, 0.9
@@ -41,13 +43,16 @@ def generalised_cv(solver: Solver, samples: Samples, point: Point) -> Score:
 class LeaveOneOut:
     """Each row's error had it been left out, from its own leverage (Rad and Maleki, 2020)."""
 
-    def __init__(self, problem: Problem, samples: Samples) -> None:
-        self._problem, self._samples, self._columns = problem, samples, problem.rows.columns()
-        self._panel, self._votes = samples.panel(_PANEL)
+    def __init__(self, solver: Solver, samples: Samples, panel: int = _PANEL) -> None:
+        self._problem, self._samples, self._columns = solver.problem, samples, solver.columns
+        self._panel, self._votes = samples.panel(panel)
 
     def overrules(self, solution: Solution, gcv: Score) -> bool:
         """Whether the rows are too uneven for GCV, in the fit that it scored."""
-        if solution.size > LEVERAGE_LIMIT:
+        squares = self._problem.statistics.row_squares
+        # With so little leverage to share out, no row can have enough to matter.
+        is_negligible = 2 * gcv.leverage * squares.max() < _AGREEMENT * squares.mean()
+        if is_negligible or solution.size > LEVERAGE_LIMIT:
             return False
         score, leverages = self._score(solution)
         uneven = leverages.max() > min(_UNEVEN * score.leverage, _SELF_FITTING)
@@ -55,18 +60,18 @@ class LeaveOneOut:
 
     def some_row_fits_itself(self, w: Floats) -> bool:
         """Whether least squares on the support of w would fit some row whatever its target."""
-        return bool(self.left_out(w, 0.0, np.zeros(len(self._panel)))[1].max() > 1 - 1e-6)
+        return bool(self.left_out(w, 0.0)[2].max() > 1 - 1e-6)
 
     def score(self, solution: Solution) -> Score:
         return self._score(solution)[0]
 
     def _score(self, solution: Solution) -> tuple[Score, Floats]:
-        samples, columns, votes, w = self._samples, self._columns, self._votes, solution.state.w
-        columns.select(w != 0)
-        errors = samples.errors(self._problem.target - columns.dot(w[columns.indices]))
-        fitted, seen = float(samples.votes @ errors**2), errors[self._panel]
-        left_out, leverages = self.left_out(w, solution.alpha, seen)
+        samples, votes = self._samples, self._votes
+        seen, left_out, leverages = self.left_out(solution.state.w, solution.alpha)
         optimism, leverage = votes * (left_out**2 - seen**2), float(votes @ leverages)
+        fitted = float(votes @ seen**2)
+        if len(votes) < len(samples.rows) and samples.votes_follow_weights:
+            fitted = solution.misfit**2 / self._problem.rows.total_weight  # Over all rows.
         # Alone it is jagged, since a few rows dominate it. GCV's smooth estimate steadies it.
         pooled = fitted / max(1 - leverage, _SMALLEST_SLACK) ** 2
         # One standard error is added, so that the least of many estimates is not a lucky one.
@@ -74,17 +79,19 @@ class LeaveOneOut:
         error = (fitted + optimism.sum() + pooled) / 2 + doubt
         return Score(error, leverage, doubt), leverages
 
-    def left_out(self, w: Floats, alpha: float, errors: Floats) -> tuple[Floats, Floats]:
-        """From the errors of the panel's rows, those had each been left out, and the leverages."""
-        rows, columns, samples = self._problem.rows, self._columns, self._samples
-        weights = samples.weights[self._panel]
+    def left_out(self, w: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
+        """For the panel's rows: their errors, those had each been left out, and their leverages."""
+        problem, rows, columns = self._problem, self._problem.rows, self._columns
+        weights, at = self._samples.weights[self._panel], self._samples.rows[self._panel]
         leverages = rows.centred * weights / rows.total_weight
-        columns.select(w != 0)
-        w = w[columns.indices]
-        if not len(w):
-            return errors / np.maximum(1 - leverages, _SMALLEST_SLACK), leverages
-        B = rows.entries(samples.rows[self._panel], columns.indices)
-        inverse = Factor.of(columns.gram(), alpha, np.arange(len(w))).inverse()
+        errors = problem.y[at] - problem.target_mean
+        columns.add((w != 0).nonzero()[0])
+        (active,) = w[columns.indices].nonzero()
+        if not len(active):
+            return errors, errors / np.maximum(1 - leverages, _SMALLEST_SLACK), leverages
+        B, w = rows.entries(at, columns.indices[active]), w[columns.indices[active]]
+        inverse = Factor.of(columns.gram(), alpha, active).inverse()
+        errors -= B @ w
         influence = B @ inverse
         leverages += weights * np.einsum("ij,ij->i", influence, B)
         slack = np.maximum(1 - leverages, _SMALLEST_SLACK)
@@ -95,7 +102,7 @@ class LeaveOneOut:
         first, each = moves.argmax(axis=1), np.arange(len(B))
         before = 1 / np.maximum(moves[each, first], 1.0)
         freed = weights * influence[each, first] ** 2 / inverse.diagonal()[first]
-        return errors * (before / slack + (1 - before) / (slack + freed)), leverages
+        return errors, errors * (before / slack + (1 - before) / (slack + freed)), leverages
 
 
 def held_out_errors(samples: Samples, fit: Solution) -> Floats:

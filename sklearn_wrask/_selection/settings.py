@@ -39,13 +39,15 @@ class Settings:
     def problem(self, data: Data) -> Problem:
         """Pose the problem of the one target in `data`."""
         (y,) = data.targets
-        rows = make_rows(data.X, data.weights, self.fit_intercept)
+        like = data.posed[0] if data.posed else None
+        rows = like.rows if like else make_rows(data.X, data.weights, self.fit_intercept)
         is_given = not isinstance(self.lam, str)
         penalty = Penalty(float(self.lam) if is_given else 0.0, self.positive, rows.shape[1])
         try:
-            problem = Problem.build(rows, y, penalty, self.tol, data.precision)
+            problem = Problem.build(rows, y, penalty, self.tol, data.precision, like)
         except NotFiniteError:
             raise NotFiniteError(data.name) from None
+        data.posed[:] = [problem]
         _, squares, correlation = problem.statistics
         return (
             problem

@@ -1,7 +1,5 @@
 """When the automatic lam is too small: the ½w² term spreads a fit over similar columns."""
 
-import numpy as np
-
 from .._solver.method import Solver
 from .._solver.problem import Solution
 from .._solver.systems import Factor
@@ -22,7 +20,8 @@ def is_spread(solver: Solver, solution: Solution) -> bool:
     most = min(LEVERAGE_LIMIT, problem.rows.gram_limit)
     if not (solver.method.finish and alpha and 1 < solution.size <= most):
         return False
-    columns.select(w != 0)
-    share = alpha * Factor.of(columns.gram(), alpha, np.arange(len(columns))).inverse_diagonal()
-    if_orthogonal = alpha / (problem.statistics.column_squares[columns.indices] + alpha)
+    columns.add((w != 0).nonzero()[0])
+    (active,) = w[columns.indices].nonzero()
+    share = alpha * Factor.of(columns.gram(), alpha, active).inverse_diagonal()
+    if_orthogonal = alpha / (problem.statistics.column_squares[columns.indices[active]] + alpha)
     return bool((share - if_orthogonal).max() > _NOTICEABLE)

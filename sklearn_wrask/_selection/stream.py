@@ -148,7 +148,14 @@ def _with_mean_row(batch: Data, past: Stream) -> Data:
         X = np.vstack([np.asarray(batch.X[:]), past.x_mean])
     weights = np.ones(batch.X.shape[0]) if batch.weights is None else batch.weights
     targets = np.append(batch.targets, past.y_mean)[None]
-    return replace(batch, X=X, targets=targets, weights=np.append(weights, past.total_weight))
+    return replace(
+        batch,
+        X=X,
+        targets=targets,
+        weights=np.append(weights, past.total_weight),
+        posed=[],
+        n_sharing=1,
+    )
 
 
 def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> Stream:

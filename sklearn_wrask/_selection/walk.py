@@ -16,6 +16,8 @@ _LARGEST_LEVERAGE = 0.75
 _RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
+# On many rows, GCV is smooth and each point is dear. Any rise over this many then ends the walk.
+_MANY_DF = 100.0
 _POINTS_BETWEEN_SEARCHES = 5
 # Where row steps leave a residual above this share of the misfit, an estimate means nothing.
 _TRUSTED = 0.5
@@ -52,14 +54,12 @@ def walk(
     most_columns: float = math.inf,
     start: Solution | None = None,
 ) -> Walk:
-    points = geometric_path(solver, start)
+    points = geometric_path(solver, start, hurry=True)
     point = next(points)
     best = Choice(point.solution, scorer(solver, point))
     last, errors, next_search = point, [best.score.error], 0
     for index, point in enumerate(points):
         solution = point.solution
-        if solution.size > most_columns:
-            return Walk(best, last.solution, scorer, cut_short=True)
         score = scorer(solver, point)
         unsolved = solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
         if unsolved or score.leverage >= _LARGEST_LEVERAGE:
@@ -75,6 +75,8 @@ def walk(
             if exact := search(solution):
                 return Walk(best, solution, scorer, exact=exact)
             next_search = index + _POINTS_BETWEEN_SEARCHES
+        if solution.size > most_columns:
+            return Walk(best, solution, scorer, cut_short=True)
         last = point
 
     problem, w = solver.problem, point.solution.state.w
@@ -90,6 +92,8 @@ def _has_risen(best: Score, score: Score, n_rows: float) -> bool:
     extra_df = n_rows * (score.leverage - best.leverage)
     if extra_df < _FEWEST_EXTRA_DF:
         return False
+    if extra_df > _MANY_DF and n_rows > _FEW_ROWS and not score.doubt:
+        return True
     noise = math.sqrt(extra_df) / (n_rows * (1 - score.leverage))
     return score.error - 3 * max(score.doubt - best.doubt, 0.0) > best.error * math.exp(
         _RISE * noise

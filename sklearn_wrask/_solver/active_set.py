@@ -14,8 +14,15 @@ _MAX_REFINEMENTS = 4
 _ROUNDING = 100 * EPS  # Of z, relative to itself.
 # A round may double the working set, or add this many columns.
 _FEWEST_CANDIDATES = 32
+# Beyond this many it grows more slowly, since each costs a row of the Gram matrix.
+_MANY = 100
 # Bounds one call of the kernel to a fraction of a second, for Ctrl-C.
 _WORK_PER_CALL = 12_000_000
+
+
+def capacity(problem: Problem) -> int:
+    """Well beyond the number of rows, the Newton system is smaller on the side of the rows."""
+    return min(problem.rows.gram_limit, max(5 * problem.n_equations // 4, 300))
 
 
 def pivot(
@@ -28,31 +35,30 @@ def pivot(
     """
     problem, columns = solver.problem, solver.columns
     (u, z, w), (support,) = state._replace(w=state.w.copy()), (state.w != 0).nonzero()
-    # Well beyond the number of rows, the Newton system is smaller on the side of the rows.
-    capacity = min(problem.rows.gram_limit, max(5 * problem.n_equations // 4, 300))
-    if len(support) > capacity or not capacity:
+    most = capacity(problem)
+    if len(support) > most or not most:
         return None
     columns.add(support)
     if not len(columns):
-        columns.add(solver.seeds[: capacity // 2])
+        columns.add(solver.seeds[: most // 2])
         nominate(solver, problem.statistics.correlation, w, 0.0)
     nominate(solver, z, w, reach)
     fitted, refinements = columns.dot(w[columns.indices]), 0
     for _ in range(_MAX_ROUNDS):
         members, gap = columns.indices, target - fitted - ridge * u
         gradient = ridge * (w[members] - z[members]) - columns.tdot(gap)
-        change = _minimise(solver, w[members], gradient, ridge, ridge)
+        change = minimise_on(solver, w[members], gradient, ridge, ridge)
         w[members] += change
         u = u + (gap - columns.dot(change)) / ridge
         z, fitted = problem.z_of(u), columns.dot(w[members])
         solver.monitor.work += problem.rows.pass_work
-        if np.count_nonzero(w[members]) > capacity:
+        if np.count_nonzero(w[members]) > most:
             return None
         if nominate(solver, z, w, 1.0, problem.z_rounding(u)):
             continue
         refinements += 1
         if (
-            _mismatch(problem, State(u, z, w), columns.indices) <= 0
+            mismatch(problem, State(u, z, w), columns.indices) <= 0
             or refinements > _MAX_REFINEMENTS
         ):
             break
@@ -73,7 +79,7 @@ def certify(solver: Solver, found: Solution) -> Solution | None:
     worst, strikes = np.inf, 0
     while strikes < _MAX_REFINEMENTS and len(columns) <= problem.rows.gram_limit:
         members = columns.indices
-        change = _minimise(solver, v[members], (w - z)[members], 0.0, 1.0)
+        change = minimise_on(solver, v[members], (w - z)[members], 0.0, 1.0)
         v[members] += change
         u = u - columns.dot(change)
         z, rounding = problem.z_of(u), problem.z_rounding(u)
@@ -83,7 +89,7 @@ def certify(solver: Solver, found: Solution) -> Solution | None:
             break
         if nominate(solver, z, v, 1.0, rounding):
             continue
-        if (miss := _mismatch(problem, State(u, z, w), columns.indices)) <= 1e-11 * size:
+        if (miss := mismatch(problem, State(u, z, w), columns.indices)) <= 1e-11 * size:
             return found._replace(state=State(u, z, w), status="converged")
         worst, strikes = min(worst, miss), strikes + (not miss < 0.5 * worst)
     return None
@@ -92,10 +98,14 @@ def certify(solver: Solver, found: Solution) -> Solution | None:
 def nominate(solver: Solver, z: Floats, w: Floats, reach: float, slope: float = 0.0) -> int:
     """Add the columns whose z is furthest out, and drop idle ones. Say how many are out."""
     problem, columns = solver.problem, solver.columns
+    if columns.is_complete:
+        return 0
     active = w[columns.indices] != 0
     n_active = int(np.count_nonzero(active))
-    count = max(n_active, _FEWEST_CANDIDATES)
-    if len(columns) > n_active + 2 * (n_idle := max(count, 2 * _FEWEST_CANDIDATES)):
+    count = max(min(n_active, _MANY + n_active // 4), _FEWEST_CANDIDATES)
+    if problem.rows.is_dear:  # Then a pass costs more than any such row.
+        count = max(2 * n_active, _MANY)
+    if len(columns) > n_active + 2 * (n_idle := max(count // 2, 2 * _FEWEST_CANDIDATES)):
         pull = np.where(active, np.inf, problem.penalty.pull(z[columns.indices]))
         keep = np.zeros(len(columns), dtype=bool)
         keep[largest(pull, n_active + n_idle)] = True
@@ -106,7 +116,7 @@ def nominate(solver: Solver, z: Floats, w: Floats, reach: float, slope: float = 
     return len(outside)
 
 
-def _mismatch(problem: Problem, state: State, members: Indices) -> float:
+def mismatch(problem: Problem, state: State, members: Indices) -> float:
     """By how much more than rounding error w differs from the shrunken z."""
     z, norms = state.z[members], problem.column_norms[members]
     rounding = _ROUNDING * np.abs(z) + problem.z_rounding(state.u) * norms
@@ -114,7 +124,7 @@ def _mismatch(problem: Problem, state: State, members: Indices) -> float:
     return float(mismatch.max(initial=0.0))
 
 
-def _minimise(solver: Solver, w: Floats, gradient: Floats, ridge: float, weight: float) -> Floats:
+def minimise_on(solver: Solver, w: Floats, gradient: Floats, ridge: float, weight: float) -> Floats:
     """The change in w that is optimal on the working set, with this weight on the 1-norm."""
     problem, members, gram = solver.problem, solver.columns.indices, solver.columns.gram()
     n_members, size, norms = len(members), int(np.count_nonzero(w)), problem.column_norms[members]

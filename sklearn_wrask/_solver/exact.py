@@ -28,7 +28,11 @@ def _settle(solver: Solver, start: Solution) -> Solution:
     if found.status == "converged":
         return found
     if not found.fits:
-        found = descend(solver, 0.0, start if start.state.u.any() else solver.problem.origin())
+        found = descend(
+            solver,
+            0.0,
+            start if start.state.u.any() and start.status != "rough" else solver.problem.origin(),
+        )
     found = _without_dust(solver, found)
     if found.status == "converged" or (found.status == "stalled" and not found.fits):
         return found

@@ -39,6 +39,11 @@ class Solver:
         """The working set. It is kept between solves only to spare work on its Gram matrix."""
         return self.problem.rows.columns()
 
+    @cached_property
+    def spare_columns(self) -> Columns:
+        """For work on the support alone, which would empty the working set."""
+        return self.problem.rows.columns()
+
     @property
     def steps_left(self) -> int:
         return self.method.max_iter - self.monitor.n_iter

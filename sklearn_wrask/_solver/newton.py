@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._rows.columns import Columns, Product
-from .._types import Floats
+from .._types import Floats, Indices
 from .method import Solver
 from .problem import Problem, State, norm
 from .systems import Factor, NormalEquations, conjugate_gradients, estimate_trace
@@ -15,6 +15,8 @@ _MAX_STEPS = 60
 _FORCING = 0.02
 # Traces of larger matrices are estimated.
 _EXACT_TRACE_SIZE = 150
+# Beyond this size, a few steps of conjugate gradients cost less than a factor.
+_FACTORED_SIZE, _TRACE_RTOL = 600, 0.15
 
 
 def newton(
@@ -24,7 +26,7 @@ def newton(
 
     With B the active columns, each step solves (ridge·I + BBᵀ)d = gap, and goes exactly along d.
     """
-    problem, penalty, columns = solver.problem, solver.problem.penalty, solver.columns
+    problem, penalty, columns = solver.problem, solver.problem.penalty, solver.spare_columns
     u, z, _ = state
     for step in range(_MAX_STEPS + 1):
         w = penalty.shrink(z)
@@ -48,23 +50,41 @@ def newton(
 def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
     """Σ σ²/(σ² + ridge) over the singular values of the active columns."""
     problem, columns, (support,) = solver.problem, solver.columns, (w != 0).nonzero()
+    rows, size = problem.rows, len(support)
     columns.add(support)
-    if len(columns) <= problem.rows.gram_limit and len(support) <= 2 * problem.rows.shape[0]:
+    is_small = size <= rows.quick_gram_limit and len(columns) <= rows.gram_limit
+    if is_small and size <= 2 * rows.shape[0]:
         (active,) = w[columns.indices].nonzero()
+        if size > _FACTORED_SIZE:
+            solve = partial(_solve_within, columns.gram(), active, ridge)
+            return size - ridge * estimate_trace(solve, columns.indices[active])
         factor = Factor.of(columns.gram(), ridge, active)
-        if len(active) <= _EXACT_TRACE_SIZE:
-            return len(active) - ridge * float(factor.inverse_diagonal().sum())
-        return len(active) - ridge * estimate_trace(factor.solve, columns.indices[active])
+        if size <= _EXACT_TRACE_SIZE:
+            return size - ridge * float(factor.inverse_diagonal().sum())
+        return size - ridge * estimate_trace(factor.solve, columns.indices[active])
+    columns = solver.spare_columns
     columns.select(w != 0)
-    if len(columns) < problem.rows.shape[0]:
+    if size < rows.shape[0]:
         normal = NormalEquations(columns, problem.column_norms, 0, ridge)
-        return len(columns) - ridge * estimate_trace(
-            partial(normal.solve, rtol=1e-2), columns.indices
+        return size - ridge * estimate_trace(
+            partial(normal.solve, rtol=_TRACE_RTOL), columns.indices
         )
     if factor_by_row := _factor_by_row(problem, columns, ridge):
         return factor_by_row.size - ridge * float(factor_by_row.inverse_diagonal().sum())
     inverse = _inverse(problem, columns, ridge)
     return estimate_trace(lambda v: columns.tdot(inverse(columns.dot(v))), columns.indices)
+
+
+def _solve_within(gram: Floats, active: Indices, ridge: float, right_side: Floats) -> Floats:
+    """On some rows and columns of a Gram matrix, without a copy of them."""
+    size = active[-1] + 1
+    square, padded = gram[:size, :size], np.zeros(size)
+
+    def product(v: Floats) -> Floats:
+        padded[active] = v
+        return (square @ padded)[active] + ridge * v
+
+    return conjugate_gradients(product, gram.diagonal()[active] + ridge, right_side, _TRACE_RTOL)
 
 
 def _inverse(problem: Problem, B: Columns, ridge: float) -> Product:

@@ -12,7 +12,7 @@ from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
 from .._types import EPS, Floats, Indices
 
-Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback"]
+Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback", "rough"]
 
 # Of squared lengths. Beyond it, a residual within the default tolerance can ignore short rows.
 _UNEVEN = 1e6
@@ -71,9 +71,17 @@ class Problem:
     anchor: Floats | None = None  # The z that earlier batches of a stream left.
 
     @classmethod
-    def build(cls, rows: Rows, y: Floats, penalty: Penalty, tol: float, precision: float) -> Self:
-        """`precision` is the relative rounding of the data."""
-        target, y_mean, statistics = _posed(rows, y)
+    def build(
+        cls,
+        rows: Rows,
+        y: Floats,
+        penalty: Penalty,
+        tol: float,
+        precision: float,
+        like: "Problem | None" = None,
+    ) -> Self:
+        """`precision` is the relative rounding of the data. A problem `like` it spares the scan."""
+        target, y_mean, statistics = _posed(rows, y, like)
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
                 raise NotFiniteError
@@ -195,7 +203,16 @@ class Solution(NamedTuple):
     state: State
     alpha: float
     status: Status
-    residual: float  # Its norm.
+    residual: float  # Its norm. A "rough" solution has its misfit here, and may have an empty u.
+
+    @property
+    def misfit(self) -> float:
+        """‖target - Xw‖."""
+        if self.status == "rough" or self.alpha in (0, math.inf):
+            return self.residual
+        if self.status == "converged":
+            return self.alpha * norm(self.state.u)
+        return norm(self.problem.residual(self.state, 0.0))
 
     @property
     def fits(self) -> bool:
@@ -206,14 +223,17 @@ class Solution(NamedTuple):
         return int(np.count_nonzero(self.state.w != 0))
 
 
-def _posed(rows: Rows, y: Floats) -> tuple[Floats, float, Statistics]:
+def _posed(rows: Rows, y: Floats, like: Problem | None = None) -> tuple[Floats, float, Statistics]:
     """Centre and weight y, and scan X."""
     mean = 0.0
     if rows.centred:  # Differences from one entry make the mean of a constant exact.
         mean = y[np.argmax(rows.root_weight)]
         mean += rows.root_weight**2 @ (y - mean) / rows.total_weight
     target = rows.weigh(y - mean if rows.centred else y)
-    return target, float(mean), rows.scan(target)
+    if like is None:
+        return target, float(mean), rows.scan(target)
+    correlation = like.statistics.correlation if np.array_equal(y, like.y) else rows.tdot(target)
+    return target, float(mean), like.statistics._replace(correlation=correlation)
 
 
 def _spread(squares: Floats) -> float:

@@ -8,7 +8,9 @@ from .._types import Floats, Indices
 from .blocks import choose_rows
 from .method import Solver
 from .problem import Problem, Solution, norm
+from .stepwise import sufficient_columns
 from .support import SupportSolver
+from .sweeps import PATH_POINTS, is_inconsistent, plan
 
 # With a smaller first block, a fit on 20000×60 takes a quarter longer.
 _FEWEST_ROWS = 200
@@ -16,11 +18,29 @@ _FEWEST_ROWS = 200
 
 def search(solver: Solver, start: Solution) -> Solution:
     """Look for a sparse exact fit and its proof: on blocks of rows first, if X is tall."""
+    problem, columns = solver.problem, solver.columns
+    seeds = sufficient_columns(problem, columns.gram()) if columns.is_complete else None
+    if seeds is None and is_inconsistent(solver):
+        return problem.unproved(start.state.w, math.inf)
+    support, found = SupportSolver(solver), None
+    if seeds is None:
+        seeds = problem.strongest_columns(start.state.w) if start.size else support.first_guess()
+    if (size := _first_size(problem)) <= _most_rows(problem):
+        found, seeds = _search_blocks(solver, seeds, size)
+        if found and found.status == "converged":
+            return found
+        # The path that follows a failure would need the Gram matrix too, and it spares the passes.
+        if not found and plan(solver, PATH_POINTS) and is_inconsistent(solver):
+            return problem.unproved(start.state.w, math.inf)
+    found = found or support.search(seeds)
+    return (found.fits and support.certify(found)) or found
+
+
+def _search_blocks(solver: Solver, seeds: Indices, size: int) -> tuple[Solution | None, Indices]:
+    """Return a fit of all rows, with its proof if the blocks gave one, and the best seeds."""
     problem, rows = solver.problem, solver.problem.rows
-    n_columns, most = rows.shape[1], min(rows.n_present // 3, rows.most_rows)
-    support = SupportSolver(solver)
-    seeds = problem.strongest_columns(start.state.w) if start.size else support.first_guess()
-    chosen, residual, size = np.empty(0, np.intp), problem.target, _first_size(problem)
+    n_columns, most = rows.shape[1], _most_rows(problem)
+    chosen, residual = np.empty(0, np.intp), problem.target
     fitting: Solution | None = None
     for turn in range(most):
         if size > most:
@@ -43,10 +63,14 @@ def search(solver: Solver, start: Solution) -> Solution:
         if fitting and (proved := block.certify(fitting)):
             u = np.zeros(rows.shape[0])  # A proof on some rows holds for all that w fits.
             u[chosen] = block.problem.balanced(proved.state.u)
-            return proved._replace(state=proved.state._replace(u=u))
+            return proved._replace(state=proved.state._replace(u=u)), seeds
         size = max(2 * size, 2 * n_columns)
-    found = fitting or support.search(seeds)
-    return (found.fits and support.certify(found)) or found
+    return fitting, seeds
+
+
+def _most_rows(problem: Problem) -> int:
+    """A block of more would spare too little."""
+    return min(problem.rows.n_present // 3, problem.rows.most_rows)
 
 
 def _first_size(problem: Problem) -> int:

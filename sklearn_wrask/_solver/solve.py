@@ -10,6 +10,12 @@ from .method import Solver
 from .problem import Problem, Solution, State, norm
 from .proximal import descend
 from .row_steps import RowSteps
+from .sweeps import suits_newton_steps, sweep_to
+
+# On fewer entries, Python's own work outweighs what sweeps save.
+_WORTH_SWEEPING = 100_000
+# Sweeps need a start that is not far off, so alpha falls by at most this factor at once.
+_STRIDE = 0.3
 
 
 def open_fit(solver: Solver, alpha: float, start: Solution) -> tuple[Solver, Solution]:
@@ -26,8 +32,13 @@ def open_fit(solver: Solver, alpha: float, start: Solution) -> tuple[Solver, Sol
     return Solver(problem, solver.method, solver.rng, solver.monitor, seeds), start
 
 
-def solve(solver: Solver, alpha: float, start: Solution, max_steps: int | None = None) -> Solution:
-    """Solve at one alpha. Row steps alone get `max_steps`, or else what the fit has left."""
+def solve(
+    solver: Solver, alpha: float, start: Solution, max_steps: int | None = None, rough: bool = False
+) -> Solution:
+    """Solve at one alpha. Row steps alone get `max_steps`, or else what the fit has left.
+
+    A `rough` solution need only be good enough to be compared with those at other alphas.
+    """
     problem = solver.problem
     if start.status == "callback":
         return start
@@ -37,8 +48,26 @@ def solve(solver: Solver, alpha: float, start: Solution, max_steps: int | None =
         budget = solver.steps_left if max_steps is None else max_steps
         return RowSteps(solver, alpha, start.state).converge(budget)
     if alpha > 0 or problem.anchor is not None:
-        return descend(solver, alpha, start)
+        return _solve_penalised(solver, alpha, start, rough)
     return solve_exactly(solver, start)
+
+
+def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: bool) -> Solution:
+    """Sweeps first, Newton steps from where they stall, and Newton steps alone if those fail."""
+    problem = solver.problem
+    if problem.anchor is not None or problem.rows.pass_work < _WORTH_SWEEPING:
+        return descend(solver, alpha, start)
+    found = start
+    while True:
+        level = max(_STRIDE * min(found.alpha, problem.largest_alpha), alpha)
+        found = sweep_to(solver, level, found, rough or level > alpha)
+        if level == alpha or found.status == "stalled":
+            break
+    if found.status == "stalled" and suits_newton_steps(found):
+        found = descend(solver, alpha, found)
+    if found.status != "stalled":
+        return found
+    return descend(solver, alpha, problem.origin() if start.status == "rough" else start)
 
 
 def warm_start(problem: Problem, u: Floats, alpha: float) -> Solution:

@@ -6,7 +6,7 @@ leaves small coefficients on all of them. So a column is judged by what it adds 
 
 import numpy as np
 
-from .._kernels.cholesky import JITTER
+from .._kernels.forward import select_forward
 from .._rows.columns import Columns
 from .._types import Floats, Indices
 from .problem import Problem, Solution, norm
@@ -14,39 +14,39 @@ from .systems import Factor
 
 # A Gram matrix tracks a squared residual through this fall, and must then be given the true one.
 _TRACKED_FALL = 1e-10
+# The work grows with the square of this, and is lost on noisy data.
+_MOST_AT_ONCE = 100
 
 
 def fewest_columns(problem: Problem, dusty: Floats) -> Solution | None:
     """Fit the target by few of the columns in this support, or return None if they cannot."""
     columns, tolerance = problem.rows.columns(), problem.tolerance.at(dusty)
     columns.select(dusty != 0)
-    size = len(columns)
-    gram = columns.gram()[:size, :size]
-    chosen: list[int] = []
-    halves, outside = np.empty((size, size)), gram.diagonal().copy()
-    w, residual = np.zeros(size), problem.target
+    gram, size, count = columns.gram(), len(columns), 0
+    state = gram.diagonal()[:size].copy(), np.empty((size, size)), np.empty(size, np.intp)
+    w, residual, chosen = np.zeros(size), problem.target, state[2]
     while (misfit := norm(residual)) > tolerance:
-        correlation, left, n_before = columns.tdot(residual), misfit**2, len(chosen)
-        while left > max(_TRACKED_FALL * misfit**2, tolerance**2):
-            independent = outside > 10 * JITTER * gram.diagonal()
-            gains = np.divide(correlation**2, outside, out=np.zeros(size), where=independent)
-            best, known = int(gains.argmax()), halves[: len(chosen)]
-            if not gains[best] > 0:
-                break
-            half = (gram[best] - known[:, best] @ known) / np.sqrt(outside[best])
-            correlation -= correlation[best] / half[best] * half
-            outside -= half**2
-            halves[len(chosen)], outside[best], left = half, 0.0, left - gains[best]
-            chosen.append(best)
-        if len(chosen) == n_before:
+        before, wanted = count, misfit**2 - max(_TRACKED_FALL * misfit**2, tolerance**2)
+        count, _ = select_forward(gram, columns.tdot(residual), *state, count, wanted)
+        if count == before:
             return None
-        w, residual = _least_squares(problem, columns, np.array(chosen))
-    if not chosen:
+        w, residual = _least_squares(problem, columns, chosen[:count])
+    if not count:
         return None
-    kept = _without_needless(columns.gram(), np.array(chosen), w, tolerance**2 - misfit**2)
+    kept = _without_needless(gram, chosen[:count], w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
     found = problem.unproved(columns.expand(w), norm(residual))
     return found if found.fits and problem.penalty.pull(w).min() >= 0 else None
+
+
+def sufficient_columns(problem: Problem, gram: Floats) -> Indices | None:
+    """A few columns that seem to fit the target, if the Gram matrix of all shows such at once."""
+    most = min(problem.n_equations // 2, _MOST_AT_ONCE)
+    state = problem.statistics.column_squares.copy(), np.empty((most, len(gram)))
+    chosen, wanted = np.empty(most, np.intp), (1 - _TRACKED_FALL) * problem.target_norm**2
+    correlation = problem.statistics.correlation.copy()
+    count, fits = select_forward(gram, correlation, *state, chosen, 0, wanted)
+    return chosen[:count] if fits else None
 
 
 def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple[Floats, Floats]:

@@ -70,7 +70,11 @@ class SupportSolver:
             if (size := norm(residual)) <= tolerance.at(w):
                 return self._polished(w, size)
             fall, last_size = size / last_size, size
-            if fall > _FAST_FALL and level == _LEAVE:
+            # A residual that collapsed and then stuck is noise. Make sure only if passes are cheap.
+            is_stuck = (
+                fall > _SLOW_FALL and 10 * size < self.problem.target_norm and level == _LEAVE
+            )
+            if (fall > _FAST_FALL and level == _LEAVE) or (is_stuck and self.rows.is_dear):
                 break
             # Neither the seeds nor a skim had the full view that a slow fall would count against.
             level = _LEAVE if fall > _SLOW_FALL and index and not skim else _ENTER
@@ -82,7 +86,7 @@ class SupportSolver:
                 if (size := norm(residual)) <= tolerance.at(w):
                     return self._polished(w, size)
             self._exchange(w, size, self._on_some_rows(residual, fall) if skim else residual, level)
-        return self.problem.unproved(w, math.inf)
+        return self.problem.unproved(w, size)
 
     def polish(self, w: Floats) -> Solution:
         """Make exact zeros of the coefficients that only fit rounding error, and refit the rest."""

@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._kernels import cholesky
 from .._rows.columns import Columns, Product
@@ -11,8 +11,11 @@ from .._types import Floats, Indices
 
 # Keeps the pivot of an all-zero column positive.
 _SMALLEST_RIDGE = 1e-290
+# From this size LAPACK is the faster, if it finds the matrix definite.
+_LAPACK_SIZE = 200
 _MAX_CG_STEPS = 1000
-_N_PROBES = 8
+# The error of a trace falls with its size as it does with the probes, so large ones need fewer.
+_MOST_PROBES, _PROBED_ENTRIES = 8, 1500
 
 
 class Factor:
@@ -26,6 +29,10 @@ class Factor:
         """Factorise the rows and columns in `order`, with room to grow to `room` of them."""
         side = max(len(order), room)
         R = np.empty((side, side))
+        if side == len(order) > _LAPACK_SIZE:
+            cholesky.take_square(R, gram, order, ridge)
+            if not dpotrf(R.T, lower=True, overwrite_a=True, clean=False)[1]:
+                return cls(R, side)
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
         return cls(R, len(order))
 
@@ -35,10 +42,15 @@ class Factor:
         return solution
 
     def inverse(self) -> Floats:
-        half = solve_triangular(self.R, np.eye(self.size), check_finite=False)
+        half = self._inverse_half()
         return half @ half.T
 
+    def _inverse_half(self) -> Floats:
+        return dtrtri(np.triu(self.R).T, lower=True, overwrite_c=True)[0].T
+
     def inverse_diagonal(self) -> Floats:
+        if self.size > _LAPACK_SIZE:
+            return np.square(self._inverse_half()).sum(axis=1)
         diagonal = np.empty(self.size)
         cholesky.inverse_diagonal(self.R, diagonal, np.empty(self.size))
         return diagonal
@@ -48,7 +60,8 @@ def estimate_trace(multiply: Product, labels: Indices) -> float:
     """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
     mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (mixed >> np.arange(40, 40 + _N_PROBES, dtype=np.uint64)[:, None]) & np.uint64(1)
+    n_probes = min(_PROBED_ENTRIES // len(labels) + 1, _MOST_PROBES)
+    bits = (mixed >> np.arange(40, 40 + n_probes, dtype=np.uint64)[:, None]) & np.uint64(1)
     return float(np.mean([probe @ multiply(probe) for probe in 2.0 * bits - 1.0]))
 
 

@@ -1,0 +1,127 @@
+"""Coordinate sweeps on a working set: cheap, and soon close, unless columns are nearly dependent.
+
+Each kernel makes at most `n_sweeps`. It returns their number, and whether what is left to gain
+seems to be within `goal`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Indices, Integer
+from .compile import helper, kernel, summing_helper
+from .step import shrink
+from .vectors import add_multiple
+
+# Visiting a sparse column costs as much as this many entries.
+_COLUMN_COST = 4
+
+
+@helper
+def _move(
+    w: float, correlation: float, square: float, ridge: float, low: float, high: float
+) -> float:
+    return shrink(correlation + square * w, ridge * low, ridge * high) / (square + ridge) - w
+
+
+@helper
+def _still_to_gain(gain: float, last_gain: float) -> float:
+    """The sum of the gains from this sweep on, if they keep falling at this rate."""
+    if gain == 0.0:
+        return 0.0
+    return gain / (1.0 - gain / last_gain) if gain < last_gain else math.inf
+
+
+@kernel
+def sweep_gram(
+    gram: Floats,
+    correlation: Floats,
+    edges: Floats,
+    ridge: float,
+    w: Floats,
+    goal: float,
+    n_sweeps: int,
+) -> tuple[int, bool]:
+    """`correlation` is that of the residual with each column, and is kept so."""
+    last_gain = 0.0
+    for sweep in range(n_sweeps):
+        gain = 0.0
+        for j in range(len(w)):
+            if w[j] != 0.0 or not ridge * edges[0, j] <= correlation[j] <= ridge * edges[1, j]:
+                square = gram[j, j]
+                move = _move(w[j], correlation[j], square, ridge, edges[0, j], edges[1, j])
+                w[j] += move
+                gain += (square + ridge) * move * move
+                add_multiple(correlation, -move, gram[j])
+        if _still_to_gain(gain, last_gain) <= goal:
+            return sweep + 1, True
+        last_gain = gain
+    return n_sweeps, False
+
+
+class SparseSweep(NamedTuple):
+    """Columns that are stored uncentred, with the residual of a fit by the centred ones."""
+
+    values: Floats
+    rows: Indices
+    starts: Indices
+    means: Floats
+    squares: Floats
+    total_weight: float
+    residual: Floats  # Without the share of the means,
+    shift: Floats  # which is this one number.
+    gains: Floats  # Scratch: each column's last gain for an entry read,
+    order: Indices  # and the columns to visit.
+
+
+@summing_helper
+def _visit(B: SparseSweep, count: Integer, edges: Floats, ridge: float, w: Floats) -> float:
+    total, shift = 0.0, B.shift[0]
+    for j in B.order[:count]:
+        start, stop = B.starts[j], B.starts[j + 1]
+        correlation = B.total_weight * B.means[j] * shift
+        for k in range(start, stop):
+            correlation += B.values[k] * B.residual[B.rows[k]]
+        move = _move(w[j], correlation, B.squares[j], ridge, edges[0, j], edges[1, j])
+        gain = (B.squares[j] + ridge) * move * move
+        B.gains[j], total = gain / (np.int64(stop - start) + _COLUMN_COST), total + gain
+        if move != 0.0:
+            w[j] += move
+            shift += move * B.means[j]
+            for k in range(start, stop):
+                B.residual[B.rows[k]] -= move * B.values[k]
+    B.shift[0] = shift
+    return total
+
+
+@kernel
+def sweep_sparse(
+    B: SparseSweep, edges: Floats, ridge: float, w: Floats, goal: float, n_sweeps: int
+) -> tuple[int, bool]:
+    """After each sweep, spend as much again on the columns that gained most for their entries.
+
+    Rare columns that share their rows converge slowly, and cost little. On text, plain sweeps
+    need over ten times the work.
+    """
+    last_gain, cost = 0.0, len(B.values) + _COLUMN_COST * len(w)
+    for sweep in range(n_sweeps):
+        for j in range(len(w)):
+            B.order[j] = j
+        first = _visit(B, np.int64(len(w)), edges, ridge, w)
+        gain = first
+        count, their_cost = np.int64(0), np.int64(1)
+        for j in range(len(w)):
+            if B.gains[j] * cost > first:
+                B.order[count] = j
+                count += 1
+                their_cost += np.int64(B.starts[j + 1] - B.starts[j]) + _COLUMN_COST
+        for _ in range(cost // their_cost if count else 0):
+            more = _visit(B, count, edges, ridge, w)
+            gain += more
+            if more < 0.01 * first:
+                break
+        if _still_to_gain(gain, last_gain) <= goal:
+            return sweep + 1, True
+        last_gain = gain
+    return n_sweeps, False
