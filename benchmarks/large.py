@@ -35,13 +35,13 @@ def planted(X, noise):
 
 @contextmanager
 def counting_passes(source_class):
-    """Yield a list that gains an entry for each pass over data that is not in memory."""
+    """Yield a list that gains the share of the blocks that each pass reads from storage."""
     passes, reduce = [], source_class.reduce
 
-    def counted(source, *args, **kwargs):
+    def counted(source, task, by_row, shared, only=None):
         if source.resident is None:
-            passes.append(args[0].__name__)
-        return reduce(source, *args, **kwargs)
+            passes.append(len(source.blocks_with(only)) / len(source.blocks))
+        return reduce(source, task, by_row, shared, only)
 
     with patch.object(source_class, "reduce", counted):
         yield passes
@@ -74,7 +74,9 @@ def disk(gigabytes, folder):
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             error = relative_error(model.coef_, coef)
-            rows.append([noise, len(passes), f"{peak / 1e6:.0f}", f"{seconds:.1f}", f"{error:.0e}"])
+            rows.append(
+                [noise, f"{sum(passes):.1f}", f"{peak / 1e6:.0f}", f"{seconds:.1f}", f"{error:.0e}"]
+            )
     header = ["noise", "passes", "peak MB allocated", "seconds", "error"]
     print_table(f"{X.shape[0]:,}×{N_COLUMNS}, {X.nbytes / 1e9:.1f} GB on disk", header, rows)
 
@@ -96,7 +98,7 @@ def on_cluster(n_rows, noise):
         moved = loopback_bytes() - before
     sizes = [f"{size / 1e6:,.1f}" for size in (X.nbytes, moved)]
     figures = [f"{seconds:.1f}", f"{relative_error(model.coef_, coef):.0e}"]
-    return [f"{n_rows:,}", noise, len(passes), len(stream.data), *sizes, *figures]
+    return [f"{n_rows:,}", noise, f"{sum(passes):.1f}", len(stream.data), *sizes, *figures]
 
 
 def cluster():

@@ -72,7 +72,7 @@ def _is_plainly_sparse(fit: Solution) -> bool:
 
 
 def _largest_alpha(problem: Problem, lam: float) -> float:
-    return replace(problem, penalty=problem.penalty.with_lam(lam)).largest_alpha
+    return problem.with_penalty(problem.penalty.with_lam(lam)).largest_alpha
 
 
 def _weak_ridge(pilot: Solution) -> float:

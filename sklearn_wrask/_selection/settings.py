@@ -1,6 +1,6 @@
 """Validated parameters, and the solver that they describe."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from random import Random
 
 from .._penalty import Penalty
@@ -50,9 +50,7 @@ class Settings:
         data.posed[:] = [problem]
         _, squares, correlation = problem.statistics
         return (
-            problem
-            if is_given
-            else replace(problem, penalty=penalty.suited_to(correlation, squares))
+            problem if is_given else problem.with_penalty(penalty.suited_to(correlation, squares))
         )
 
     def opened_solver(self, problem: Problem, monitor: Monitor, alpha: float) -> Solver:

@@ -27,12 +27,12 @@ def largest(values: Floats, count: int) -> Indices:
 def _by_power(distances: Floats, count: int, p: float, rng: Random) -> Indices:
     """Algorithm 1: in proportion to the distances to the power p."""
     if p == 0:
-        return largest(_uniforms(len(distances), rng), count)
+        return largest(_exponentials(len(distances), rng), count)
     near = None
     if len(distances) > 4 * count:  # Most rows have no chance, and need no random number.
         reach = np.partition(distances, -count)[-count] * math.exp(-_LUCK / p)
         distances = distances[near := (distances >= reach).nonzero()[0]]
-    luck = np.log(-np.log(_uniforms(len(distances), rng)))
+    luck = np.log(_exponentials(len(distances), rng))
     chosen = largest(np.log(distances + 1e-300) - luck / p, count)
     return chosen if near is None else near[chosen]
 
@@ -72,8 +72,10 @@ def choose_rows(
     return chosen if among is None else among[chosen]
 
 
-def _uniforms(count: int, rng: Random) -> Floats:
-    return (np.frombuffer(rng.randbytes(4 * count), np.uint32) + 0.5) / 2**32
+def _exponentials(count: int, rng: Random) -> Floats:
+    if count > 2000:  # Enough to pay for making a generator.
+        return np.random.default_rng(rng.getrandbits(64)).standard_exponential(count) + 1e-10
+    return -np.log((np.frombuffer(rng.randbytes(4 * count), np.uint32) + 0.5) / 2**32)
 
 
 def _spaced(n_rows: int, count: int, rng: Random) -> Indices:

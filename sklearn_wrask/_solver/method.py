@@ -1,6 +1,6 @@
 """How a fit goes about its solves, and the tools that they share."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
 from typing import Self
@@ -57,7 +57,7 @@ class Solver:
         )
 
     def with_penalty(self, penalty: Penalty) -> Self:
-        return self.on(replace(self.problem, penalty=penalty))
+        return self.on(self.problem.with_penalty(penalty))
 
 
 def automatic_p(n_rows: int) -> float:

@@ -125,6 +125,10 @@ class Problem:
         shortest = lengths[lengths > 0].min()
         return self.reweighted(present * shortest / np.maximum(lengths, shortest))
 
+    def with_penalty(self, penalty: Penalty) -> Self:
+        data = self.rows, self.y, self.target, self.target_mean, self.statistics
+        return type(self)(*data, penalty, self.tolerance, self.anchor)
+
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))
         return replace(self, target=target, statistics=statistics, tolerance=tolerance)
@@ -174,7 +178,8 @@ class Problem:
 
     def unproved(self, w: Floats, misfit: float) -> "Solution":
         """Coefficients for alpha = 0 that have no dual vector."""
-        return Solution(self, self.origin().state._replace(w=w), 0.0, "stalled", misfit)
+        state = State(np.zeros(len(self.y)), np.zeros(len(w)), w)
+        return Solution(self, state, 0.0, "stalled", misfit)
 
     def residual(self, state: State, alpha: float) -> Floats:
         residual = self.rows.dot(state.w)

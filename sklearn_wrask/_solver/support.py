@@ -183,7 +183,7 @@ class SupportSolver:
 
     def _refit(self, w: Floats, rtol: float) -> Floats:
         """Move w to the least-squares fit on the columns, and return the residual."""
-        columns, residual = self.columns, self._residual(w)
+        columns, residual = self.columns, self._residual(w) if w.any() else self.problem.target
         self._count_step()
         needless = _NEEDLESS * self.problem.tolerance.at(w) / (norm(residual) or 1.0)
         w[columns.indices] += self._equations().solve(columns.tdot(residual), max(rtol, needless))
