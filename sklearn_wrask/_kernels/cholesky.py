@@ -94,13 +94,10 @@ def solve(R: Floats, x: Floats) -> None:
 
 
 @kernel
-def inverse_diagonal(R: Floats, out: Floats, scratch: Floats) -> None:
-    """The diagonal of (RᵀR)⁻¹."""
-    for i in range(len(out)):
-        for j in range(i, len(out)):
-            scratch[j] = j == i
-        forward_substitute(R, scratch, i)
-        out[i] = inner(scratch[i:], scratch[i:])
+def invert(R: Floats, identity: Floats) -> None:
+    """Overwrite the identity with R⁻¹."""
+    for i in range(len(identity)):
+        forward_substitute(R, identity[i], i)
 
 
 @helper

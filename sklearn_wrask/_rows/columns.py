@@ -10,7 +10,7 @@ from .._types import Floats, Indices, Mask
 
 # The Gram matrix grows by up to this many columns more than it must, or paths take a fifth longer.
 _SPARE_ROOM = 200
-#: Copies of dense columns may take this much, or a quarter of X up to the ceiling.
+#: Copies of dense columns may take this much, or a fifth of X up to the ceiling.
 COPY_BYTES = 8 * 2**20
 _COPY_CEILING = 256 * 2**20
 
@@ -21,7 +21,7 @@ Sweep = Callable[[Floats, float, Floats, float, int], tuple[int, bool]]
 
 def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
     """An empty array, with a row for each column of dense X that may be copied."""
-    budget = min(max(nbytes // 4, COPY_BYTES), _COPY_CEILING)
+    budget = min(max(nbytes // 5, COPY_BYTES), _COPY_CEILING)
     return np.empty((min(budget // (8 * shape[0]), shape[1]), shape[0]))
 
 

@@ -159,8 +159,11 @@ class SupportSolver:
         if len(self.columns) > self.rows.quick_gram_limit and misfit > _NEEDLESS * tolerance:
             self._refit(w, _ROUGH)
         self._keep(w, significant(self._contributions(w), tolerance))
-        size = norm(self._residual(w)) if misfit <= rounding else math.inf
-        while size > rounding:
+        # Dependent columns can hide dust under a residual, but not of 1e8 times its size.
+        least = self._contributions(w).min(initial=math.inf)
+        enough = max(rounding, min(_NEEDLESS * tolerance, 1e-8 * least))
+        size = norm(self._residual(w)) if misfit <= enough else math.inf
+        while size > enough:
             size = norm(self._refit(w, 1e-6))
             # A closer fit can show more coefficients to be rounding error.
             if (kept := significant(self._contributions(w), tolerance)).all():

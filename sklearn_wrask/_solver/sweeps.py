@@ -27,7 +27,7 @@ _MISSING = 0.02
 _MAX_ROUNDS = 30
 # Sweeps that have not converged by then give way to Newton steps, which cost about as much.
 _MOST_SWEEPS = 100
-# Up to this support pivoting costs no more, and is exact however similar the columns are.
+# Up to this support, pivoting costs about as much as a few dozen sweeps.
 _PIVOTED = 120
 # A Gram matrix gives a squared misfit down to about this share of the target's.
 _RESOLVED = 1e-10
@@ -149,9 +149,10 @@ def _minimise(
     """Move w to its minimum on the working set. Say if it got there, and the new correlations."""
     problem, columns, members = solver.problem, solver.columns, solver.columns.indices
     part, statistics, size = w[members], problem.statistics, len(members)
-    if np.count_nonzero(part) <= _PIVOTED and size <= problem.rows.gram_limit:
-        budget = 0
-    if budget and (
+    # Pivoting on a small support is exact, however similar the columns. Sweeps must match it.
+    if is_small := np.count_nonzero(part) <= _PIVOTED and size <= problem.rows.gram_limit:
+        goal, budget = 1e-6 * goal, _MOST_SWEEPS // 4
+    if not is_small and (
         by_entry := columns.sweeper(problem.target, part, statistics.column_squares[members])
     ):
         (sweep, work), correlation, budget = by_entry, None, 4 * budget

@@ -1,9 +1,9 @@
 """The linear systems of the block steps: by Cholesky when small, conjugate gradients when large."""
 
+from contextlib import suppress
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._kernels import cholesky
 from .._rows.columns import Columns, Product
@@ -11,8 +11,9 @@ from .._types import Floats, Indices
 
 # Keeps the pivot of an all-zero column positive.
 _SMALLEST_RIDGE = 1e-290
-# From this size LAPACK is the faster, if it finds the matrix definite.
-_LAPACK_SIZE = 200
+# From this size LAPACK is the faster, if it finds the matrix definite. It is NumPy's: SciPy's has
+# threads of its own, and taking turns with NumPy's made two threads slower than one.
+_LAPACK_SIZE = 500
 _MAX_CG_STEPS = 1000
 # The error of a trace falls with its size as it does with the probes, so large ones need fewer.
 _MOST_PROBES, _PROBED_ENTRIES = 8, 1500
@@ -31,8 +32,8 @@ class Factor:
         R = np.empty((side, side))
         if side == len(order) > _LAPACK_SIZE:
             cholesky.take_square(R, gram, order, ridge)
-            if not dpotrf(R.T, lower=True, overwrite_a=True, clean=False)[1]:
-                return cls(R, side)
+            with suppress(np.linalg.LinAlgError):
+                return cls(np.ascontiguousarray(np.linalg.cholesky(R.T).T), side)
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
         return cls(R, len(order))
 
@@ -45,15 +46,14 @@ class Factor:
         half = self._inverse_half()
         return half @ half.T
 
-    def _inverse_half(self) -> Floats:
-        return dtrtri(np.triu(self.R).T, lower=True, overwrite_c=True)[0].T
-
     def inverse_diagonal(self) -> Floats:
-        if self.size > _LAPACK_SIZE:
-            return np.square(self._inverse_half()).sum(axis=1)
-        diagonal = np.empty(self.size)
-        cholesky.inverse_diagonal(self.R, diagonal, np.empty(self.size))
-        return diagonal
+        half = self._inverse_half()
+        return np.einsum("ij,ij->i", half, half)
+
+    def _inverse_half(self) -> Floats:
+        half = np.eye(self.size)
+        cholesky.invert(self.R, half)
+        return half
 
 
 def estimate_trace(multiply: Product, labels: Indices) -> float:

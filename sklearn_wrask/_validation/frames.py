@@ -22,8 +22,8 @@ def sparse_matrix(frame: Any) -> Matrix:
     """Any other columns, as `get_dummies` leaves them, are read one at a time."""
     dtype, values, rows = float_type(frame), [], []
     for _, column in frame.items():
-        array = column.array
-        if getattr(column.dtype, "fill_value", None) in (0,) and column.dtype.kind != "O":
+        array, fill = column.array, getattr(column.dtype, "fill_value", None)
+        if np.isscalar(fill) and fill == 0 and column.dtype.kind != "O":
             rows.append(array.nonzero()[0])
             values.append(array.sp_values[array.sp_values != 0].astype(dtype))
         else:
