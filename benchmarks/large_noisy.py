@@ -1,6 +1,6 @@
 """Speed on large noisy data, beside the paths of other Lasso solvers.
 
-python benchmarks/large_noisy.py [vader.npz] [--threads 1] [--parts fits cv targets memory]
+python benchmarks/large_noisy.py [vader.npz] [--parts fits cv targets memory threads]
 
 adelie pins NumPy 1 but runs on 2: `pip install --no-deps adelie`, then `pip install ipython`.
 """
@@ -53,13 +53,12 @@ def cases(arguments):
         yield "vader", text(arguments.vader)
 
 
-def peer_paths(X, y, n_threads):
+def peer_paths(X, y):
     """Each gets X in its preferred order, and dense X centred, for free."""
     is_sparse, y = sp.issparse(X), y - y.mean()
     X = sp.csc_matrix(X) if is_sparse else np.asfortranarray(X - X.mean(axis=0))
     alphas = np.abs(X.T @ y).max() / len(y) * np.geomspace(1, PATH_END, N_POINTS)
     options = {"min_ratio": PATH_END, "lmda_path_size": N_POINTS, "progress_bar": False}
-    options |= {"n_threads": n_threads}
     matrix, glm = adelie.matrix.sparse(X) if is_sparse else X, adelie.glm.gaussian(y)
     return {
         "adelie": partial(adelie.grpnet, matrix, glm, early_exit=False, **options),
@@ -74,8 +73,8 @@ def fits(arguments):
     rows, names = [], ["adelie", "lasso_path", "celer", "skglm", "adelie's CV"]
     names = names[:2] if arguments.quick else names
     for name, (X, y, X_test, y_test) in cases(arguments):
-        model, peers = SparseKaczmarzRegressor(random_state=0), peer_paths(X, y, arguments.threads)
-        for peer in map(peer_paths(X[:200, :50], y[:200], 1).get, names):
+        model, peers = SparseKaczmarzRegressor(random_state=0), peer_paths(X, y)
+        for peer in map(peer_paths(X[:200, :50], y[:200]).get, names):
             peer()
         assert model.fit(X, y).converged_
         seconds = {peer: timed(peers[peer])[0] for peer in names}
@@ -91,7 +90,7 @@ def fits(arguments):
 def cv(arguments):
     if arguments.vader:
         X, y, _, _ = text(arguments.vader)
-        (path,) = times_in_turn([peer_paths(X, y, arguments.threads)["adelie"]], 3)
+        (path,) = times_in_turn([peer_paths(X, y)["adelie"]], 3)
         ours = timed(SparseKaczmarzRegressorCV(random_state=0).fit, X, y)[0]
         print(f"\nThe CV estimator on vader: {ours:.1f} s, or {ours / path:.0f} paths of adelie")
 
@@ -127,17 +126,29 @@ def memory(arguments):
     print_table("The default fit", ["data", "seconds", "peak MB", "share of X"], rows)
 
 
-PARTS = {part.__name__: part for part in (fits, cv, targets, memory)}
+def threads(arguments):
+    def fit(X, y, n_threads):
+        with threadpool_limits(n_threads):
+            SparseKaczmarzRegressor(random_state=0).fit(X, y)
+
+    rows = []
+    for m, n, k in SHAPES:
+        X, y, _, _ = correlated(m, n, k)
+        one, two = times_in_turn([partial(fit, X, y, n_threads) for n_threads in (1, 2)], 5)
+        rows.append([f"{m}×{n}", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}×"])
+    print_table("The default fit, seconds", ["data", "one thread", "two", "speed-up"], rows)
+
+
+PARTS = {part.__name__: part for part in (fits, cv, targets, memory, threads)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("vader", nargs="?")
-    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--quick", action="store_true", help="adelie and lasso_path alone")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # The peers often stop at their limits.
-    threadpool_limits(arguments.threads)
+    threadpool_limits(1)
     print_machine("adelie", "celer", "skglm")
     for name in arguments.parts:
         PARTS[name](arguments)
