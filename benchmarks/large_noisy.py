@@ -1,6 +1,6 @@
 """Speed on large noisy data, beside the paths of other Lasso solvers.
 
-python benchmarks/large_noisy.py [vader.npz] [--parts fits cv targets memory threads]
+python benchmarks/large_noisy.py [vader.npz] [--parts threads fits cv targets memory]
 
 adelie pins NumPy 1 but runs on 2: `pip install --no-deps adelie`, then `pip install ipython`.
 """
@@ -10,7 +10,6 @@ import tracemalloc
 import warnings
 from functools import partial
 
-import adelie
 import celer
 import numpy as np
 import scipy.sparse as sp
@@ -55,6 +54,8 @@ def cases(arguments):
 
 def peer_paths(X, y):
     """Each gets X in its preferred order, and dense X centred, for free."""
+    import adelie  # It pins the process to one core, so the part on threads must come first.
+
     is_sparse, y = sp.issparse(X), y - y.mean()
     X = sp.csc_matrix(X) if is_sparse else np.asfortranarray(X - X.mean(axis=0))
     alphas = np.abs(X.T @ y).max() / len(y) * np.geomspace(1, PATH_END, N_POINTS)
@@ -139,7 +140,7 @@ def threads(arguments):
     print_table("The default fit, seconds", ["data", "one thread", "two", "speed-up"], rows)
 
 
-PARTS = {part.__name__: part for part in (fits, cv, targets, memory, threads)}
+PARTS = {part.__name__: part for part in (threads, fits, cv, targets, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -69,7 +69,7 @@ def sweep_to(solver: Solver, alpha: float, start: Solution, rough: bool) -> Solu
     columns.add((w != 0).nonzero()[0])
     # The misfit understates the noise, by the share of the rows that the fit has used up.
     noise = misfit / max(1 - start.size / rows.n_present, 0.25) / math.sqrt(rows.n_present)
-    # Where reading X is dear, trust that guess.
+    # Where reading X is dear, trust the old correlations if they show no column to be missing.
     has_all = not nominate(solver, z, w, 1.0) and (columns.is_complete or rows.is_dear)
     is_known = start.problem is problem and start.status in ("rough", "converged") and start.size
     correlation = alpha * z if is_known and columns.is_complete else None
@@ -150,11 +150,11 @@ def _minimise(
     problem, columns, members = solver.problem, solver.columns, solver.columns.indices
     part, statistics, size = w[members], problem.statistics, len(members)
     # Pivoting on a small support is exact, however similar the columns. Sweeps must match it.
-    if is_small := np.count_nonzero(part) <= _PIVOTED and size <= problem.rows.gram_limit:
-        goal, budget = 1e-6 * goal, _MOST_SWEEPS // 4
-    if not is_small and (
-        by_entry := columns.sweeper(problem.target, part, statistics.column_squares[members])
-    ):
+    if np.count_nonzero(part) <= _PIVOTED and size <= problem.rows.gram_limit:
+        goal, budget, by_entry = 1e-6 * goal, _MOST_SWEEPS // 4, None
+    else:
+        by_entry = columns.sweeper(problem.target, part, statistics.column_squares[members])
+    if by_entry:
         (sweep, work), correlation, budget = by_entry, None, 4 * budget
     elif size <= problem.rows.gram_limit:
         gram, work = columns.gram(), size * (int(np.count_nonzero(part)) + 1)
@@ -172,11 +172,8 @@ def _minimise(
     if not done and correlation is not None and np.count_nonzero(part) <= capacity(problem):
         change = minimise_on(solver, part, alpha * part - correlation, alpha, alpha)
         (moved,) = change.nonzero()
-        done, part, correlation = (
-            True,
-            part + change,
-            correlation - change[moved] @ gram[moved, :size],
-        )
+        done, part = True, part + change
+        correlation = correlation - change[moved] @ gram[moved, :size]
     w[members] = part
     return done, correlation
 
