@@ -8,6 +8,7 @@ from scipy.linalg import toeplitz
 from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout
 from .reference import assert_optimal
@@ -69,3 +70,11 @@ def test_the_automatic_lam_does_not_blur_noisy_spikes(options):
         assert_optimal(model, X, y)
         errors.append(np.linalg.norm(model.coef_ - w) / np.linalg.norm(w))
     assert np.median(errors) < 0.05
+
+
+def test_a_proof_that_does_not_exist_is_given_up_soon():
+    """Here the sparse fit is not the minimum at the first lam, and pivoting could circle."""
+    X, _, w = make_sparse_system((800, 3200), 185, random_state=2)
+    model = SparseKaczmarzRegressor(random_state=0).fit(X, X @ np.sign(w))
+    assert_allclose(model.coef_, np.sign(w), atol=1e-8)
+    assert model.n_newton_steps_ < 4000

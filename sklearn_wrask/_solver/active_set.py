@@ -85,7 +85,7 @@ def certify(solver: Solver, found: Solution) -> Solution | None:
         z, rounding = problem.z_of(u), problem.z_rounding(u)
         # Where there is no proof, v grows without bound and rounding would excuse anything.
         blurred = rounding * problem.column_norms[support].max() > 1e-6 * size
-        if blurred or np.count_nonzero(v) > problem.n_equations:
+        if blurred or np.count_nonzero(v) >= problem.n_equations:
             break
         if nominate(solver, z, v, 1.0, rounding):
             continue
@@ -139,7 +139,8 @@ def minimise_on(solver: Solver, w: Floats, gradient: Floats, ridge: float, weigh
         active, factor.R, scratch[0], scratch[1], scratch[2], scratch[3], np.empty_like(active),
     )  # fmt: skip
     steps_left, done = 10 * n_members + 20, False
-    while steps_left > 0 and not done:
+    # With no ridge, more columns than equations leave no minimum to find.
+    while steps_left > 0 and not done and (ridge or size <= problem.n_equations):
         allowed = min(steps_left, _WORK_PER_CALL // (n_members**2 + 1) + 2)
         size, steps, done = minimise(face, size, allowed)
         steps_left -= steps
