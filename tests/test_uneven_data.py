@@ -134,3 +134,14 @@ def test_the_left_out_errors_are_those_of_refits(layout):
     refits = [Ridge(2.0).fit(X, y, weights * (np.arange(30) != i)) for i in rows.rows]
     expected = [y[i] - refit.predict(X[[i]])[0] for i, refit in zip(rows.rows, refits, strict=True)]
     assert_allclose(left_out, expected, atol=1e-9)
+
+
+def test_rows_fit_themselves_even_through_equal_columns():
+    """Two identifiers that are seen once give equal columns, and a singular Gram matrix."""
+    rng = np.random.default_rng(4)
+    codes = np.column_stack([rng.integers(count, size=1800) for count in (5, 300, 300)])
+    X, y = (
+        OneHotEncoder().fit_transform(codes),
+        np.round(0.4 * codes[:, 0] + rng.normal(0, 0.7, 1800)),
+    )
+    assert fit(X[:300], y[:300]).score(X[300:], y[300:]) > 0.3

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from .sources import Source
 from .stepping import Start, Walker
 
 _FULL_RULES = ("weighted", "greedy")
+_CHANGING = ("u", "z", "w", "random_state", "usable", "entries", "counts", "sums")
 
 
 class _ResidentWalker(Walker):
@@ -97,7 +99,7 @@ class BlockWalker(Walker):
             steps_before = self.steps - int(walk.counts[STEPS])
             work_before = self.work - int(walk.counts[WORK])
             limits = (min(steps - steps_before, len(walk.usable)), work - work_before)
-            walk = self._source.run(self._index, _sweep_block, rule, walk, limits)
+            walk = walk._replace(**self._source.run(self._index, _sweep_block, rule, walk, limits))
             start.u[self._source.blocks[self._index]] = walk.u
             start.z[:], start.w[:] = walk.z, walk.w
             self.steps = steps_before + int(walk.counts[STEPS])
@@ -106,10 +108,11 @@ class BlockWalker(Walker):
         return True
 
 
-def _sweep_block(block: Matrix, rule: str, walk: Walk, limits: tuple[int, int]) -> Walk:
+def _sweep_block(block: Matrix, rule: str, walk: Walk, limits: tuple[int, int]) -> dict[str, Any]:
+    """Return only the fields that steps change, since they may have far to travel."""
     walk = copy.deepcopy(walk)  # The task may be run again.
     compiled_sweep(rule)(_dense_layout(block, rule), walk, *limits)
-    return walk
+    return {name: getattr(walk, name) for name in _CHANGING}
 
 
 def _dense_layout(values: Matrix, rule: str) -> Dense | Copied:

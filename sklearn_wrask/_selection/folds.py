@@ -11,7 +11,7 @@ from .._solver.method import Solver
 from .._solver.monitor import Monitor
 from .._solver.problem import Solution
 from .._solver.solve import solve
-from .._solver.sweeps import plan
+from .._solver.sweeps import ROUGH, plan
 from .._types import Floats, Indices
 from .data import Data
 from .debias import refit
@@ -66,7 +66,7 @@ def _along(
     solver, columns = settings.opened_solver(problem, Monitor(), alphas[0]), problem.rows.columns()
     if settings.finish and alphas[0] > 0:
         plan(solver, n_points)
-    for solution in follow(solver, alphas, rough and not settings.debias):
+    for solution in follow(solver, alphas, ROUGH if rough and not settings.debias else 0.0):
         w = solution.state.w
         yield solver, solution, refit(problem, w != 0, columns) if settings.debias else w
 
@@ -88,6 +88,6 @@ def measure_solve(data: Data, settings: Settings) -> tuple[int, float]:
     for target in data.each_target():
         problem, alpha = settings.problem(target), settings.first_alpha
         solver = settings.opened_solver(problem, Monitor(), alpha)
-        solve(solver, alpha, problem.origin(), rough=True)
+        solve(solver, alpha, problem.origin(), rough=ROUGH)
         work += solver.monitor.work
     return work, time.perf_counter() - started

@@ -7,6 +7,7 @@ from functools import partial
 from .._solver.method import Solver
 from .._solver.problem import Solution
 from .._solver.solve import solve
+from .._solver.sweeps import ROUGH
 from .path import RATIO, Point
 from .samples import Samples
 from .scores import LEVERAGE_LIMIT, SMALL_PANEL, LeaveOneOut, Score, generalised_cv, held_out_errors
@@ -81,5 +82,5 @@ def _checked_on_a_fold(solver: Solver, samples: Samples, path: Walk) -> Walk:
     alpha, by_gcv = growth * best.solution.alpha, path.best.solution.alpha
     if RATIO**1.5 < alpha / by_gcv < RATIO**-1.5:  # They agree, and GCV has seen more rows.
         return path
-    solution = solve(solver, alpha, solver.problem.origin(), rough=True)
+    solution = solve(solver, alpha, solver.problem.origin(), rough=ROUGH)
     return path._replace(best=Choice(solution, best.score), scorer=None)

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from .._solver.method import Solver
 from .._solver.problem import Solution
 from .._solver.solve import solve
-from .._solver.sweeps import PATH_POINTS, plan
+from .._solver.sweeps import PATH_POINTS, ROUGH, plan
 from .._types import Floats
 
 RATIO = 0.7
 _MAX_POINTS = 300
+_MANY_ROWS = 2000
 # After a misfit has fallen to these shares in a step, the best alpha is three or four steps away.
 _HURRIED_FALLS = (0.77, 0.72)
 # Without block steps, a point may take this share of the row steps that are left.
@@ -25,7 +26,7 @@ class Point:
     exhausted: bool  # No smaller alpha would fit noticeably better.
 
 
-def solve_point(solver: Solver, alpha: float, start: Solution, rough: bool = False) -> Point:
+def solve_point(solver: Solver, alpha: float, start: Solution, rough: float = 0.0) -> Point:
     solution = solve(solver, alpha, start, int(_STEP_SHARE * solver.steps_left), rough)
     return _point(solution, start.misfit if rough and start.status == "rough" else math.inf)
 
@@ -49,22 +50,24 @@ def geometric_path(
     """
     if solver.method.finish:
         plan(solver, PATH_POINTS)
+    # With few rows, a column more or less moves an estimate of the error far.
+    rough = ROUGH * min(solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
     first = start.alpha if start else solver.problem.largest_alpha
-    point = _point(start) if start else solve_point(solver, first, solver.problem.origin(), True)
+    point = _point(start) if start else solve_point(solver, first, solver.problem.origin(), rough)
     index, stride = 0, 1
     while index < _MAX_POINTS:
         yield point
         if point.exhausted or (solver.steps_left <= 0 and not solver.method.finish):
             return
         index, before = index + stride, point.misfit
-        point = solve_point(solver, first * RATIO**index, point.solution, rough=True)
+        point = solve_point(solver, first * RATIO**index, point.solution, rough)
         if hurry and solver.method.finish and 10 * point.solution.size < solver.problem.n_equations:
             stride = 1 + sum(point.misfit < before * fall**stride for fall in _HURRIED_FALLS)
         else:  # A fit with many columns follows alpha down whether or not that is wise.
             stride = 1
 
 
-def follow(solver: Solver, alphas: Floats, rough: bool = False) -> Iterator[Solution]:
+def follow(solver: Solver, alphas: Floats, rough: float = 0.0) -> Iterator[Solution]:
     """Solve at given, falling values. Each has the whole budget of row steps."""
     solution = solver.problem.origin()
     if solver.method.finish and alphas[0] > 0:

@@ -60,7 +60,9 @@ class LeaveOneOut:
 
     def some_row_fits_itself(self, w: Floats) -> bool:
         """Whether least squares on the support of w would fit some row whatever its target."""
-        return bool(self.left_out(w, 0.0)[2].max() > 1 - 1e-6)
+        # With no ridge at all, equal columns would leave the leverages to rounding error.
+        ridge = 1e-6 * self._problem.statistics.column_squares[w != 0].min(initial=np.inf)
+        return bool(self.left_out(w, ridge)[2].max() > 1 - 1e-3)
 
     def score(self, solution: Solution) -> Score:
         return self._score(solution)[0]

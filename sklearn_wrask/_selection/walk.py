@@ -17,7 +17,7 @@ _RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
 # On many rows, GCV is smooth and each point is dear. Any rise over this many then ends the walk.
-_MANY_DF = 100.0
+_MANY_DF = 150.0
 _POINTS_BETWEEN_SEARCHES = 5
 # Where row steps leave a residual above this share of the misfit, an estimate means nothing.
 _TRUSTED = 0.5

@@ -10,7 +10,7 @@ from .method import Solver
 from .problem import Problem, Solution, State, norm
 from .proximal import descend
 from .row_steps import RowSteps
-from .sweeps import suits_newton_steps, sweep_to
+from .sweeps import ROUGH, suits_newton_steps, sweep_to
 
 # On fewer entries, Python's own work outweighs what sweeps save.
 _WORTH_SWEEPING = 100_000
@@ -33,11 +33,11 @@ def open_fit(solver: Solver, alpha: float, start: Solution) -> tuple[Solver, Sol
 
 
 def solve(
-    solver: Solver, alpha: float, start: Solution, max_steps: int | None = None, rough: bool = False
+    solver: Solver, alpha: float, start: Solution, max_steps: int | None = None, rough: float = 0.0
 ) -> Solution:
     """Solve at one alpha. Row steps alone get `max_steps`, or else what the fit has left.
 
-    A `rough` solution need only be good enough to be compared with those at other alphas.
+    With `rough` above zero, the fit may be off by that many noise variances.
     """
     problem = solver.problem
     if start.status == "callback":
@@ -52,7 +52,7 @@ def solve(
     return solve_exactly(solver, start)
 
 
-def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: bool) -> Solution:
+def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float) -> Solution:
     """Sweeps first, Newton steps from where they stall, and Newton steps alone if those fail."""
     problem = solver.problem
     if problem.anchor is not None or problem.rows.pass_work < _WORTH_SWEEPING:
@@ -60,7 +60,7 @@ def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: bool)
     found = start
     while True:
         level = max(_STRIDE * min(found.alpha, problem.largest_alpha), alpha)
-        found = sweep_to(solver, level, found, rough or level > alpha)
+        found = sweep_to(solver, level, found, ROUGH if level > alpha else rough)
         if level == alpha or found.status == "stalled":
             break
     if found.status == "stalled" and suits_newton_steps(found):

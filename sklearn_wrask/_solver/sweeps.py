@@ -20,9 +20,9 @@ from .systems import Factor
 PATH_POINTS = 13
 # A point of a path reads X about this many times.
 _PASSES_PER_POINT = 2.5
-# A rough fit is within this many noise variances of the solution, which ranks it as well,
-_ROUGH = 0.1
-# and lacks at most this share of its columns, which GCV counts.
+#: A rough fit is within this many noise variances of the solution, or fewer if asked.
+ROUGH = 0.1
+# It lacks at most this share of its columns, which GCV counts, and of half the rows left over.
 _MISSING = 0.02
 _MAX_ROUNDS = 30
 # Sweeps that have not converged by then give way to Newton steps, which cost about as much.
@@ -58,7 +58,7 @@ def is_inconsistent(solver: Solver) -> bool:
     return bool(problem.target_norm**2 - correlation @ w > allowed**2)
 
 
-def sweep_to(solver: Solver, alpha: float, start: Solution, rough: bool) -> Solution:
+def sweep_to(solver: Solver, alpha: float, start: Solution, rough: float) -> Solution:
     """The status is "rough" or "converged" as asked, or "stalled" if Newton steps must go on."""
     problem, columns, rows = solver.problem, solver.columns, solver.problem.rows
     w, misfit, z = start.state.w.copy(), start.misfit, problem.statistics.correlation / alpha
@@ -74,10 +74,10 @@ def sweep_to(solver: Solver, alpha: float, start: Solution, rough: bool) -> Solu
     is_known = start.problem is problem and start.status in ("rough", "converged") and start.size
     correlation = alpha * z if is_known and columns.is_complete else None
     if rough and has_all:
-        if found := _without_reading(solver, alpha, w, z, correlation, _ROUGH * noise**2):
+        if found := _without_reading(solver, alpha, w, z, correlation, rough * noise**2):
             return _recorded(solver, found)
         correlation = None
-    return _with_reading(solver, alpha, w, correlation, misfit, _ROUGH * noise**2 * rough)
+    return _with_reading(solver, alpha, w, correlation, misfit, rough * noise**2)
 
 
 def _without_reading(
@@ -112,7 +112,8 @@ def _with_reading(
         is_close = (alpha * norm(margins)) ** 2 <= misfit**2 / problem.rows.n_present
         # While the misfit falls so fast, the best alpha is far off, and the point matters little.
         is_on_the_way = problem.rows.is_dear and misfit < 0.85 * before
-        if goal and (is_on_the_way or (is_close and len(out) <= _MISSING * found.size)):
+        n_spared = _MISSING * min(found.size, abs(problem.rows.n_present - found.size) / 2)
+        if goal and (is_on_the_way or (is_close and len(out) <= n_spared)):
             return _recorded(solver, found)
         if not len(out):
             if mismatch(problem, found.state, columns.indices) <= 0:
