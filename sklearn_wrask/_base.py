@@ -15,9 +15,20 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ._rows.prediction import predict
 from ._selection.data import Data
 from ._selection.fit import Fit
+from ._selection.settings import Settings
 from ._types import Floats, Matrix
 from ._validation.data import check_data, check_matrix, computed
 from ._validation.frames import with_names
+from ._validation.options import check_together
+
+_SINCE_VERSION_1 = {
+    "penalty_factor": None,
+    "feature_groups": None,
+    "joint": False,
+    "reweight": False,
+    "loss": "squared_error",
+    "epsilon": 1.35,
+}
 
 
 def dense_coef(model: Any) -> Floats:
@@ -37,8 +48,8 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
-            The samples.
+        X : {array-like, sparse matrix, memmap, Dask array, operator}
+            The samples, of shape (n_samples, n_features).
 
         Returns
         -------
@@ -55,8 +66,8 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
-            The samples.
+        X : {array-like, sparse matrix, memmap, Dask array, operator}
+            The samples, of shape (n_samples, n_features).
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             Their targets.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -104,10 +115,18 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _check_data(self, X: Matrix, y: Any, sample_weight: Any, reset: bool = True) -> Data:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give an older pickle the parameters and attributes that it lacks."""
+        super().__setstate__(_SINCE_VERSION_1 | state)
+        if "coef_" in state and "penalty_factor_" not in state:
+            self.penalty_factor_ = np.ones(dense_coef(self).shape)
+
+    def _check_data(
+        self, X: Matrix, y: Any, sample_weight: Any, settings: Settings, reset: bool = True
+    ) -> Data:
         data = check_data(X, y, sample_weight)
         self._check_features(X, data.X, reset)
-        return data
+        return check_together(data, settings)
 
     def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
         named = with_names(given)
@@ -138,6 +157,13 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.dual_coef_ = gather([fit.dual for fit in fits])
         self.lam_ = gather([fit.lam for fit in fits])
         self.alpha_ = gather([fit.outcome.alpha for fit in fits])
+        self.penalty_factor_ = gather([fit.factors for fit in fits])
+        if fits[0].scale is None:
+            self.__dict__.pop("scale_", None)
+            self.__dict__.pop("outliers_", None)
+        else:
+            self.scale_ = gather([fit.scale for fit in fits])
+            self.outliers_ = gather([fit.outliers for fit in fits])
         self.p_ = fits[0].p
         self.n_iter_ = gather([fit.n_iter for fit in fits])
         self.n_newton_steps_ = gather([fit.n_newton_steps for fit in fits])

@@ -1,6 +1,7 @@
 """The cross-validated regressor."""
 
 import math
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from itertools import product
 from typing import Any, ClassVar, Self
@@ -17,9 +18,10 @@ from ._parallel import parallel
 from ._regressor import SparseKaczmarzRegressor
 from ._scoring import FoldScorer, make_scorer, requests_of
 from ._selection.data import Data
-from ._selection.fit import Outcome, fit_target
+from ._selection.fit import Outcome
 from ._selection.folds import measure_solve, score_fold
 from ._selection.grid import Grid, make_grid
+from ._selection.pilot import Plan, make_plan
 from ._selection.ranking import Scores
 from ._selection.settings import Settings
 from ._solver.method import automatic_p
@@ -64,6 +66,13 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         best. This gives a sparser model.
     step, sampling, pool_size, positive, fit_intercept, finish, tol, random_state
         As in :class:`SparseKaczmarzRegressor`.
+    penalty_factor, feature_groups, joint
+        Likewise.
+    reweight : bool, default=False
+        Reweight every model at its own `alpha`, before it is scored.
+    loss, epsilon
+        With ``"huber"``, the automatic fit on all rows gives one `scale_` for all folds, and the
+        default score first moves each y to within three times `scale_` of that fit.
     debias : bool, default=False
         Refit every model by least squares on its support, before it is scored.
     max_iter : int, default=None
@@ -90,6 +99,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         it is only as accurate as those on the folds.
     coef_, intercept_, dual_coef_, n_iter_, n_newton_steps_, n_support_steps_, history_
         Of the final fit on all data, as in :class:`SparseKaczmarzRegressor`.
+    penalty_factor_, scale_, outliers_
+        Likewise.
     converged_ : bool
         Whether the final fit and every problem on a fold were solved to the tolerance. On large
         X, with the default scoring, the folds are solved only well enough to be ranked.
@@ -124,6 +135,12 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         sampling: str = "auto",
         pool_size: int | None = None,
         debias: bool = False,
+        penalty_factor: ArrayLike | None = None,
+        feature_groups: Iterable[Hashable] | None = None,
+        joint: bool = False,
+        reweight: bool = False,
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
         positive: bool = False,
         fit_intercept: bool = True,
         finish: bool = True,
@@ -143,6 +160,12 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         self.sampling = sampling
         self.pool_size = pool_size
         self.debias = debias
+        self.penalty_factor = penalty_factor
+        self.feature_groups = feature_groups
+        self.joint = joint
+        self.reweight = reweight
+        self.loss = loss
+        self.epsilon = epsilon
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.finish = finish
@@ -164,8 +187,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
-            The data.
+        X : {array-like, sparse matrix, memmap, Dask array, operator}
+            The data, of shape (n_samples, n_features).
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -185,15 +208,19 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         ps = check_grid("ps", _DEFAULT_PS if self.ps is None else self.ps, EXPONENT.or_else("auto"))
         alphas = check_alphas(self.alphas)
         with self._all_or_nothing():
-            data = self._check_data(X, y, sample_weight)
+            data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
             for_splitter, for_scorer = self._route(sample_weight, groups, params)
             splits = self._splits(data, for_splitter)
             scorer = self._scorer(X, y, data, for_scorer)
-            grid = make_grid(data, settings, lams, alphas)
-            scores, outcomes = self._score_paths(data, splits, settings, grid, scorer)
-            chosen = self._choose(data, settings, scores, _numeric_ps(ps, data))
-            fits = [fit_target(target, chosen)[0] for target in data.each_target()]
+            plan = make_plan(data, settings)
+            # The grid and the choice of p must not be led by outliers either.
+            tamed = replace(data, targets=plan.truth, posed=[]) if plan.pilots else data
+            settings = replace(settings, loss="squared_error")
+            grid = make_grid(tamed, settings, lams, alphas)
+            scores, outcomes = self._score_paths(plan, splits, grid, scorer)
+            chosen = self._choose(tamed, settings, scores, _numeric_ps(ps, data))
+            fits = plan.final_fits(chosen.lam, chosen.alpha, chosen.p)
             self._store(fits)
             self.lam_, self.alpha_ = chosen.lam, chosen.alpha
             self.converged_ &= all(outcome.status == "converged" for outcome in outcomes)
@@ -271,13 +298,13 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
 
     def _score_paths(
         self,
-        data: Data,
+        plan: Plan,
         splits: list[tuple[Indices, Indices]],
-        settings: Settings,
         grid: Grid,
         scorer: FoldScorer | None,
     ) -> tuple[Scores, list[Outcome]]:
-        tasks = [delayed(score_fold)(data, split, settings, grid, scorer) for split in splits]
+        data = plan.data
+        tasks = [delayed(score_fold)(plan, split, grid, scorer) for split in splits]
         if not self.verbose:
             results = parallel(self.n_jobs, data)(tasks)
         else:

@@ -1,5 +1,7 @@
 """The solver as plain functions."""
 
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from ._results import SparseKaczmarzPath, SparseKaczmarzResult
 from ._selection.data import Data
-from ._selection.fit import fit_target, outcome_of
+from ._selection.fit import fit_target, linear_model, outcome_of
 from ._selection.path import follow
+from ._selection.settings import Settings
 from ._solver.monitor import Callback, Monitor
 from ._types import Matrix, Seed
 from ._validation.data import check_data, require_some_weight
-from ._validation.parameters import SIZE, check, check_alphas, check_settings
+from ._validation.options import check_together
+from ._validation.parameters import check_alphas, check_settings
 from ._warnings import warn_if_unconverged
 
 _PATH_LENGTH = 1e-3
@@ -27,7 +31,14 @@ def sparse_kaczmarz(
     step: str = "exact",
     sampling: str = "auto",
     pool_size: int | None = None,
-    alpha: float = 0.0,
+    alpha: float | str = 0.0,
+    noise_level: float | None = None,
+    penalty_factor: ArrayLike | None = None,
+    feature_groups: Iterable[Hashable] | None = None,
+    joint: bool = False,
+    reweight: bool = False,
+    loss: str = "squared_error",
+    epsilon: float = 1.35,
     positive: bool = False,
     finish: bool = True,
     tol: float = 1e-8,
@@ -39,19 +50,27 @@ def sparse_kaczmarz(
 ) -> SparseKaczmarzResult:
     """Minimise ``lam·‖x‖₁ + ½‖x‖²`` subject to ``Ax = b``.
 
-    This is the solver behind :class:`SparseKaczmarzRegressor`, with no intercept and no model
-    selection. ``finish=False`` runs the paper's iteration and nothing else.
+    This is the solver behind :class:`SparseKaczmarzRegressor`, with no intercept. It also takes
+    complex data, for which ``‖x‖₁`` sums the moduli and ``positive=True`` asks for real x ≥ 0.
+    ``finish=False`` runs the paper's iteration and nothing else.
 
     Parameters
     ----------
-    A : {array-like, sparse matrix, memmap, Dask array} of shape (m, n)
-        The matrix. Its rows need not be normalised.
-    b : array-like of shape (m,)
-        The right-hand side.
+    A : {array-like, sparse matrix, memmap, Dask array, operator} of shape (m, n)
+        The matrix. Its rows need not be normalised. An operator is anything with ``shape``,
+        ``dtype``, ``matvec`` and ``rmatvec``, as those of SciPy and PyLops are.
+    b : array-like of shape (m,) or (m, k)
+        One right-hand side, or several.
     lam, p, step, sampling, pool_size, positive, finish, tol, max_iter, random_state, verbose
         As in :class:`SparseKaczmarzRegressor`.
-    alpha : float, default=0.0
-        Above zero, minimise ``½‖Ax - b‖² + alpha·(lam·‖x‖₁ + ½‖x‖²)`` instead.
+    alpha : float or "auto", default=0.0
+        Above zero, minimise ``½‖Ax - b‖² + alpha·(lam·‖x‖₁ + ½‖x‖²)`` instead. ``"auto"`` chooses
+        it as the estimator does.
+    noise_level : float, default=None
+        The standard deviation of the noise. Unless `alpha` is above zero, it is then the largest
+        that keeps the root-mean-square of ``|Ax - b|`` within this level.
+    penalty_factor, feature_groups, joint, reweight, loss, epsilon
+        As in :class:`SparseKaczmarzRegressor`.
     callback : callable, default=None
         Called during row steps as ``callback(state)``, with a copy of the iterate in ``state.x``
         and the number of projections in ``state.n_iter``. Returning True stops the solve.
@@ -74,22 +93,36 @@ def sparse_kaczmarz(
     (True, True)
     """
     settings = check_settings(locals())
-    check("alpha", alpha, SIZE)
-    data = _one_target(A, b, None, ("A", "b"))
-    fit, _ = fit_target(data, settings, callback=callback, callback_every=callback_every)
-    warn_if_unconverged([fit.outcome], settings)
+    if settings.alpha == 0 and noise_level:
+        settings = replace(settings, alpha="auto")
+    data = _checked(A, b, None, ("A", "b"), settings)
+    fits = [
+        fit_target(target, settings, callback=callback, callback_every=callback_every)[0]
+        for target in data.each_target()
+    ]
+    warn_if_unconverged([fit.outcome for fit in fits], settings)
+
+    def gather(values: list[Any]) -> Any:
+        return values[0] if len(fits) == 1 or values[0] is None else np.array(values).T
+
+    worst = max((fit.outcome for fit in fits), key=lambda o: (o.status != "converged", o.residual))
     return SparseKaczmarzResult(
-        x=fit.coef,
-        dual=fit.dual,
-        lam=fit.lam,
-        p=fit.p,
-        n_iter=fit.n_iter,
-        n_newton_steps=fit.n_newton_steps,
-        n_support_steps=fit.n_support_steps,
-        converged=fit.outcome.status == "converged",
-        status=fit.outcome.status,
-        residual=fit.outcome.residual,
-        history=fit.history,
+        x=gather([fit.coef.T for fit in fits]),
+        dual=gather([fit.dual.T for fit in fits]),
+        lam=gather([fit.lam for fit in fits]),
+        p=fits[0].p,
+        n_iter=sum(fit.n_iter for fit in fits),
+        n_newton_steps=sum(fit.n_newton_steps for fit in fits),
+        n_support_steps=sum(fit.n_support_steps for fit in fits),
+        converged=worst.status == "converged",
+        status=worst.status,
+        residual=worst.residual,
+        history=fits[0].history if len(fits) == 1 else [fit.history for fit in fits],
+        alpha=gather([fit.outcome.alpha for fit in fits]),
+        n_products=getattr(data.X, "n_products", 0),
+        penalty_factor=gather([fit.factors for fit in fits]) if reweight else None,
+        scale=gather([fit.scale for fit in fits]),
+        outliers=gather([fit.outliers for fit in fits]),
     )
 
 
@@ -103,6 +136,8 @@ def sparse_kaczmarz_path(
     step: str = "exact",
     sampling: str = "auto",
     pool_size: int | None = None,
+    penalty_factor: ArrayLike | None = None,
+    feature_groups: Iterable[Hashable] | None = None,
     positive: bool = False,
     fit_intercept: bool = False,
     sample_weight: ArrayLike | None = None,
@@ -116,8 +151,8 @@ def sparse_kaczmarz_path(
 
     Parameters
     ----------
-    X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
-        The data.
+    X : {array-like, sparse matrix, memmap, Dask array, operator}
+        The data, real or complex, of shape (n_samples, n_features).
     y : array-like of shape (n_samples,)
         The target.
     alphas : int or array-like, default=30
@@ -125,6 +160,8 @@ def sparse_kaczmarz_path(
         coefficients vanish down to a thousandth of it.
     lam, p, step, sampling, pool_size, positive, finish, tol, random_state, verbose
         As in :class:`SparseKaczmarzRegressor`.
+    penalty_factor, feature_groups
+        Likewise. The path then starts where only features with a factor of 0 are in the fit.
     fit_intercept : bool, default=False
         Whether to fit an unpenalised intercept.
     sample_weight : array-like of shape (n_samples,), default=None
@@ -148,35 +185,38 @@ def sparse_kaczmarz_path(
     """
     settings = check_settings(locals())
     grid = check_alphas(alphas)
-    data = _one_target(X, y, sample_weight, ("X", "y"))
+    data = _checked(X, y, sample_weight, ("X", "y"), settings)
+    if len(data.targets) > 1:
+        raise ValueError(
+            f"y must be one vector, got {len(data.targets)} columns. "
+            "sparse_kaczmarz and SparseKaczmarzRegressor fit several targets."
+        )
     problem = settings.problem(data)
     if isinstance(grid, int):
         grid = problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
-    coefs, outcomes, counts = [], [], [0]
+    models, outcomes, counts = [], [], [0]
     with Monitor(verbose) as monitor:
         solver = settings.opened_solver(problem, monitor, grid[0])
         for solution in follow(solver, grid):
-            coefs.append(solution.state.w + 0.0)
+            models.append(linear_model(solution))
             outcomes.append(outcome_of(solution))
             counts.append(monitor.n_iter)
     warn_if_unconverged(outcomes, settings)
     return SparseKaczmarzPath(
         alphas=grid,
-        coefs=np.column_stack(coefs),
-        intercepts=np.array([problem.intercept(w) for w in coefs]),
+        coefs=np.column_stack([coef for coef, _ in models]),
+        intercepts=np.array([intercept for _, intercept in models]),
         lam=problem.penalty.lam,
         n_iter=np.diff(counts),
         converged=np.array([outcome.status == "converged" for outcome in outcomes]),
         residuals=np.array([outcome.residual for outcome in outcomes]),
+        n_products=getattr(data.X, "n_products", 0),
     )
 
 
-def _one_target(X: Matrix, y: Any, sample_weight: Any, names: tuple[str, str]) -> Data:
-    data = check_data(X, y, sample_weight, names)
+def _checked(
+    X: Matrix, y: Any, sample_weight: Any, names: tuple[str, str], settings: Settings
+) -> Data:
+    data = check_data(X, y, sample_weight, names, real=False)
     require_some_weight(data)
-    if len(data.targets) > 1:
-        raise ValueError(
-            f"{names[1]} must be one vector, got {len(data.targets)} columns. "
-            "SparseKaczmarzRegressor fits several targets."
-        )
-    return data
+    return check_together(data, settings)

@@ -1,6 +1,6 @@
 """The regressor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -16,8 +16,27 @@ from ._selection.settings import Settings
 from ._selection.stream import Stream, continue_stream, start_stream
 from ._types import Floats, Matrix, Seed
 from ._validation.data import require_some_weight
+from ._validation.options import check_batch
 from ._validation.parameters import check_settings
 from ._warnings import warn_if_unconverged
+
+
+class _NoStreamError(AttributeError, ValueError):
+    """To `hasattr` the method is missing, and to a caller the parameters are at fault."""
+
+
+class _UnlessReweighting:
+    """As scikit-learn's `available_if`, whose own error could not name the cause."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self.method = method
+
+    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+        if estimator is not None and np.any(estimator.reweight):
+            raise _NoStreamError(
+                "partial_fit cannot be used with reweight=True, which solves again on all rows."
+            )
+        return self.method.__get__(estimator, owner)
 
 
 class SparseKaczmarzRegressor(LinearRegressor):
@@ -26,6 +45,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
     With sample weights s, it minimises over the coefficients w and the intercept c::
 
         ½ Σᵢ sᵢ (yᵢ - xᵢ·w - c)² + alpha · (lam·‖w‖₁ + ½‖w‖²)
+
+    Options replace the square by Huber's loss, and ``‖w‖₁`` by ``Σ f_g·‖w_g‖₂`` over groups g.
 
     The limit ``alpha=0`` is the paper's problem: the smallest ``lam·‖w‖₁ + ½‖w‖²`` among exact
     fits. `lam` and `alpha` change the answer. `p`, `step` and `sampling` change only the work.
@@ -53,10 +74,26 @@ class SparseKaczmarzRegressor(LinearRegressor):
         otherwise the one with the least estimated leave-one-out error.
     noise_level : float, default=None
         The standard deviation of the noise, if known. ``alpha="auto"`` then takes the largest
-        alpha whose root-mean-square residual is within it. Unused with a numeric `alpha`.
+        alpha whose root-mean-square residual is within it. With a numeric `alpha`, only Huber's
+        loss uses it.
     debias : bool, default=False
         Refit by least squares on the support. ``alpha="auto"`` then chooses the support by
         extended BIC. This is better for recovery, and often worse for prediction.
+    penalty_factor : array-like of shape (n_features,), default=None
+        Multiplies `lam` for each feature, and is not rescaled. 0 keeps a feature in the model,
+        under the ``½w²`` term alone, and ``inf`` excludes it.
+    feature_groups : sequence of length n_features, default=None
+        A hashable label for each feature. Those with one label enter or leave together. A group's
+        factor is the root of its size, times the `penalty_factor` that its features must share.
+    joint : bool, default=False
+        Give several targets one support: a feature's coefficients form one group.
+    reweight : bool, default=False
+        Solve up to 12 more times, with smaller factors on the large coefficients. This recovers
+        signals that basis pursuit cannot, and gives sparser fits of noisy data.
+    loss : {"squared_error", "huber"}, default="squared_error"
+        Huber's loss grows only linearly beyond ``epsilon * scale_``, so outliers in y do little.
+    epsilon : float, default=1.35
+        That threshold, in standard deviations of the noise.
     positive : bool, default=False
         Keep the coefficients non-negative.
     fit_intercept : bool, default=True
@@ -89,6 +126,14 @@ class SparseKaczmarzRegressor(LinearRegressor):
         the fit did not converge.
     lam_, alpha_ : float or ndarray of shape (n_targets,)
         The values used.
+    penalty_factor_ : ndarray of the shape of `coef_`
+        The factors of the last solve: `penalty_factor`, times those of `reweight`.
+    scale_ : float or ndarray of shape (n_targets,)
+        With Huber's loss only: `noise_level`, or else a robust estimate of the noise's standard
+        deviation. It is 0 if all rows but the outliers fit exactly.
+    outliers_ : bool ndarray of the shape of `dual_coef_`
+        With Huber's loss only: the rows beyond the threshold. After `partial_fit`, those of the
+        last batch.
     p_ : float
         The value used.
     n_iter_ : int or ndarray of shape (n_targets,)
@@ -104,6 +149,11 @@ class SparseKaczmarzRegressor(LinearRegressor):
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
         The names of the features, if X had them.
+
+    Notes
+    -----
+    Joint targets are one problem, so only `coef_`, `intercept_` and `dual_coef_` then have an axis
+    for the targets.
 
     See Also
     --------
@@ -132,6 +182,12 @@ class SparseKaczmarzRegressor(LinearRegressor):
         alpha: float | str = "auto",
         noise_level: float | None = None,
         debias: bool = False,
+        penalty_factor: ArrayLike | None = None,
+        feature_groups: Iterable[Hashable] | None = None,
+        joint: bool = False,
+        reweight: bool = False,
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
         positive: bool = False,
         fit_intercept: bool = True,
         finish: bool = True,
@@ -150,6 +206,12 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self.alpha = alpha
         self.noise_level = noise_level
         self.debias = debias
+        self.penalty_factor = penalty_factor
+        self.feature_groups = feature_groups
+        self.joint = joint
+        self.reweight = reweight
+        self.loss = loss
+        self.epsilon = epsilon
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.finish = finish
@@ -184,10 +246,10 @@ class SparseKaczmarzRegressor(LinearRegressor):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, memmap, Dask array} of shape (n_samples, n_features)
-            The data.
+        X : {array-like, sparse matrix, memmap, Dask array, operator}
+            The data, of shape (n_samples, n_features).
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets, each of which is fitted on its own.
+            The targets, each of which is fitted on its own unless they are `joint`.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights. An integer weight is the same as repeating the row.
 
@@ -198,17 +260,18 @@ class SparseKaczmarzRegressor(LinearRegressor):
         """
         settings = check_settings(vars(self))
         with self._all_or_nothing():
-            data = self._check_data(X, y, sample_weight)
+            data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
             fits = self._fit_each(start_stream, data, settings, self._earlier_duals(data))
         warn_if_unconverged([fit.outcome for fit in fits], settings)
         return self
 
+    @_UnlessReweighting
     def partial_fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Update the model with a batch of rows, keeping O(n_features) numbers about the past.
 
         It goes on from earlier batches or from `fit`. One batch is not expected to determine the
-        model, so there is no warning about convergence.
+        model, so there is no warning about convergence. It is absent with ``reweight=True``.
 
         Parameters
         ----------
@@ -227,7 +290,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
         settings = check_settings(vars(self))
         streams = getattr(self, "_streams", None)
         with self._all_or_nothing():
-            data = self._check_data(X, y, sample_weight, reset=streams is None)
+            data = self._check_data(X, y, sample_weight, settings, reset=streams is None)
+            check_batch(data)
             if streams is None:
                 require_some_weight(data)
                 streams = [None] * len(data.targets)
@@ -243,8 +307,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
         if self.warm_start and hasattr(self, "dual_coef_"):
             duals = np.atleast_2d(self.dual_coef_)
             if duals.shape == data.targets.shape:
-                return list(duals)
-        return [None] * len(data.targets)
+                return [duals] if data.joint else list(duals)
+        return [None] * (1 if data.joint else len(data.targets))
 
     def _fit_each(
         self, task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]
@@ -262,7 +326,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         fits = [fit for fit, _ in results]
         self._store(fits)
         # Plain dictionaries, so that a pickle names no private class.
-        self._streams = [dict(vars(stream)) for _, stream in results]
+        self._streams = None if data.joint else [dict(vars(stream)) for _, stream in results]
         return fits
 
 
@@ -271,5 +335,7 @@ def _fit_part(task: Callable[..., Any], data: Data, settings: Settings, starts: 
     return [task(target, settings, start) for target, start in targets]
 
 
-def _fit_batch(data: Data, settings: Settings, past: dict[str, Any] | None) -> tuple[Fit, Stream]:
+def _fit_batch(
+    data: Data, settings: Settings, past: dict[str, Any] | None
+) -> tuple[Fit, Stream | None]:
     return continue_stream(data, settings, None if past is None else Stream(**past))

@@ -1,9 +1,10 @@
 """What the two functions return."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._types import Floats, Indices, Mask
+from ._types import Floats, Indices, Mask, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,12 +13,12 @@ class SparseKaczmarzResult:
 
     Attributes
     ----------
-    x : ndarray of shape (n,)
+    x : ndarray of shape (n,) or (n, k)
         The solution.
-    dual : ndarray of shape (m,)
-        The dual vector: shrinking ``A.T @ dual`` by `lam` gives `x`. It may be zero if the
+    dual : ndarray of shape (m,) or (m, k)
+        The dual vector: shrinking ``A.conj().T @ dual`` by `lam` gives `x`. It may be zero if the
         solve stalled.
-    lam, p : float
+    lam, alpha, p : float
         The values used.
     n_iter : int
         Row projections taken.
@@ -33,11 +34,25 @@ class SparseKaczmarzResult:
     history : dict of ndarray
         ``"n_iter"``, ``"n_block_steps"``, ``"residual"``, ``"support_size"`` and ``"seconds"``
         at each check.
+    n_products : int
+        Products with an operator and with its adjoint, checks included. It is 0 for a matrix.
+    penalty_factor : ndarray of shape (n,) or None
+        With ``reweight=True``, the factors of the last solve.
+    scale : float or None
+        With Huber's loss, the standard deviation of the noise: 0 if the other rows fit exactly.
+    outliers : bool ndarray of shape (m,) or None
+        With Huber's loss, the rows beyond its threshold.
+
+    Notes
+    -----
+    Several right-hand sides that are not joint are solved apart. Then `lam`, `alpha`,
+    `penalty_factor`, `scale` and `outliers` have a last axis of length k, and `history` is a list.
+    The counts are totals, and `status` and `residual` are those of the worst solve.
     """
 
-    x: Floats
-    dual: Floats = field(repr=False)
-    lam: float
+    x: Matrix
+    dual: Matrix = field(repr=False)
+    lam: Any
     p: float
     n_iter: int
     n_newton_steps: int
@@ -45,7 +60,12 @@ class SparseKaczmarzResult:
     converged: bool
     status: str
     residual: float
-    history: dict[str, Any] = field(repr=False)
+    history: Any = field(repr=False)
+    alpha: Any = math.nan  # The first release did not record it.
+    n_products: int = 0
+    penalty_factor: Floats | None = field(default=None, repr=False)
+    scale: Any = None
+    outliers: Mask | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +88,15 @@ class SparseKaczmarzPath:
         Whether each residual is within the tolerance.
     residuals : ndarray of shape (n_alphas,)
         The relative residual of each solve.
+    n_products : int
+        Products with an operator and with its adjoint, checks included. It is 0 for a matrix.
     """
 
     alphas: Floats
-    coefs: Floats
-    intercepts: Floats
+    coefs: Matrix
+    intercepts: Matrix
     lam: float
     n_iter: Indices
     converged: Mask
     residuals: Floats
+    n_products: int = 0

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_wrask import sparse_kaczmarz
 from sklearn_wrask._penalty import Penalty
-from sklearn_wrask._rows.base import Rows
+from sklearn_wrask._rows.base import Rows, Statistics
 from sklearn_wrask._solver.method import Method, Solver
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
@@ -30,6 +30,10 @@ class OnlyProducts(Rows):
 
     def tdot(self, u):
         return self.weigh(u) @ self.A
+
+    def scan(self, target):
+        squares = (self.root_weight[:, None] * self.A) ** 2
+        return Statistics(squares.sum(axis=1), squares.sum(axis=0), self.tdot(target))
 
 
 @pytest.mark.parametrize("shape", [(60, 120), (900, 40)])

@@ -65,19 +65,25 @@ def _first_above(cumulative: Floats, point: float) -> int:
 
 
 @helper
+def _weighted_by_row(X: Layout, walk: Walk) -> int:
+    distances = walk.scores[: len(walk.usable)]
+    for k in range(len(distances)):
+        distances[k] = _distance(X, walk, walk.usable[k])
+    return walk.usable[_draw_by_power(distances, walk)]
+
+
+@helper
 def _weighted_dense(X: Copied, walk: Walk) -> int:
     distances, size = walk.scores[: len(walk.usable)], support_size(walk)
     if size > len(X.copies):
-        for k in range(len(distances)):
-            distances[k] = _distance(X, walk, walk.usable[k])
-    else:
-        update_products(X, walk, walk.entries[:size])
-        products = X.products
-        for k in range(len(distances)):
-            i = walk.usable[k]
-            residual = walk.root_weight[i] * products[i] + walk.alpha * walk.u[i] - walk.target[i]
-            distances[k] = abs(residual) * walk.inverse_norm[i]
-        walk.counts[WORK] += len(products) * (2 * size + 24)
+        return _weighted_by_row(X, walk)
+    update_products(X, walk, walk.entries[:size])
+    products = X.products
+    for k in range(len(distances)):
+        i = walk.usable[k]
+        residual = walk.root_weight[i] * products[i] + walk.alpha * walk.u[i] - walk.target[i]
+        distances[k] = abs(residual) * walk.inverse_norm[i]
+    walk.counts[WORK] += len(products) * (2 * size + 24)
     return walk.usable[_draw_by_power(distances, walk)]
 
 
@@ -96,7 +102,7 @@ def _weighted_sparse(X: Sparse, walk: Walk) -> int:
 
 
 #: Algorithm 1: row i with probability |rᵢ|^p / Σ|r|^p. p = inf is the maximal correction method.
-weighted = by_layout(_weighted_dense, _weighted_sparse)
+weighted = by_layout(_weighted_dense, _weighted_sparse, _weighted_by_row)
 
 
 @helper

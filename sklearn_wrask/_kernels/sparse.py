@@ -45,7 +45,13 @@ def balanced_pool(X: Sparse, walk: Walk) -> int:
 
 
 @helper
-def _load_row(X: Sparse, walk: Walk, i: int) -> int:
+def draw_partner(walk: Walk, i: int) -> int:
+    partner = walk.usable[int(random(walk) * (len(walk.usable) - 1))]
+    return walk.usable[-1] if partner == i else partner
+
+
+@helper
+def load_row(X: Sparse, walk: Walk, i: int) -> int:
     size = 0
     for k in range(X.row_starts[i], X.row_starts[i + 1]):
         walk.entries[size] = X.columns[k]
@@ -55,7 +61,7 @@ def _load_row(X: Sparse, walk: Walk, i: int) -> int:
 
 
 @helper
-def _load_difference(X: Sparse, walk: Walk, i: int, partner: int) -> int:
+def load_difference(X: Sparse, walk: Walk, i: int, partner: int) -> int:
     """Merge two rows with sorted columns."""
     mine, my_end = np.int64(X.row_starts[i]), np.int64(X.row_starts[i + 1])
     other, other_end = np.int64(X.row_starts[partner]), np.int64(X.row_starts[partner + 1])
@@ -101,13 +107,11 @@ def project(X: Sparse, walk: Walk, i: int) -> None:
     # u moves by -t·(share·eᵢ - partner_share·e_partner), which moves z by -t·a.
     share, partner_share, partner = 1.0 / walk.root_weight[i], 0.0, i
     if walk.centred:
-        partner = walk.usable[int(random(walk) * (len(walk.usable) - 1))]
-        if partner == i:
-            partner = walk.usable[-1]
+        partner = draw_partner(walk, i)
         partner_share = 1.0 / walk.root_weight[partner]
-        size = _load_difference(X, walk, i, partner)
+        size = load_difference(X, walk, i, partner)
     else:
-        size = _load_row(X, walk, i)
+        size = load_row(X, walk, i)
     a, z = walk.row[:size], walk.row_z[:size]
     residual = share * (walk.alpha * walk.u[i] - walk.target[i])
     residual -= partner_share * (walk.alpha * walk.u[partner] - walk.target[partner])

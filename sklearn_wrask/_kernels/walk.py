@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from .._types import Floats, Indices, Matrix
+from .._types import Floats, Indices, Mask, Matrix
+from .groups import Groups
 
 
 class Dense(NamedTuple):
@@ -31,7 +32,26 @@ class Sparse(NamedTuple):
     column_starts: Indices
 
 
-Layout = Dense | Copied | Sparse
+class Layered(NamedTuple):
+    """Stored rows under a penalty with factors or groups, or with several equations each.
+
+    A feature has one or two stored parts, and `width` coefficients. In layer t they meet as
+    `parts @ maps[t] @ coefficients`. `Walk.u` and `Walk.target` have a column for each layer.
+    """
+
+    stored: Dense | Sparse
+    maps: Floats
+    groups: Groups
+    mean_block: Floats  # Each part of the mean times each column of coefficients.
+    # Scratch.
+    block: Floats  # The same for a row.
+    shares: Floats  # Of each layer in a step.
+    direction: Floats  # All zero between steps,
+    is_touched: Mask  # and all False.
+    touched: Indices
+
+
+Layout = Dense | Copied | Sparse | Layered
 
 
 class Walk(NamedTuple):

@@ -28,7 +28,9 @@ def read_only(array: Matrix) -> Matrix:
 
 
 def kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Keep float32, and compute anything else in float64."""
+    """Keep single precision, and compute anything else in double."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
 
 

@@ -2,15 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices
-from .columns import Columns, ProductColumns
+from .._types import EPS, Floats, Indices
+from .columns import Columns, ProductColumns, each_column
+from .form import PLAIN
 from .stepping import Start, Walker
-
-_N_PROBES = 16
 
 
 class Statistics(NamedTuple):
@@ -25,7 +25,8 @@ class Rows(ABC):
     Layers above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
     so they need no further code for weights or for the intercept.
 
-    A kind of X must give two products and itself under other weights. The rest it may declare.
+    A kind of X must give two products, a scan and itself under other weights. The rest it may
+    declare.
     """
 
     #: The most columns whose Gram matrix it can give, and that is worth factorising.
@@ -40,6 +41,12 @@ class Rows(ABC):
     most_rows = 0
     #: Whether it has a `walker`.
     takes_row_steps = False
+    #: Whether a product with a few columns costs less than one with all.
+    holds_columns = False
+    #: How the user's rows and features are laid out. The layers of a row have one weight.
+    form = PLAIN
+    #: A generous bound on the relative rounding error of a product.
+    product_rounding = 1000 * EPS
 
     def __init__(self, mean: Floats, root_weight: Floats, centred: bool) -> None:
         self.shape = (len(root_weight), len(mean))
@@ -61,6 +68,35 @@ class Rows(ABC):
     def data_mean(self) -> Floats:
         """The mean to subtract from the caller's X."""
         return self.mean
+
+    @property
+    def offsets(self) -> Floats:
+        """The size of that mean in each column."""
+        return np.abs(self.data_mean)
+
+    @property
+    def layers(self) -> int:
+        return self.form.layers
+
+    @property
+    def n_intercepts(self) -> int:
+        return self.layers * self.centred
+
+    def mean_of(self, y: Floats) -> Floats | float:
+        """What centring subtracts from y."""
+        if not self.centred:
+            return 0.0
+        first = y[np.argmax(self.root_weight)]  # Differences make the mean of a constant exact.
+        return float(first + self.root_weight**2 @ (y - first) / self.total_weight)
+
+    def intercept(self, y_mean: Floats | float, w: Floats) -> Floats | float:
+        return float(y_mean - self.data_mean @ w) if self.centred else 0.0
+
+    def balanced(self, u: Floats) -> Floats:
+        """Remove the part of u that a centred X ignores. The intercept is optimal without it."""
+        if not self.centred:
+            return u
+        return u - (self.root_weight @ u) / self.total_weight * self.root_weight
 
     def weigh(self, by_row: Floats) -> Floats:
         """Multiply by √sᵢ. Without weights, the result is the argument itself."""
@@ -90,14 +126,21 @@ class Rows(ABC):
     def tdot(self, u: Floats) -> Floats:
         """Return Xᵀ·u."""
 
+    def unweighted_dots(self, W: Floats) -> Floats:
+        """One product for each column."""
+        return each_column(self.unweighted_dot, W)
+
+    def tdots(self, U: Floats) -> Floats:
+        return each_column(self.tdot, U)
+
+    @abstractmethod
     def scan(self, target: Floats) -> Statistics:
-        """Gather the statistics. From products alone, the norms are only estimates."""
-        rng, (n_rows, n_columns) = np.random.default_rng(0), self.shape
-        by_row = sum(self.dot(rng.choice([-1.0, 1.0], n_columns)) ** 2 for _ in range(_N_PROBES))
-        by_column = sum(self.tdot(rng.standard_normal(n_rows)) ** 2 for _ in range(_N_PROBES))
-        return Statistics(
-            np.divide(by_row, _N_PROBES), np.divide(by_column, _N_PROBES), self.tdot(target)
-        )
+        """Gather the statistics."""
+
+    @cached_property
+    def squares(self) -> tuple[Floats, Floats]:
+        """The squared length of each row, and of each column."""
+        return self.scan(np.zeros(self.shape[0]))[:2]
 
     def columns(self) -> Columns:
         """Return an empty set of columns."""

@@ -25,6 +25,11 @@ def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
     return np.empty((min(budget // (8 * shape[0]), shape[1]), shape[0]))
 
 
+def each_column(product: Product, vectors: Floats) -> Floats:
+    results = [product(np.ascontiguousarray(vector)) for vector in vectors.T]
+    return results[0][:, None] if len(results) == 1 else np.stack(results, axis=1)
+
+
 class Columns(ABC):
     def __init__(self, n_columns: int, full_tdot: Product) -> None:
         self._full_tdot = full_tdot
@@ -108,6 +113,13 @@ class Columns(ABC):
     @abstractmethod
     def tdot(self, u: Floats) -> Floats:
         """Return Bᵀ·u."""
+
+    def dots(self, coefficients: Floats) -> Floats:
+        """One product for each column."""
+        return each_column(self.dot, coefficients)
+
+    def tdots(self, U: Floats) -> Floats:
+        return each_column(self.tdot, U)
 
     def _whole_gram(self) -> Floats | None:
         return None

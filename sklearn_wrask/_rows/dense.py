@@ -1,5 +1,6 @@
 """Dense X, in memory, on disk or on Dask: every operation is one pass over its blocks."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
 
@@ -17,11 +18,12 @@ from .walkers import BlockWalker, DenseWalker
 
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
+_CHUNK_ENTRIES = 2**16
 
 
 class DenseRows(Rows):
     gram_limit = quick_gram_limit = 2000
-    takes_row_steps = True
+    takes_row_steps = holds_columns = True
 
     def __init__(self, source: Source, mean: Floats, root_weight: Floats, centred: bool) -> None:
         super().__init__(mean, root_weight, centred)
@@ -57,6 +59,12 @@ class DenseRows(Rows):
 
     def tdot(self, u: Floats) -> Floats:
         return self.source.reduce(_combine, (self.weigh(u),), (self.mean,)).total
+
+    def unweighted_dots(self, W: Floats) -> Floats:
+        return self.source.reduce(_dots, (), (self.mean, W)).by_row
+
+    def tdots(self, U: Floats) -> Floats:
+        return self.source.reduce(_combine_each, (self.weigh(U.T).T,), (self.mean,)).total
 
     @cached_property
     def gram(self) -> Floats:
@@ -127,6 +135,18 @@ class DenseColumns(Columns):
             return self._rows.tdot(u)[self.indices]
         return self._copy[: len(self)] @ u
 
+    def dots(self, coefficients: Floats) -> Floats:
+        if self._copy is not None:
+            return self._copy[: len(self)].T @ coefficients
+        W = np.zeros((len(self.is_member), coefficients.shape[1]))
+        W[self.indices] = coefficients
+        return self._rows.weigh(self._rows.unweighted_dots(W).T).T
+
+    def tdots(self, U: Floats) -> Floats:
+        if self._copy is None:
+            return self._rows.tdots(U)[self.indices]
+        return self._copy[: len(self)] @ U
+
     def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
         if self._copy is not None:
             return super().misfit(coefficients, target)
@@ -184,6 +204,27 @@ def _combine(block: Matrix, factors: Floats, mean: Floats) -> Partial:
     out = np.zeros(len(mean))
     passes.dense_combine(block, mean, factors, out)
     return Partial(total=out)
+
+
+def _centred_chunks(block: Matrix, mean: Floats) -> Iterator[tuple[slice, Floats]]:
+    """In double precision, and small enough to stay in the cache."""
+    if block.dtype == np.float64 and not mean.any():
+        yield slice(None), block
+        return
+    step = max(_CHUNK_ENTRIES // len(mean), 8)
+    for start in range(0, len(block), step):
+        yield slice(start, start + step), block[start : start + step] - mean
+
+
+def _dots(block: Matrix, mean: Floats, W: Floats) -> Partial:
+    return Partial(np.concatenate([chunk @ W for _, chunk in _centred_chunks(block, mean)]))
+
+
+def _combine_each(block: Matrix, factors: Floats, mean: Floats) -> Partial:
+    total = np.zeros((factors.shape[1], len(mean)))
+    for rows, chunk in _centred_chunks(block, mean):
+        total += factors[rows].T @ chunk
+    return Partial(total=total.T)
 
 
 def _gather(block: Matrix, root_weight: Floats, mean: Floats, columns: Indices) -> Floats:

@@ -5,6 +5,8 @@ import scipy.sparse as sp
 
 from .._types import Floats, Matrix
 from .arrays import NotFiniteError, unmasked
+from .columns import each_column
+from .operators import Operator
 from .sources import is_dask_array, row_blocks
 
 
@@ -12,6 +14,8 @@ def predict(X: Matrix, coef: Floats, intercept: Floats | float) -> Matrix:
     """`coef` is one model, or one in each row. The result is lazy if X is."""
     if is_dask_array(X):
         return _predict_lazily(X, coef, intercept)
+    if isinstance(X, Operator):
+        return (X.matvec(coef) if coef.ndim == 1 else each_column(X.matvec, coef.T)) + intercept
     if sp.issparse(X):
         _check_finite(X.data)
         return X @ coef.T + intercept

@@ -29,6 +29,20 @@ class OnDisk:
         distinct, positions = np.unique(rows, return_inverse=True)  # h5py takes only rising rows.
         return np.asanyarray(self.stored[distinct, :])[positions]
 
+    def view(self, real: str) -> "OnDisk":
+        """Complex data with its real and imaginary parts side by side."""
+        return _Parts(self, np.dtype(real))
+
+
+class _Parts(OnDisk):
+    def __init__(self, whole: OnDisk, dtype: np.dtype[Any]) -> None:
+        super().__init__(whole)
+        self.shape, self.dtype = (whole.shape[0], 2 * whole.shape[1]), dtype
+
+    def __getitem__(self, rows: slice | Indices) -> Matrix:
+        block = for_kernels(self.stored[rows])
+        return block.view(block.dtype.char.lower())
+
 
 class Partial(NamedTuple):
     """A block's share of a pass: one part to concatenate by row, and one to add up."""

@@ -23,7 +23,7 @@ _WORTH_FINDING = 0.02
 class SparseRows(Rows):
     gram_limit = 1200
     quick_gram_limit = 300  # At 1200, the CSR benchmarks take two to three times as long.
-    takes_row_steps = True
+    takes_row_steps = holds_columns = True
 
     def __init__(
         self, X: Matrix, mean: Floats, root_weight: Floats, centred: bool, shift: Floats | float = 0

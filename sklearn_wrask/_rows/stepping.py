@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from random import Random
 
+from .._kernels.groups import Groups
 from .._types import Floats
 
 
@@ -23,6 +24,9 @@ class Start:
     z: Floats
     w: Floats
     rng: Random
+    # Unless every column has that dead zone and every row one equation: see `walk.Layered`.
+    groups: Groups | None = None
+    maps: Floats | None = None
 
 
 class Walker(ABC):

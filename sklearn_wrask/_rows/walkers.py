@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.groups import Groups
 from .._kernels.sweep import compiled_sweep, invert_norms
 from .._kernels.walk import (
     MEAN_PRODUCT,
@@ -14,6 +15,7 @@ from .._kernels.walk import (
     WORK,
     Copied,
     Dense,
+    Layered,
     Layout,
     Sparse,
     Walk,
@@ -38,7 +40,7 @@ class _ResidentWalker(Walker):
     def advance(self, steps: int, work: int) -> bool:
         walk = self._walk
         # With an intercept, one row alone says nothing about w.
-        if len(walk.usable) <= (walk.centred and isinstance(self._X, Sparse)):
+        if len(walk.usable) <= (walk.centred and isinstance(self, SparseWalker)):
             return False
         self._sweep(self._X, walk, steps, work)
         self.steps, self.work = int(walk.counts[STEPS]), int(walk.counts[WORK])
@@ -48,13 +50,17 @@ class _ResidentWalker(Walker):
 class DenseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
         rule, walk = _lay_out(rows, start, slice(None))
-        super().__init__(_dense_layout(values, rule), walk, rule)
+        super().__init__(_dense_layout(values, rule, walk, start.groups, start.maps), walk, rule)
 
 
 class SparseWalker(_ResidentWalker):
     def __init__(self, rows: Rows, X: Matrix, start: Start) -> None:
         rule, walk = _lay_out(rows, start, slice(None), pairs=rows.centred)
         by_row = by_column = compressed_arrays(X)
+        if start.groups is not None:
+            layout = _layered(Sparse(*by_row, *by_column), walk, start.groups, start.maps)
+            super().__init__(layout, walk, rule)
+            return
         walk.sums[MEAN_PRODUCT] = rows.mean @ start.w
         if rule in _FULL_RULES:
             by_column = compressed_arrays(X.tocsc())
@@ -65,6 +71,9 @@ class SparseWalker(_ResidentWalker):
 
     def resynchronise(self, residual: Floats) -> None:
         walk = self._walk
+        if isinstance(self._X, Layered):
+            self._X.mean_block[:] = _mean_block(walk, self._X.maps)
+            return
         walk.sums[MEAN_PRODUCT] = walk.mean @ walk.w
         if len(walk.residual):
             walk.residual[:] = residual + walk.sums[MEAN_PRODUCT] * walk.root_weight
@@ -99,8 +108,9 @@ class BlockWalker(Walker):
             steps_before = self.steps - int(walk.counts[STEPS])
             work_before = self.work - int(walk.counts[WORK])
             limits = (min(steps - steps_before, len(walk.usable)), work - work_before)
-            walk = walk._replace(**self._source.run(self._index, _sweep_block, rule, walk, limits))
-            start.u[self._source.blocks[self._index]] = walk.u
+            job = rule, walk, limits, start.groups, start.maps
+            walk = walk._replace(**self._source.run(self._index, _sweep_block, *job))
+            _by_row(start, start.u)[self._source.blocks[self._index]] = walk.u
             start.z[:], start.w[:] = walk.z, walk.w
             self.steps = steps_before + int(walk.counts[STEPS])
             self.work = work_before + int(walk.counts[WORK])
@@ -108,14 +118,41 @@ class BlockWalker(Walker):
         return True
 
 
-def _sweep_block(block: Matrix, rule: str, walk: Walk, limits: tuple[int, int]) -> dict[str, Any]:
+def _sweep_block(
+    block: Matrix,
+    rule: str,
+    walk: Walk,
+    limits: tuple[int, int],
+    groups: Groups | None,
+    maps: Floats | None,
+) -> dict[str, Any]:
     """Return only the fields that steps change, since they may have far to travel."""
     walk = copy.deepcopy(walk)  # The task may be run again.
-    compiled_sweep(rule)(_dense_layout(block, rule), walk, *limits)
+    compiled_sweep(rule)(_dense_layout(block, rule, walk, groups, maps), walk, *limits)
     return {name: getattr(walk, name) for name in _CHANGING}
 
 
-def _dense_layout(values: Matrix, rule: str) -> Dense | Copied:
+def _layered(stored: Dense | Sparse, walk: Walk, groups: Groups, maps: Floats | None) -> Layered:
+    maps, n_groups = np.ones((1, 1, 1)) if maps is None else maps, len(groups.radii)
+    scratch = np.empty(maps.shape[1:]), np.empty(len(maps)), np.zeros(len(walk.w))
+    lists = np.zeros(n_groups, dtype=bool), np.empty(n_groups, dtype=np.intp)
+    return Layered(stored, maps, groups, _mean_block(walk, maps), *scratch, *lists)
+
+
+def _mean_block(walk: Walk, maps: Floats) -> Floats:
+    return walk.mean.reshape(-1, maps.shape[1]).T @ walk.w.reshape(-1, maps.shape[2])
+
+
+def _by_row(start: Start, values: Floats) -> Floats:
+    """A view with a column for each layer, if the walk is layered."""
+    return values if start.groups is None else values.reshape(len(start.row_squares), -1)
+
+
+def _dense_layout(
+    values: Matrix, rule: str, walk: Walk, groups: Groups | None, maps: Floats | None
+) -> Layout:
+    if groups is not None:
+        return _layered(Dense(values), walk, groups, maps)
     if rule not in _FULL_RULES:
         return Dense(values)
     n_rows, n_columns = values.shape
@@ -149,7 +186,7 @@ def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tup
         mean=rows.mean,
         centred=rows.centred,
         root_weight=root_weight,
-        target=start.target[block],
+        target=_by_row(start, start.target)[block],
         inverse_norm=inverse_norm,
         alpha=alpha,
         low=low,
@@ -157,7 +194,7 @@ def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tup
         exact=start.exact,
         p=float(p),
         pool_size=min(pool_size, len(usable)),
-        u=start.u[block],
+        u=_by_row(start, start.u)[block],
         z=start.z,
         w=start.w,
         random_state=np.array([start.rng.getrandbits(64)], dtype=np.uint64),
@@ -166,7 +203,7 @@ def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tup
         residual=np.empty(0),
         row=np.empty(rows.shape[1]),
         row_z=np.empty(rows.shape[1]),
-        entries=np.empty(rows.shape[1], dtype=np.uintp),
+        entries=np.empty(max(rows.shape[1], len(start.w)), dtype=np.uintp),
         counts=counts,
         sums=np.zeros(3),
     )

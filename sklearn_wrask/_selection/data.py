@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
+from .._rows.form import Form
 from .._solver.problem import Problem
 from .._types import Floats, Indices, Matrix
 
@@ -13,10 +14,11 @@ from .._types import Floats, Indices, Matrix
 @dataclass(frozen=True)
 class Data:
     X: Matrix
-    targets: Floats  # One row for each target.
+    targets: Matrix  # One row for each target. They are complex if X is.
     weights: Floats | None
     precision: float  # The relative rounding of X and y as they were given.
     name: str = "X"
+    joint: bool = False  # Whether the targets are one problem.
     n_sharing: int = 1  # How many targets are fitted on this X.
     # The first problem that was posed. Later ones share what depends on X and the weights alone.
     posed: list[Problem] = field(default_factory=list)
@@ -40,12 +42,22 @@ class Data:
             weights = counts if self.weights is None else counts * self.weights
             return replace(self, weights=weights, posed=[])
         kept = None if self.weights is None else self.weights[rows]
-        return type(self)(self.X[rows], self.targets[:, rows], kept, self.precision, self.name)
+        return replace(
+            self, X=self.X[rows], targets=self.targets[:, rows], weights=kept, n_sharing=1, posed=[]
+        )
+
+    def form(self, positive: bool) -> Form:
+        is_complex = self.targets.dtype.kind == "c"
+        complex_X = self.X.dtype.kind == "c"
+        return Form(len(self.targets), complex_X, is_complex, is_complex and not positive)
 
     def each_target(self) -> list[Self]:
+        """The separate problems: all targets at once, if they are joint."""
         return self.in_parts(len(self.targets))
 
     def in_parts(self, count: int) -> list[Self]:
+        if self.joint:
+            return [self]
         n_sharing = max(self.n_sharing, len(self.targets))
         parts = np.array_split(self.targets, min(count, len(self.targets)))
         return [replace(self, targets=part, n_sharing=n_sharing) for part in parts]

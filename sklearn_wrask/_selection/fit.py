@@ -1,20 +1,25 @@
 """The fit of one target, from validated data to plain results."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._rows.columns import Columns
+from .._rows.form import flat
 from .._solver.method import Solver
 from .._solver.monitor import Callback, Monitor
 from .._solver.problem import Solution, Status
-from .._solver.solve import open_fit, solve, warm_start
+from .._solver.solve import open_fit, warm_start
 from .._solver.sweeps import plan
-from .._types import Floats
-from .automatic import choose_alpha, fit_exactly
+from .._types import Floats, Mask, Matrix
+from .choice import Selected
 from .data import Data
-from .debias import BestSubset, refit
-from .noise_level import match_noise
+from .debias import refit
 from .noiseless import Evidence
-from .path import completed
+from .reweighting import reweighted
+from .robust import choose_under_loss, outliers, refit_robustly
 from .settings import Settings
 
 
@@ -29,9 +34,12 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    coef: Floats
-    intercept: float
-    dual: Floats
+    """As the user sees it: complex if the data is, and with a row for each of joint targets."""
+
+    coef: Matrix
+    intercept: Any
+    dual: Matrix
+    factors: Floats
     lam: float
     p: float
     outcome: Outcome
@@ -40,6 +48,8 @@ class Fit:
     n_support_steps: int
     work: int
     history: dict[str, Any]
+    scale: float | None = None
+    outliers: Mask | None = None
 
 
 def fit_target(
@@ -54,36 +64,41 @@ def fit_target(
         problem, alpha = settings.problem(data), settings.first_alpha
         start = problem.origin()
         if dual is not None:
-            start = warm_start(problem, problem.rows.from_data_dual(dual), alpha)
+            start = warm_start(problem, problem.rows.from_data_dual(flat(dual.T)), alpha)
         solver, start = open_fit(settings.solver(problem, monitor), alpha, start)
         if data.n_sharing > 1 and settings.finish:
             plan(solver, data.n_sharing)
-        solution, coef = _select(solver, start, settings)
-        monitor.conclude(problem.relative(solution.residual), solution.size)
-        return report(solver, solution, coef), solution
+        evidence = Evidence(problem)
+        first = solver.with_share(0.25 if settings.reweight else 1.0)
+        chosen = choose_under_loss(first, Selected(start), settings, evidence)
+        selected, model = refined(solver, chosen, settings, evidence)
+        solution = selected.solution
+        monitor.conclude(solution.problem.relative(solution.residual), solution.size)
+        fit = report(solver, solution, model)
+    if selected.scale is not None:
+        marked = outliers(problem, model, settings.epsilon * selected.scale)
+        fit = replace(fit, scale=selected.scale, outliers=marked)
+    return fit, solution
 
 
-def _select(solver: Solver, start: Solution, settings: Settings) -> tuple[Solution, Floats]:
-    problem, evidence, lam_is_free = (
-        solver.problem,
-        Evidence(solver.problem),
-        settings.lam == "auto",
-    )
-    if settings.alpha == 0 or (settings.alpha == "auto" and settings.noise_level == 0):
-        solution = fit_exactly(solver, start, evidence, lam_is_free)
-    elif not isinstance(settings.alpha, str):
-        solution = solve(solver, float(settings.alpha), start)
-    elif settings.noise_level is not None:
-        solution = match_noise(solver, settings.noise_level, lam_is_free)
-    elif not settings.debias:
-        solution = choose_alpha(solver, start, evidence, lam_is_free, lambda _: None)
-    else:
-        subset = BestSubset(problem, lambda: evidence.samples.effective_count)
-        solution = choose_alpha(solver, start, evidence, lam_is_free, subset.visit)
-        if solution.alpha > 0 and subset.solution is not None:
-            return completed(solver, subset.solution), refit(problem, subset.support)
-    w = solution.state.w
-    return solution, refit(problem, w != 0) if settings.debias else w
+def refined(
+    solver: Solver,
+    selected: Selected,
+    settings: Settings,
+    evidence: Evidence,
+    columns: Columns | None = None,
+) -> tuple[Selected, Solution]:
+    """Reweight and debias, if asked. Also return the model: its w and its problem's intercept."""
+    if settings.reweight:
+        selected = reweighted(solver, selected, settings, evidence)
+    solution, support, scale = selected
+    if not settings.debias:
+        return selected, solution
+    problem = solution.problem
+    support = problem.penalty.active(solution.state.w) if support is None else support
+    if scale:
+        return selected, refit_robustly(solver, selected, support, settings.epsilon)
+    return selected, problem.unproved(refit(problem, support, columns), math.inf)
 
 
 def outcome_of(solution: Solution) -> Outcome:
@@ -94,12 +109,29 @@ def outcome_of(solution: Solution) -> Outcome:
     return Outcome(solution.status, problem.relative(solution.residual), tolerance, solution.alpha)
 
 
-def report(solver: Solver, solution: Solution, coef: Floats) -> Fit:
-    problem, monitor = solution.problem, solver.monitor
+def linear_model(model: Solution) -> tuple[Matrix, Any]:
+    """The coefficients and the intercept."""
+    problem, w = model.problem, model.state.w + 0.0  # No negative zeros.
+    form, intercept = problem.rows.form, problem.intercept(w)
+    if form.layers == 1:
+        return w, intercept
+    return _by_target(form.by_feature(w)), _by_target(form.by_row(np.asarray(intercept)))[..., 0][
+        ()
+    ]
+
+
+def _by_target(columns: Matrix) -> Matrix:
+    return columns[:, 0] if columns.shape[1] == 1 else np.ascontiguousarray(columns.T)
+
+
+def report(solver: Solver, solution: Solution, model: Solution) -> Fit:
+    problem, rows, monitor = solution.problem, solution.problem.rows, solver.monitor
+    (coef, intercept), factors = linear_model(model), problem.penalty.factors
     return Fit(
-        coef=coef + 0.0,  # No negative zeros.
-        intercept=problem.intercept(coef),
-        dual=problem.rows.weigh(problem.balanced(solution.state.u)),
+        coef=coef,
+        intercept=intercept,
+        dual=_by_target(rows.form.by_row(rows.weigh(rows.balanced(solution.state.u)))),
+        factors=np.ones(coef.shape[-1]) if factors is None else factors[:: rows.form.width].copy(),
         lam=problem.penalty.lam,
         p=solver.method.p,
         outcome=outcome_of(solution),

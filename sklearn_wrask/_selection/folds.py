@@ -7,17 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows.prediction import predict
+from .._solver import sweeps
 from .._solver.method import Solver
 from .._solver.monitor import Monitor
 from .._solver.problem import Solution
 from .._solver.solve import solve
-from .._solver.sweeps import ROUGH, plan
 from .._types import Floats, Indices
+from .choice import Selected
 from .data import Data
-from .debias import refit
-from .fit import Fit, Outcome, outcome_of, report
+from .fit import Fit, Outcome, linear_model, outcome_of, refined, report
 from .grid import Grid
+from .huber_path import follow_robustly
+from .noiseless import Evidence
 from .path import follow
+from .pilot import Plan
 from .settings import Settings
 
 #: Takes the fit of each target.
@@ -32,52 +35,65 @@ class FoldResult:
 
 
 def score_fold(
-    data: Data,
+    plan: Plan,
     split: tuple[Indices, Indices],
-    settings: Settings,
     grid: Grid,
     scorer_on: Callable[[Indices], Scorer] | None,
 ) -> FoldResult:
     """Solve along each row of the grid on the training rows, and score on the test rows."""
     train, test = split
-    scorer, targets = scorer_on and scorer_on(test), data.subset(train).each_target()
+    scorer, targets = scorer_on and scorer_on(test), plan.data.subset(train).each_target()
     scores: list[float] = []
-    coefs, intercepts, outcomes = [], [], []
+    models, outcomes = [], []
     for lam, alphas in zip(grid.lams, grid.alphas, strict=True):
-        at_lam, n_points = replace(settings, lam=float(lam)), grid.alphas.size * len(targets)
-        paths = [_along(target, at_lam, alphas, n_points, not scorer) for target in targets]
+        n_points = grid.alphas.size * len(targets)
+        paths = [
+            _along(target, replace(settings, lam=float(lam)), alphas, n_points, not scorer)
+            for target, settings in zip(targets, plan.settings, strict=True)
+        ]
         for points in zip(*paths, strict=True):
             outcomes += [outcome_of(solution) for _, solution, _ in points]
             if scorer:
                 scores.append(scorer([report(*point) for point in points]))
             else:
-                coefs += [coef for _, _, coef in points]
-                intercepts += [solver.problem.intercept(coef) for solver, _, coef in points]
+                models += [linear_model(model) for _, _, model in points]
     if not scorer:
-        scores = list(-_mean_squared_errors(data, test, np.array(coefs), np.array(intercepts)))
+        coefs, intercepts = zip(*models, strict=True)
+        scores = list(-_mean_squared_errors(plan, test, np.vstack(coefs), np.hstack(intercepts)))
     size = sum(solution.size for _, solution, _ in points)
     return FoldResult(np.reshape(scores, grid.alphas.shape), outcomes, size)
 
 
 def _along(
     data: Data, settings: Settings, alphas: Floats, n_points: int, rough: bool
-) -> Iterator[tuple[Solver, Solution, Floats]]:
+) -> Iterator[tuple[Solver, Solution, Solution]]:
+    """Yield the solver, the solution and the model at each alpha."""
     problem = settings.problem(data)
     solver, columns = settings.opened_solver(problem, Monitor(), alphas[0]), problem.rows.columns()
     if settings.finish and alphas[0] > 0:
-        plan(solver, n_points)
-    for solution in follow(solver, alphas, ROUGH if rough and not settings.debias else 0.0):
-        w = solution.state.w
-        yield solver, solution, refit(problem, w != 0, columns) if settings.debias else w
+        sweeps.plan(solver, n_points)
+    evidence, is_final = Evidence(problem), not (settings.debias or settings.reweight)
+    scale = settings.noise_level if settings.loss == "huber" else None
+    if scale:
+        path = follow_robustly(solver, alphas, settings.epsilon * scale)
+    else:
+        path = follow(solver, alphas, sweeps.ROUGH if rough and is_final else 0.0)
+    for alpha, solution in zip(alphas, path, strict=True):
+        point, model = Selected(solution, scale=scale), solution
+        if not is_final:
+            at_alpha = replace(settings, alpha=float(alpha))
+            point, model = refined(solver.afresh(), point, at_alpha, evidence, columns)
+        yield solver, point.solution, model
 
 
-def _mean_squared_errors(data: Data, test: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+def _mean_squared_errors(plan: Plan, test: Indices, coefs: Floats, intercepts: Floats) -> Floats:
     """Score all models in one pass."""
+    data = plan.data
     if data.in_memory:
         predicted = predict(data.X[test], coefs, intercepts)
     else:
         predicted = np.asarray(predict(data.X, coefs, intercepts))[test]
-    errors = predicted.reshape(len(test), -1, len(data.targets)) - data.targets.T[test, None]
+    errors = predicted.reshape(len(test), -1, len(data.targets)) - plan.truth.T[test, None]
     weights = None if data.weights is None else data.weights[test]
     return np.average(np.mean(errors**2, axis=2), axis=0, weights=weights)
 
@@ -88,6 +104,6 @@ def measure_solve(data: Data, settings: Settings) -> tuple[int, float]:
     for target in data.each_target():
         problem, alpha = settings.problem(target), settings.first_alpha
         solver = settings.opened_solver(problem, Monitor(), alpha)
-        solve(solver, alpha, problem.origin(), rough=ROUGH)
+        solve(solver, alpha, problem.origin(), rough=sweeps.ROUGH)
         work += solver.monitor.work
     return work, time.perf_counter() - started

@@ -81,4 +81,4 @@ class Evidence:
         return root_weight > min(100 * problem.relative(floor), 0.01) * root_weight.max()
 
     def _is_few(self, size: int, n_rows: int) -> bool:
-        return size <= _SPARSE_SHARE * (n_rows - self.problem.rows.centred)
+        return size <= _SPARSE_SHARE * (n_rows - self.problem.rows.n_intercepts)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._solver.method import Solver
-from .._solver.newton import degrees_of_freedom
+from .._solver.newton import degrees_of_freedom, factor_on_support
 from .._solver.problem import Solution, norm
-from .._solver.systems import Factor
 from .._types import Floats
 from .path import Point
 from .samples import Samples
@@ -34,7 +33,8 @@ class Score(NamedTuple):
 def generalised_cv(solver: Solver, samples: Samples, point: Point) -> Score:
     """Leave-one-out, if every row had the mean leverage."""
     rows = solver.problem.rows
-    df = rows.centred + degrees_of_freedom(solver, point.solution.state.w, point.solution.alpha)
+    w, alpha = point.solution.state.w, point.solution.alpha
+    df = rows.n_intercepts + degrees_of_freedom(solver, w, alpha)
     leverage = df / samples.effective_count
     error = point.misfit**2 / rows.total_weight
     return Score(error / max(1 - leverage, _SMALLEST_SLACK) ** 2, leverage)
@@ -44,7 +44,7 @@ class LeaveOneOut:
     """Each row's error had it been left out, from its own leverage (Rad and Maleki, 2020)."""
 
     def __init__(self, solver: Solver, samples: Samples, panel: int = _PANEL) -> None:
-        self._problem, self._samples, self._columns = solver.problem, samples, solver.columns
+        self._solver, self._problem, self._samples = solver, solver.problem, samples
         self._panel, self._votes = samples.panel(panel)
 
     def overrules(self, solution: Solution, gcv: Score) -> bool:
@@ -83,16 +83,14 @@ class LeaveOneOut:
 
     def left_out(self, w: Floats, alpha: float) -> tuple[Floats, Floats, Floats]:
         """For the panel's rows: their errors, those had each been left out, and their leverages."""
-        problem, rows, columns = self._problem, self._problem.rows, self._columns
+        problem, rows = self._problem, self._problem.rows
         weights, at = self._samples.weights[self._panel], self._samples.rows[self._panel]
         leverages = rows.centred * weights / rows.total_weight
-        errors = problem.y[at] - problem.target_mean
-        columns.add((w != 0).nonzero()[0])
-        (active,) = w[columns.indices].nonzero()
-        if not len(active):
+        errors = problem.y[at] - float(problem.target_mean)
+        if not w.any():
             return errors, errors / np.maximum(1 - leverages, _SMALLEST_SLACK), leverages
-        B, w = rows.entries(at, columns.indices[active]), w[columns.indices[active]]
-        inverse = Factor.of(columns.gram(), alpha, active).inverse()
+        factor, active = factor_on_support(self._solver, w, alpha)
+        B, w, inverse = rows.entries(at, active), w[active], factor.inverse()
         errors -= B @ w
         influence = B @ inverse
         leverages += weights * np.einsum("ij,ij->i", influence, B)
@@ -100,7 +98,7 @@ class LeaveOneOut:
         # Leaving a row out moves w along its influence, but the first coefficient to reach zero
         # stays there. Without this, a column that one row owns would seem to swing by lam.
         moves = np.multiply(influence, (weights * errors / slack)[:, None], out=B)
-        moves /= w
+        moves *= problem.penalty.closeness_to_kink(w, active)
         first, each = moves.argmax(axis=1), np.arange(len(B))
         before = 1 / np.maximum(moves[each, first], 1.0)
         freed = weights * influence[each, first] ** 2 / inverse.diagonal()[first]
@@ -109,5 +107,4 @@ class LeaveOneOut:
 
 def held_out_errors(samples: Samples, fit: Solution) -> Floats:
     """The error on every distinct row of a model that was fitted on a fold."""
-    fold = fit.problem
-    return (fold.y - fold.target_mean - fold.rows.unweighted_dot(fit.state.w))[samples.rows]
+    return (fit.problem.y - fit.fitted)[samples.rows]

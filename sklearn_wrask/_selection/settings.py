@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 from random import Random
 
-from .._penalty import Penalty
+import numpy as np
+
+from .._penalty import Grouping, GroupPenalty, Penalty
 from .._rows import make_rows
 from .._rows.arrays import NotFiniteError
+from .._rows.form import flat
 from .._solver.method import Method, Solver, automatic_max_iter, automatic_p
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem
 from .._solver.solve import open_fit
+from .._types import Floats, Indices
 from .data import Data
 
 
@@ -23,6 +27,12 @@ class Settings:
     alpha: float | str = "auto"
     noise_level: float | None = None
     debias: bool = False
+    reweight: bool = False
+    loss: str = "squared_error"
+    epsilon: float = 1.35
+    joint: bool = False
+    penalty_factor: Floats | None = None
+    feature_groups: Indices | None = None  # Numbered from 0 up.
     positive: bool
     fit_intercept: bool = False
     finish: bool
@@ -30,34 +40,50 @@ class Settings:
     max_iter: int | None
     verbose: int
     seed: int
+    by_bic: bool = False  # Whether the automatic alpha seeks the support, and not the least error.
 
     @property
     def first_alpha(self) -> float:
         """The automatic choice begins by looking for an exact fit."""
         return 0.0 if isinstance(self.alpha, str) else float(self.alpha)
 
+    @property
+    def seeks_exact_fit(self) -> bool:
+        return self.alpha == 0 or (self.alpha == "auto" and self.noise_level == 0)
+
+    def penalty(self, n_features: int, width: int) -> Penalty:
+        """For `width` real coefficients a feature."""
+        lam, labels = 0.0 if isinstance(self.lam, str) else float(self.lam), self.feature_groups
+        factors = None if self.penalty_factor is None else self.penalty_factor.repeat(width)
+        if width == 1 and (labels is None or labels.max() + 1 == n_features):
+            return Penalty(lam, self.positive, n_features, factors)
+        grouping = Grouping(np.arange(n_features) if labels is None else labels, width)
+        return GroupPenalty(lam, self.positive, n_features * width, factors, grouping=grouping)
+
     def problem(self, data: Data) -> Problem:
-        """Pose the problem of the one target in `data`."""
-        (y,) = data.targets
+        """Pose the problem of the one target in `data`, or of its joint targets."""
+        y, form = flat(data.targets.T), data.form(self.positive)
         like = data.posed[0] if data.posed else None
-        rows = like.rows if like else make_rows(data.X, data.weights, self.fit_intercept)
-        is_given = not isinstance(self.lam, str)
-        penalty = Penalty(float(self.lam) if is_given else 0.0, self.positive, rows.shape[1])
+        rows = like.rows if like else make_rows(data.X, data.weights, self.fit_intercept, form)
+        penalty = self.penalty(data.X.shape[1], form.width)
         try:
             problem = Problem.build(rows, y, penalty, self.tol, data.precision, like)
         except NotFiniteError:
             raise NotFiniteError(data.name) from None
         data.posed[:] = [problem]
+        return self.with_suited_lam(problem)
+
+    def with_suited_lam(self, problem: Problem) -> Problem:
+        if not isinstance(self.lam, str):
+            return problem
         _, squares, correlation = problem.statistics
-        return (
-            problem if is_given else problem.with_penalty(penalty.suited_to(correlation, squares))
-        )
+        return problem.with_penalty(problem.penalty.suited_to(correlation, squares))
 
     def opened_solver(self, problem: Problem, monitor: Monitor, alpha: float) -> Solver:
         return open_fit(self.solver(problem, monitor), alpha, problem.origin())[0]
 
     def solver(self, problem: Problem, monitor: Monitor) -> Solver:
-        n_rows = problem.n_equations + problem.rows.centred
+        n_rows = problem.rows.n_present // problem.rows.layers
         p = automatic_p(n_rows) if isinstance(self.p, str) else float(self.p)
         max_iter = min(self.max_iter or automatic_max_iter(n_rows), 2**60)
         method = Method(p, self.step, self.sampling, self.pool_size, self.finish, max_iter)

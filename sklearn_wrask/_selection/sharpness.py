@@ -1,8 +1,8 @@
 """When the automatic lam is too small: the ½w² term spreads a fit over similar columns."""
 
 from .._solver.method import Solver
+from .._solver.newton import factor_on_support
 from .._solver.problem import Solution
-from .._solver.systems import Factor
 from .scores import LEVERAGE_LIMIT
 
 #: A lam this many times the automatic one leaves the ½w² term no say.
@@ -16,12 +16,11 @@ def with_sharper_lam(solver: Solver) -> Solver:
 
 def is_spread(solver: Solver, solution: Solution) -> bool:
     """Whether, for want of a difference between columns, that term decides part of some wⱼ."""
-    problem, columns, w, alpha = solver.problem, solver.columns, solution.state.w, solution.alpha
+    problem, alpha = solver.problem, solution.alpha
     most = min(LEVERAGE_LIMIT, problem.rows.gram_limit)
     if not (solver.method.finish and alpha and 1 < solution.size <= most):
         return False
-    columns.add((w != 0).nonzero()[0])
-    (active,) = w[columns.indices].nonzero()
-    share = alpha * Factor.of(columns.gram(), alpha, active).inverse_diagonal()
-    if_orthogonal = alpha / (problem.statistics.column_squares[columns.indices[active]] + alpha)
+    factor, active = factor_on_support(solver, solution.state.w, alpha)
+    share = alpha * factor.inverse_diagonal()
+    if_orthogonal = alpha / (problem.statistics.column_squares[active] + alpha)
     return bool((share - if_orthogonal).max() > _NOTICEABLE)

@@ -20,6 +20,7 @@ from .._solver.solve import solve
 from .._types import Floats
 from .data import Data
 from .fit import Fit, fit_target, report
+from .scale import MEDIAN_SIZE, robust_scale
 from .settings import Settings
 
 # The slack keeps the noise that z gathers this many times below lam, up to a logarithm.
@@ -56,12 +57,16 @@ class Stream:
     correlation: Floats
     # For each window, the fading sum of the errors on fresh rows, and that of their squares.
     drift: Floats = field(default_factory=lambda: np.zeros((2, len(_DRIFT_WINDOWS))))
+    # Under Huber's loss, the sizes of the latest such errors, and their weights.
+    latest: Floats = field(default_factory=lambda: np.zeros((2, 0)))
 
 
-def start_stream(data: Data, settings: Settings, dual: Floats | None = None) -> tuple[Fit, Stream]:
-    """An ordinary fit, and the state from which batches can go on."""
+def start_stream(
+    data: Data, settings: Settings, dual: Floats | None = None
+) -> tuple[Fit, Stream | None]:
+    """An ordinary fit, and the state from which batches can go on, unless targets are joint."""
     fit, solution = fit_target(data, settings, dual)
-    return fit, _stream_after(solution, fit)
+    return fit, None if data.joint else _stream_after(solution, fit)
 
 
 def _stream_after(solution: Solution, fit: Fit) -> Stream:
@@ -69,7 +74,7 @@ def _stream_after(solution: Solution, fit: Fit) -> Stream:
     n_rows = problem.n_equations + problem.rows.centred
     misfit = fit.outcome.alpha * norm(solution.state.u) + solution.residual
     error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
-    z = np.where(w != 0, w + problem.penalty.slope(w), problem.penalty.clip(solution.state.z))
+    z = problem.penalty.dual_of(w, solution.state.z)
     return Stream(
         z=z,
         w=w.copy(),
@@ -81,21 +86,27 @@ def _stream_after(solution: Solution, fit: Fit) -> Stream:
         average_error=error,
         total_weight=problem.rows.total_weight,
         x_mean=problem.rows.data_mean,
-        y_mean=problem.target_mean,
+        y_mean=float(problem.target_mean),
         column_squares=problem.statistics.column_squares,
         correlation=problem.statistics.correlation,
+        latest=_errors_of_a_fit(fit, n_rows, problem.rows.total_weight / n_rows),
     )
 
 
-def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tuple[Fit, Stream]:
+def continue_stream(
+    batch: Data, settings: Settings, past: Stream | None
+) -> tuple[Fit, Stream | None]:
     if past is None:
         budget = settings.max_iter if settings.finish else _batch_steps(batch, settings)
         fit, stream = start_stream(batch, replace(settings, max_iter=budget))
         return replace(fit, dual=np.empty(0)), stream
 
+    if settings.loss == "huber":
+        return _continue_robustly(batch, settings, past)
+
     n_new = batch.n_present
     if settings.fit_intercept:
-        past = _watching_for_a_shift(past, batch)
+        past = _watching_for_a_shift(past, batch, settings)
     problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)
     stream = _take_in(past, problem, n_new, settings)
     problem = replace(problem, penalty=problem.penalty.with_lam(stream.lam), anchor=stream.z)
@@ -110,18 +121,45 @@ def continue_stream(batch: Data, settings: Settings, past: Stream | None) -> tup
         solver = settings.opened_solver(problem, monitor, alpha)
         solution = solve(solver, alpha, problem.origin())
     stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
-    return replace(report(solver, solution, _model(stream)), dual=np.empty(0)), stream
+    model = problem.unproved(_model(stream, problem.penalty), math.inf)
+    return replace(report(solver, solution, model), dual=np.empty(0)), stream
+
+
+def _continue_robustly(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Stream | None]:
+    """Move the batch's outliers in to a threshold that follows the errors on fresh rows."""
+    errors = _fresh_errors(past, batch, settings)
+    weights = np.ones(len(errors)) if batch.weights is None else batch.weights
+    latest = np.hstack([past.latest, np.array([np.abs(errors), weights])[:, weights * errors != 0]])
+    scale = max(robust_scale(*latest), settings.noise_level or 0.0)
+    kept = np.clip(errors, -settings.epsilon * scale, settings.epsilon * scale)
+    tamed = replace(batch, targets=batch.targets - errors + kept, posed=[])
+    past = replace(past, latest=latest[:, -_WINDOW:].copy())
+    fit, stream = continue_stream(tamed, replace(settings, loss="squared_error"), past)
+    return replace(fit, scale=scale, outliers=kept != errors), stream
+
+
+def _errors_of_a_fit(fit: Fit, n_rows: int, weight: float) -> Floats:
+    """They are not fresh, so their scale stands in for them, and for only half of the window."""
+    return np.tile(
+        [[MEDIAN_SIZE[0] * (fit.scale or 0.0)], [weight]],
+        min(n_rows, _WINDOW) // 2 * bool(fit.scale),
+    )
+
+
+def _fresh_errors(past: Stream, batch: Data, settings: Settings) -> Floats:
+    w = _model(past, settings.penalty(len(past.w), 1))
+    return batch.targets[0] - np.asarray(predict(batch.X, w, past.y_mean - past.x_mean @ w))
 
 
 def _batch_steps(batch: Data, settings: Settings) -> int:
     return settings.max_iter or _SWEEPS * batch.X.shape[0]
 
 
-def _watching_for_a_shift(past: Stream, batch: Data) -> Stream:
+def _watching_for_a_shift(past: Stream, batch: Data, settings: Settings) -> Stream:
     """Forget the past's means once fresh rows are clearly off the model, all to one side."""
-    w = _model(past)
-    predicted = np.asarray(predict(batch.X, w, past.y_mean - past.x_mean @ w))
-    errors = (batch.targets[0] - predicted) * (1.0 if batch.weights is None else batch.weights)
+    errors = _fresh_errors(past, batch, settings) * (
+        1.0 if batch.weights is None else batch.weights
+    )
     fading = np.exp(-batch.n_present / _DRIFT_WINDOWS)
     sums = fading * past.drift[0] + errors.sum()
     squares = fading**2 * past.drift[1] + errors @ errors
@@ -180,7 +218,7 @@ def _take_in(past: Stream, problem: Problem, n_new: int, settings: Settings) -> 
         average_error=recent_error(past.average_error, past.average),
         total_weight=rows.total_weight + (0.0 if rows.centred else past.total_weight),
         x_mean=rows.data_mean,
-        y_mean=problem.target_mean,
+        y_mean=float(problem.target_mean),
         column_squares=column_squares,
         correlation=correlation,
     )
@@ -192,7 +230,12 @@ def _automatic_slack(stream: Stream, penalty: Penalty) -> float:
     if not scale:
         return 0.0
     typical = stream.column_squares[stream.column_squares > 0].mean()
-    return _NOISE_MARGIN * math.sqrt(stream.error) * math.sqrt(typical) / scale
+    return (
+        _NOISE_MARGIN
+        * math.sqrt(stream.error)
+        * math.sqrt(typical)
+        / (scale * penalty.typical_width)
+    )
 
 
 def _with_iterate(stream: Stream, z: Floats, w: Floats, n_new: int, averaging: bool) -> Stream:
@@ -205,7 +248,7 @@ def _with_iterate(stream: Stream, z: Floats, w: Floats, n_new: int, averaging: b
     return replace(stream, z=z, w=w, average=average, n_averaged=n_averaged)
 
 
-def _model(stream: Stream) -> Floats:
-    evidence = np.abs(stream.average) * np.sqrt(stream.column_squares)
-    keep = (stream.w != 0) | (evidence > _SIGNIFICANT * math.sqrt(stream.average_error))
+def _model(stream: Stream, penalty: Penalty) -> Floats:
+    evidence = penalty.sizes(stream.average * np.sqrt(stream.column_squares))
+    keep = penalty.active(stream.w) | (evidence > _SIGNIFICANT * math.sqrt(stream.average_error))
     return np.where(keep, stream.average, 0.0)

@@ -22,6 +22,8 @@ _WORK_PER_CALL = 12_000_000
 
 def capacity(problem: Problem) -> int:
     """Well beyond the number of rows, the Newton system is smaller on the side of the rows."""
+    if not problem.penalty.is_separable:
+        return 0
     return min(problem.rows.gram_limit, max(5 * problem.n_equations // 4, 300))
 
 

@@ -44,7 +44,7 @@ def _without_dust(solver: Solver, found: Solution) -> Solution:
     problem, w = solver.problem, found.state.w
     if not 0 < found.size < problem.n_equations:
         return found
-    if found.size <= problem.rows.gram_limit:
+    if found.size <= problem.rows.gram_limit and problem.penalty.is_separable:
         sparse = fewest_columns(problem, w)
         proved = sparse and certify(solver, sparse)
     else:
@@ -65,7 +65,7 @@ def _with_least_penalty(solver: Solver, found: Solution) -> Solution:
         tight = min(problem.tolerance.requested, 1e-12 * norm(fitted))
         consistent = problem.with_target(fitted, Tolerance(tight, 64 * EPS * norm(fitted), None))
         state = descend(solver.on(consistent), 0.0, consistent.unproved(w, 0.0)).state
-        size = np.abs(state.w)
+        size = problem.penalty.sizes(state.w)
         state.w[(size * problem.column_norms <= 10 * tight) & (size <= 1e-10 * size.max())] = 0.0
     reached = problem.rows.dot(state.w)
     best = Solution(problem, state, 0.0, "converged", norm(reached - problem.target))
@@ -84,7 +84,7 @@ def _on_even_rows_first(
     if (even := problem.with_even_rows) is not None:
         found = attempt(solver.on(even), even.unproved(start.state.w, np.inf))
         if found.status == "converged":
-            u = problem.rows.from_data_dual(even.rows.weigh(even.balanced(found.state.u)))
+            u = problem.rows.from_data_dual(even.rows.weigh(even.rows.balanced(found.state.u)))
             state = found.state._replace(u=u)
             found = Solution(problem, state, 0.0, "converged", norm(problem.residual(state, 0.0)))
             if found.fits:

@@ -1,6 +1,6 @@
 """How a fit goes about its solves, and the tools that they share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from random import Random
 from typing import Self
@@ -50,11 +50,25 @@ class Solver:
 
     def on(self, problem: Problem) -> Self:
         """For a related problem, whose steps count towards the same fit."""
-        return (
-            self
-            if problem is self.problem
-            else type(self)(problem, self.method, self.rng, self.monitor, self.seeds)
-        )
+        if problem is self.problem:
+            return self
+        other = type(self)(problem, self.method, self.rng, self.monitor, self.seeds)
+        if problem.rows is self.problem.rows:
+            vars(other)["columns"] = self.columns
+        return other
+
+    def with_share(self, share: float) -> Self:
+        """For a stage of a fit without block steps, which must leave row steps for the others."""
+        return self._with_steps(int(share * self.steps_left))
+
+    def afresh(self) -> Self:
+        """With the whole budget of row steps again."""
+        return self._with_steps(self.method.max_iter)
+
+    def _with_steps(self, count: int) -> Self:
+        if self.method.finish or count == self.steps_left:
+            return self
+        return replace(self, method=replace(self.method, max_iter=self.monitor.n_iter + count))
 
     def with_penalty(self, penalty: Penalty) -> Self:
         return self.on(self.problem.with_penalty(penalty))

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from .._rows.form import Form
+from .._types import Floats, Matrix
 
 _HISTORY_KEYS = ("n_iter", "n_block_steps", "residual", "support_size", "seconds")
 
@@ -16,7 +17,7 @@ _HISTORY_KEYS = ("n_iter", "n_block_steps", "residual", "support_size", "seconds
 class Iterate:
     """What a callback sees: a copy of the iterate `x`, after `n_iter` row projections."""
 
-    x: Floats
+    x: Matrix
     n_iter: int
 
 
@@ -68,8 +69,11 @@ class Monitor:
         if self._records[-1][2:4] != (relative_residual, support_size):
             self.record(relative_residual, support_size)
 
-    def asks_to_stop(self, w: Floats) -> bool:
-        return self.callback is not None and bool(self.callback(Iterate(w.copy(), self.n_iter)))
+    def asks_to_stop(self, w: Floats, form: Form) -> bool:
+        if self.callback is None:
+            return False
+        x = form.by_feature(w.copy())
+        return bool(self.callback(Iterate(x[:, 0] if form.n_targets == 1 else x, self.n_iter)))
 
     def history(self) -> dict[str, Any]:
         columns = zip(*self._records, strict=True)

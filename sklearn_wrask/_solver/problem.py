@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from scipy.optimize import brentq
 
 from .._penalty import Penalty
 from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
-from .._types import EPS, Floats, Indices
+from .._types import Floats, Indices
+from .systems import NormalEquations
 
 Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback", "rough"]
 
@@ -64,10 +66,11 @@ class Problem:
     rows: Rows
     y: Floats
     target: Floats  # y, centred and weighted.
-    target_mean: float
+    target_mean: Floats | float
     statistics: Statistics
     penalty: Penalty
     tolerance: Tolerance
+    accuracy: tuple[float, float]  # The tol and the precision that it came from.
     anchor: Floats | None = None  # The z that earlier batches of a stream left.
 
     @classmethod
@@ -88,10 +91,17 @@ class Problem:
         per_offset, target_norm = 2 * precision * math.sqrt(rows.total_weight), norm(target)
         tolerance = Tolerance(
             tol * target_norm,
-            8 * precision * target_norm + per_offset * abs(y_mean),
-            per_offset * np.abs(rows.data_mean) if rows.centred else None,
+            8 * precision * target_norm + per_offset * float(np.abs(y_mean).max()),
+            per_offset * rows.offsets if rows.centred else None,
         )
-        return cls(rows, y, target, y_mean, statistics, penalty, tolerance)
+        return cls(rows, y, target, y_mean, statistics, penalty, tolerance, (tol, precision))
+
+    def posed_anew(self, y: Floats, weights: Floats | None = None) -> Self:
+        """For another y, and perhaps other weights, with a tolerance that is relative to those."""
+        if weights is None:
+            return self.build(self.rows, y, self.penalty, *self.accuracy, like=self)
+        rows = self.rows.reweighted(weights, self.rows.centred)
+        return self.build(rows, y, self.penalty, *self.accuracy)
 
     def reweighted(self, weights: Floats) -> Self:
         return self._on(self.rows.reweighted(weights, self.rows.centred), self.y)
@@ -104,7 +114,7 @@ class Problem:
         """With the same tolerance, relative to the target."""
         target, mean, statistics = _posed(rows, y)
         tolerance = self.tolerance.scaled(self.relative(norm(target)))
-        return type(self)(rows, y, target, mean, statistics, self.penalty, tolerance)
+        return type(self)(rows, y, target, mean, statistics, self.penalty, tolerance, self.accuracy)
 
     @cached_property
     def with_even_rows(self) -> Self | None:
@@ -117,9 +127,7 @@ class Problem:
         if self.anchor is not None or _spread(squares) < (1e3 if rows.centred else _UNEVEN):
             return None
         present = rows.root_weight > 0
-        lengths = (
-            rows.reweighted(present.astype(float), False).scan(np.zeros(len(squares))).row_squares
-        )
+        lengths, _ = rows.reweighted(present.astype(float), False).squares
         if _spread(lengths * rows.root_weight**2) < _UNEVEN:
             return None
         shortest = lengths[lengths > 0].min()
@@ -127,7 +135,7 @@ class Problem:
 
     def with_penalty(self, penalty: Penalty) -> Self:
         data = self.rows, self.y, self.target, self.target_mean, self.statistics
-        return type(self)(*data, penalty, self.tolerance, self.anchor)
+        return type(self)(*data, penalty, self.tolerance, self.accuracy, self.anchor)
 
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))
@@ -142,7 +150,9 @@ class Problem:
 
     @cached_property
     def column_norms(self) -> Floats:
-        return np.sqrt(self.statistics.column_squares)
+        """Zero for excluded columns, which keeps them out of every search."""
+        norms, excluded = np.sqrt(self.statistics.column_squares), self.penalty.excluded
+        return norms if excluded is None else np.where(excluded, 0.0, norms)
 
     @cached_property
     def inverse_column_norms(self) -> Floats:
@@ -152,18 +162,40 @@ class Problem:
     @property
     def n_equations(self) -> int:
         """Rows of non-zero weight, less one for the intercept: a bound on the rank."""
-        return self.rows.n_present - self.rows.centred
+        return self.rows.n_present - self.rows.n_intercepts
 
     @cached_property
     def largest_alpha(self) -> float:
-        statistics = self.statistics
-        return self.penalty.largest_alpha(statistics.correlation, statistics.column_squares)
+        """Where a path starts: from here up, only free columns are in the fit."""
+        penalty, (_, squares, correlation) = self.penalty, self.statistics
+        if len(penalty.free) and penalty.lam and (alpha := self._first_entry()):
+            return alpha
+        return penalty.largest_alpha(correlation, squares)
+
+    def _first_entry(self) -> float:
+        """The alpha at which a column enters beside the free ones, or zero if none does."""
+        penalty, columns = self.penalty, self.rows.columns()
+
+        def excess(alpha: float) -> float:
+            columns.add(penalty.free)
+            while True:
+                normal = NormalEquations(columns, self.column_norms, self.rows.gram_limit, alpha)
+                w = normal.solve(self.statistics.correlation[columns.indices], 1e-10)
+                if (allowed := penalty.pull(w) >= 0).all():
+                    _, correlation = columns.misfit(w, self.target)
+                    return penalty.largest_pull(correlation) / penalty.lam - alpha
+                columns.keep(allowed)
+
+        beyond = 2 * penalty.largest_pull(self.column_norms * self.target_norm) / penalty.lam
+        if not 0 < beyond < math.inf or excess(1e-9 * beyond) <= 0:
+            return 0.0
+        return (1 + 1e-7) * brentq(excess, 1e-9 * beyond, beyond, xtol=1e-300, rtol=1e-8)
 
     def strongest_columns(self, w: Floats) -> Indices:
         """The columns that contribute to the fit Xw, from the most to the least."""
-        strength = w * self.column_norms
+        strength = self.penalty.sizes(w * self.column_norms)
         (support,) = (strength != 0).nonzero()
-        return support[np.abs(strength[support]).argsort()[::-1]]
+        return support[strength[support].argsort()[::-1]]
 
     def z_of(self, u: Floats) -> Floats:
         z = self.rows.tdot(u)
@@ -188,19 +220,13 @@ class Problem:
         residual -= self.target
         return residual
 
-    def intercept(self, w: Floats) -> float:
-        return float(self.target_mean - self.rows.data_mean @ w) if self.rows.centred else 0.0
-
-    def balanced(self, u: Floats) -> Floats:
-        """Remove the part of u that a centred X ignores. The intercept is optimal without it."""
-        root_weight = self.rows.root_weight
-        if not self.rows.centred:
-            return u
-        return u - (root_weight @ u) / self.rows.total_weight * root_weight
+    def intercept(self, w: Floats) -> Floats | float:
+        """One for each layer."""
+        return self.rows.intercept(self.target_mean, w)
 
     def z_rounding(self, u: Floats) -> float:
         """A generous bound on the rounding error in z, for each unit of a column's norm."""
-        return 1000 * EPS * norm(u)
+        return self.rows.product_rounding * norm(u)
 
 
 class Solution(NamedTuple):
@@ -220,6 +246,11 @@ class Solution(NamedTuple):
         return norm(self.problem.residual(self.state, 0.0))
 
     @property
+    def fitted(self) -> Floats:
+        """Xw + c on every row, without the weights."""
+        return self.problem.rows.unweighted_dot(self.state.w) + self.problem.target_mean
+
+    @property
     def fits(self) -> bool:
         return self.residual <= self.problem.tolerance.at(self.state.w)
 
@@ -228,17 +259,16 @@ class Solution(NamedTuple):
         return int(np.count_nonzero(self.state.w != 0))
 
 
-def _posed(rows: Rows, y: Floats, like: Problem | None = None) -> tuple[Floats, float, Statistics]:
+def _posed(
+    rows: Rows, y: Floats, like: Problem | None = None
+) -> tuple[Floats, Floats | float, Statistics]:
     """Centre and weight y, and scan X."""
-    mean = 0.0
-    if rows.centred:  # Differences from one entry make the mean of a constant exact.
-        mean = y[np.argmax(rows.root_weight)]
-        mean += rows.root_weight**2 @ (y - mean) / rows.total_weight
+    mean = rows.mean_of(y)
     target = rows.weigh(y - mean if rows.centred else y)
     if like is None:
-        return target, float(mean), rows.scan(target)
+        return target, mean, rows.scan(target)
     correlation = like.statistics.correlation if np.array_equal(y, like.y) else rows.tdot(target)
-    return target, float(mean), like.statistics._replace(correlation=correlation)
+    return target, mean, like.statistics._replace(correlation=correlation)
 
 
 def _spread(squares: Floats) -> float:

@@ -20,6 +20,7 @@ class RowSteps:
         problem, method, state = solver.problem, solver.method, start.copy()
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
         self._max_iter = method.max_iter
+        is_plain = problem.penalty.is_uniform and problem.rows.layers == 1
         self._walker = problem.rows.walker(
             Start(
                 problem.target,
@@ -34,6 +35,7 @@ class RowSteps:
                 state.z,
                 state.w,
                 solver.rng,
+                None if is_plain else problem.penalty.groups,
             )
         )
 
@@ -48,7 +50,7 @@ class RowSteps:
             if size <= problem.tolerance.at(state.w):
                 return Solution(problem, state, self.alpha, "converged", size)
             if status is None and walker.steps and not self.monitor.callback_every:
-                status = "callback" if self.monitor.asks_to_stop(state.w) else None
+                status = "callback" if self._asks_to_stop() else None
             if status is not None or walker.steps >= max_steps:
                 return Solution(problem, state, self.alpha, status or "max_iter", size)
             walker.resynchronise(residual)
@@ -64,9 +66,12 @@ class RowSteps:
         work = _OPENING_SHARE * self.problem.rows.pass_work * min(n_columns / n_rows, 1.0)
         status = self._advance(min(_FEWEST_STEPS, self._max_iter), _UNLIMITED)
         status = status or self._advance(self._max_iter, int(work))
-        if not self.monitor.callback_every and self.monitor.asks_to_stop(self.state.w):
+        if not self.monitor.callback_every and self._asks_to_stop():
             return "callback"
         return status
+
+    def _asks_to_stop(self) -> bool:
+        return self.monitor.asks_to_stop(self.state.w, self.problem.rows.form)
 
     def _advance(self, steps: int, work: int) -> Status | None:
         walker, monitor = self._walker, self.monitor
@@ -80,6 +85,6 @@ class RowSteps:
                 return "stalled"
             monitor.n_iter += walker.steps - steps_before
             monitor.work += walker.work - work_before
-            if every and monitor.n_iter % every == 0 and monitor.asks_to_stop(self.state.w):
+            if every and monitor.n_iter % every == 0 and self._asks_to_stop():
                 return "callback"
         return None

@@ -62,7 +62,7 @@ def _search_blocks(solver: Solver, seeds: Indices, size: int) -> tuple[Solution 
             fitting = found
         if fitting and (proved := block.certify(fitting)):
             u = np.zeros(rows.shape[0])  # A proof on some rows holds for all that w fits.
-            u[chosen] = block.problem.balanced(proved.state.u)
+            u[chosen] = block.problem.rows.balanced(proved.state.u)
             return proved._replace(state=proved.state._replace(u=u)), seeds
         size = max(2 * size, 2 * n_columns)
     return fitting, seeds

@@ -55,7 +55,12 @@ def solve(
 def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float) -> Solution:
     """Sweeps first, Newton steps from where they stall, and Newton steps alone if those fail."""
     problem = solver.problem
-    if problem.anchor is not None or problem.rows.pass_work < _WORTH_SWEEPING:
+    is_small = problem.rows.pass_work < _WORTH_SWEEPING
+    if (
+        is_small
+        or problem.anchor is not None
+        or not (problem.penalty.is_separable and problem.rows.holds_columns)
+    ):
         return descend(solver, alpha, start)
     found = start
     while True:
@@ -72,7 +77,7 @@ def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float
 
 def warm_start(problem: Problem, u: Floats, alpha: float) -> Solution:
     """Start from an earlier dual vector, unless zero is better on this problem."""
-    u = problem.balanced(u)
+    u = problem.rows.balanced(u)
     with np.errstate(over="ignore", invalid="ignore"):
         z = problem.z_of(u)
         w = problem.penalty.shrink(z)
@@ -80,6 +85,18 @@ def warm_start(problem: Problem, u: Floats, alpha: float) -> Solution:
     if dual_objective < 0:
         return Solution(problem, State(u, z, w), alpha, "stalled", math.inf)
     return problem.origin()
+
+
+def carried_over(solver: Solver, earlier: Solution) -> Solution:
+    """A start from the solution of a problem on the same X, with another y, weights or penalty."""
+    problem, rows, (u, z, w) = solver.problem, earlier.problem.rows, earlier.state
+    if not len(u):  # It is rough.
+        u, z = np.zeros(rows.shape[0]), np.zeros(len(w))
+    elif rows is not problem.rows:
+        u = problem.rows.from_data_dual(rows.weigh(rows.balanced(u)))
+    if not solver.method.finish:  # Row steps need a w that z shrinks to.
+        return warm_start(problem, u, earlier.alpha if earlier.alpha < math.inf else 0.0)
+    return Solution(problem, State(u, z, w), earlier.alpha, "stalled", problem.target_norm)
 
 
 def _is_trivial(problem: Problem) -> bool:

@@ -42,7 +42,7 @@ def fewest_columns(problem: Problem, dusty: Floats) -> Solution | None:
 def sufficient_columns(problem: Problem, gram: Floats) -> Indices | None:
     """A few columns that seem to fit the target, if the Gram matrix of all shows such at once."""
     most = min(problem.n_equations // 2, _MOST_AT_ONCE)
-    state = problem.statistics.column_squares.copy(), np.empty((most, len(gram)))
+    state = problem.column_norms**2, np.empty((most, len(gram)))
     chosen, wanted = np.empty(most, np.intp), (1 - _TRACKED_FALL) * problem.target_norm**2
     correlation = problem.statistics.correlation.copy()
     count, fits = select_forward(gram, correlation, *state, chosen, 0, wanted)

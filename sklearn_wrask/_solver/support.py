@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._types import Floats, Indices, Mask
-from .blocks import choose_rows, largest
+from .blocks import choose_rows
 from .method import Solver
 from .problem import Solution, State, norm
 from .systems import NormalEquations
@@ -31,10 +31,9 @@ _WORTH_CHOOSING = 10_000_000
 
 def significant(contributions: Floats, tolerance: float) -> Mask:
     """Mask out the smallest contributions to a fit, while together they are within tolerance."""
-    order = contributions.argsort()
-    mask = np.empty(len(order), dtype=bool)
-    mask[order] = (np.maximum(contributions[order], 0.0) ** 2).cumsum() > (0.5 * tolerance) ** 2
-    return mask
+    rising = np.sort(contributions)
+    first = (np.maximum(rising, 0.0) ** 2).cumsum().searchsorted((0.5 * tolerance) ** 2, "right")
+    return contributions >= (rising[first] if first < len(rising) else math.inf)
 
 
 class SupportSolver:
@@ -51,7 +50,7 @@ class SupportSolver:
         """The columns that the scan found to correlate with the target, then the row steps'."""
         problem, seeds = self.problem, self.solver.seeds
         chance = problem.target_norm / math.sqrt(max(problem.n_equations, 1))
-        strong, margins = self._outsiders(problem.statistics.correlation, 0.0, 0.0, _ENTER * chance)
+        strong, margins = self._beyond_chance(problem.statistics.correlation, _ENTER, chance)
         if len(strong) > max(self._batch, len(self.norms) // 2):
             return seeds  # They show only what all columns have in common.
         strong = strong[margins.argsort()[::-1][: self._batch]]
@@ -62,7 +61,7 @@ class SupportSolver:
     def search(self, seeds: Indices) -> Solution:
         """Fit the seeds by least squares, and add correlated columns while that helps fast."""
         columns, tolerance = self.columns, self.problem.tolerance
-        columns.add(seeds[: self._most_columns])
+        columns.add(self.penalty.whole(seeds[: self._most_columns]))
         w, level, skim = np.zeros(len(self.norms)), _ENTER, False
         size = last_size = self.problem.target_norm
         for index in range(_MAX_ROUNDS):
@@ -90,13 +89,13 @@ class SupportSolver:
 
     def polish(self, w: Floats) -> Solution:
         """Make exact zeros of the coefficients that only fit rounding error, and refit the rest."""
-        self.columns.select(w != 0)
+        self.columns.select(self.penalty.active(w))
         return self._polished(w.copy(), math.inf)
 
     def certify(self, found: Solution) -> Solution | None:
         """Find u with z = w + slope on the support of w, and z in the dead zone off it."""
         columns, penalty, w = self.columns, self.penalty, found.state.w
-        columns.select(w != 0)
+        columns.select(penalty.active(w))
         support = w[columns.indices]
         goal = support + penalty.slope(support, columns.indices)  # At each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
@@ -109,13 +108,15 @@ class SupportSolver:
             rtol = accuracy / max(norm(gap), 10 * accuracy, 1e-300) if index else _ROUGH
             u += columns.dot(self._equations().solve(gap, rtol))
             z = self.rows.tdot(u)
-            if len(pinned := self._outsiders(z, 1.0, accuracy, 0.0)[0]):
+            if len(
+                pinned := penalty.violators(z, self.norms, columns.is_member, 1.0, accuracy, 0.0)[0]
+            ):
                 # Where each round needs far more pins than the last, there is no proof to find.
                 if len(pinned) > min(most_pins, n_rows - len(columns)):
                     break
                 most_pins = n_rows if n_rows > len(w) else 2 * len(pinned) + 10
-                goal = np.concatenate([goal, penalty.slope(z[pinned], pinned)])
                 columns.add(pinned)
+                goal = penalty.dual_of(w[columns.indices], z[columns.indices], columns.indices)
                 last_miss = math.inf
                 continue
             miss = np.abs(goal - z[columns.indices])[: len(support)].max(initial=0.0)
@@ -149,10 +150,10 @@ class SupportSolver:
         correlation = self.rows.tdot(probe)
         # Chance is lower than for independent columns once the fit holds what they have in common.
         chance = min(norm(probe) / spread, 1.2 * norm(correlation) / (norm(self.norms) or 1.0))
-        entering, margins = self._outsiders(correlation, 0.0, 0.0, level * chance)
-        self._keep(w, self._contributions(w) > _LEAVE * misfit / spread)
+        entering, margins = self._beyond_chance(correlation, level, chance)
+        self._keep(w, self._contributions(w, misfit / spread) > _LEAVE * misfit / spread)
         room = min(self._most_columns - len(columns), max(len(columns), self._batch))
-        columns.add(entering[largest(margins, room)])
+        columns.add(self.penalty.strongest(entering, margins, room))
 
     def _polished(self, w: Floats, misfit: float) -> Solution:
         tolerance, rounding = self.problem.tolerance.at(w), self.problem.tolerance.rounding
@@ -172,8 +173,8 @@ class SupportSolver:
             size = math.inf
         return self.problem.unproved(w, size if self.penalty.pull(w).min() >= 0 else math.inf)
 
-    def _outsiders(self, z: Floats, *rule: float) -> tuple[Indices, Floats]:
-        return self.penalty.violators(z, self.norms, self.columns.is_member, *rule)
+    def _beyond_chance(self, correlation: Floats, *rule: float) -> tuple[Indices, Floats]:
+        return self.penalty.beyond_chance(correlation, self.norms, self.columns.is_member, *rule)
 
     def _residual(self, w: Floats) -> Floats:
         return self.problem.target - self.columns.dot(w[self.columns.indices])
@@ -196,8 +197,9 @@ class SupportSolver:
         self.solver.monitor.n_support_steps += 1
         self.solver.monitor.work += self.rows.pass_work
 
-    def _contributions(self, w: Floats) -> Floats:
-        return self.penalty.pull(w[self.columns.indices]) * self.norms[self.columns.indices]
+    def _contributions(self, w: Floats, chance: float = 0.0) -> Floats:
+        members = self.columns.indices
+        return self.penalty.contributions(w[members] * self.norms[members], members, chance)
 
     def _keep(self, w: Floats, mask: Mask) -> None:
         w[self.columns.indices[~mask]] = 0.0

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._kernels import cholesky
+from .._penalty import Curvature
 from .._rows.columns import Columns, Product
 from .._types import Floats, Indices
 
@@ -37,6 +38,16 @@ class Factor:
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
         return cls(R, len(order))
 
+    @classmethod
+    def curved(
+        cls, gram: Floats, ridge: float, order: Indices, curvature: Curvature | None
+    ) -> Self:
+        """With ridge·curvature added, if there is any."""
+        if curvature is None:
+            return cls.of(gram, ridge, order)
+        total = gram[np.ix_(order, order)] + ridge * curvature.matrix()
+        return cls.of(total, ridge, np.arange(len(order)))
+
     def solve(self, right_side: Floats) -> Floats:
         solution = right_side.copy()
         cholesky.solve(self.R, solution)
@@ -65,17 +76,21 @@ def estimate_trace(multiply: Product, labels: Indices) -> float:
     return float(np.mean([probe @ multiply(probe) for probe in 2.0 * bits - 1.0]))
 
 
+def dividing_by(diagonal: Floats) -> Product:
+    inverse = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
+    return lambda v: inverse * v
+
+
 def conjugate_gradients(
-    product: Product, diagonal: Floats, right_side: Floats, rtol: float
+    product: Product, precondition: Product, right_side: Floats, rtol: float
 ) -> Floats:
-    """Solve a positive definite system, preconditioned by its diagonal.
+    """Solve a positive definite system.
 
     SciPy's version spends longer between products than a product with a few sparse columns takes.
     """
-    inverse = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
-    solution, residual = np.zeros(len(diagonal)), right_side.copy()
+    solution, residual = np.zeros(len(right_side)), right_side.copy()
     with np.errstate(all="ignore"):  # A singular system breaks down; callers check the result.
-        direction = inverse * residual
+        direction = precondition(residual)
         error = residual @ direction
         goal = rtol * rtol * error
         for _ in range(_MAX_CG_STEPS):
@@ -85,27 +100,39 @@ def conjugate_gradients(
             length = error / (direction @ image)
             solution += length * direction
             residual -= length * image
-            preconditioned = inverse * residual
+            preconditioned = precondition(residual)
             error, last_error = residual @ preconditioned, error
             direction = preconditioned + error / last_error * direction
-    return solution if np.isfinite(solution).all() else np.zeros(len(diagonal))
+    return solution if np.isfinite(solution).all() else np.zeros(len(solution))
 
 
 class NormalEquations:
-    """(BᵀB + ridge·I)x = b for a set of columns B, factorised if there are at most `limit`."""
+    """(BᵀB + ridge·(I + curvature))x = b for columns B, factorised if there are at most `limit`."""
 
-    def __init__(self, columns: Columns, norms: Floats, limit: int, ridge: float = 0.0) -> None:
-        self._ridge = ridge
+    def __init__(
+        self,
+        columns: Columns,
+        norms: Floats,
+        limit: int,
+        ridge: float = 0.0,
+        curvature: Curvature | None = None,
+    ) -> None:
+        self._ridge, self._curvature = ridge, curvature
         self.factor: Factor | None = None
         if len(columns) <= limit:
-            self.factor = Factor.of(columns.gram(), ridge, np.arange(len(columns)))
-        else:
-            self._diagonal = norms[columns.indices] ** 2 + ridge
-            self._product = columns.gram_product()
+            self.factor = Factor.curved(columns.gram(), ridge, np.arange(len(columns)), curvature)
+            return
+        diagonal = norms[columns.indices] ** 2 + ridge
+        self._precondition = (
+            curvature.inverse_with(diagonal, ridge) if curvature else dividing_by(diagonal)
+        )
+        self._gram_product = columns.gram_product()
 
     def solve(self, right_side: Floats, rtol: float) -> Floats:
         if self.factor is not None:
             return self.factor.solve(right_side)
-        return conjugate_gradients(
-            lambda v: self._product(v) + self._ridge * v, self._diagonal, right_side, rtol
-        )
+        return conjugate_gradients(self._product, self._precondition, right_side, rtol)
+
+    def _product(self, v: Floats) -> Floats:
+        curved = v + self._curvature.dot(v) if self._curvature else v
+        return self._gram_product(v) + self._ridge * curved

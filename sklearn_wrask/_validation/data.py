@@ -8,21 +8,27 @@ import scipy.sparse as sp
 from sklearn.utils import check_array
 
 from .._rows.arrays import NotFiniteError, for_kernels, kernel_dtype
+from .._rows.operators import Operator, is_operator
 from .._rows.sources import detached, is_dask_array, left_on_disk
 from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
 from . import frames
+from .operators import as_operator, check_adjoint
 from .sparse import canonical_csr
 
 _EPS32 = float(np.finfo(np.float32).eps)
 
 
 def check_data(
-    X: Any, y: Any, sample_weight: Any = None, names: tuple[str, str] = ("X", "y")
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    names: tuple[str, str] = ("X", "y"),
+    real: bool = True,
 ) -> Data:
     """Return clean data, with one row of `targets` for each target."""
     X_name, y_name = names
-    X = check_matrix(X, X_name)
+    X = check_matrix(X, X_name, real)
     if isinstance(X, np.ndarray):
         X = detached(for_kernels(X))
     elif is_dask_array(X) and np.isnan(X.shape[0]):
@@ -32,39 +38,44 @@ def check_data(
         raise ValueError(
             f"The fit requires {y_name} to be passed, but the target {y_name} is None."
         )
-    y = _check_values(y, y_name)
+    y = check_values(y, y_name, real)
     if len(y) != X.shape[0]:
         raise ValueError(
             f"{X_name} and {y_name} have inconsistent numbers of samples: "
             f"{X.shape[0]} and {len(y)}."
         )
-    single = np.float32 in (kernel_dtype(X.dtype), kernel_dtype(y.dtype))
-    targets = np.array(y.reshape(len(y), -1).T, dtype=np.float64, order="C")
+    single = any(kernel_dtype(dtype).char in "fF" for dtype in (X.dtype, y.dtype))
+    dtype = np.complex128 if "c" in (X.dtype.kind, y.dtype.kind) else np.float64
+    targets = np.array(y.reshape(len(y), -1).T, dtype=dtype, order="C")
     _check_finite(targets, y_name)
+    if isinstance(X, Operator):
+        check_adjoint(X)
     return Data(
         X, targets, _check_weights(sample_weight, len(y)), _EPS32 if single else EPS, X_name
     )
 
 
-def check_matrix(X: Any, name: str = "X") -> Matrix:
+def check_matrix(X: Any, name: str = "X", real: bool = True) -> Matrix:
     """Check all but finiteness, which the first pass over X checks for free."""
     if frames.is_dask_frame(X):
         X = frames.dask_array(X, name)
     if is_dask_array(X):
-        return _check_dask(X, name)
-    if frames.has_sparse_columns(X):
+        return _check_dask(X, name, real)
+    if is_operator(X):
+        X = as_operator(X, name)
+    elif frames.has_sparse_columns(X):
         _refuse_text_and_dates(X, name)
         X = frames.sparse_matrix(X)
     elif not sp.issparse(X):
-        X = left_on_disk(X) or _as_real_array(X, name)
-    _check_real(X.dtype, name)
+        X = left_on_disk(X) or _as_array(X, name)
+    _check_numbers(X.dtype, name, real)
     _check_shape(X.shape, name)
     return canonical_csr(X, name) if sp.issparse(X) else X
 
 
 def check_vector(values: Any, name: str) -> Floats:
     """Return a finite float64 copy."""
-    vector = _check_values(values, name).astype(np.float64)
+    vector = check_values(values, name).astype(np.float64)
     if vector.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, got shape {vector.shape}.")
     _check_finite(vector, name)
@@ -75,30 +86,30 @@ def computed(values: Any) -> Any:
     return values.compute() if hasattr(values, "__dask_graph__") else values
 
 
-def _check_dask(X: Matrix, name: str) -> Matrix:
+def _check_dask(X: Matrix, name: str, real: bool) -> Matrix:
     if np.isnan(X.shape[1:]).any():
         X = X.copy().compute_chunk_sizes()
     if not isinstance(getattr(X, "_meta", np.empty(0)), np.ndarray):
         raise ValueError(f"The chunks of the Dask array {name} must be dense NumPy arrays.")
-    _check_real(X.dtype, name)
+    _check_numbers(X.dtype, name, real)
     _check_shape(X.shape, name)
     return X
 
 
-def _check_values(values: Any, name: str) -> Matrix:
+def check_values(values: Any, name: str, real: bool = True) -> Matrix:
     if sp.issparse(values):
         raise TypeError(f"{name} must be dense, not sparse. Convert it with `.toarray()`.")
-    array = np.asarray(_as_real_array(computed(values), name))
-    _check_real(array.dtype, name)
+    array = np.asarray(_as_array(computed(values), name))
+    _check_numbers(array.dtype, name, real)
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"{name} must be a non-empty 1-D or 2-D array, got shape {array.shape}.")
     return array
 
 
-def _as_real_array(values: Any, name: str) -> Matrix:
+def _as_array(values: Any, name: str) -> Matrix:
     if np.ma.is_masked(values):
         raise ValueError(f"Input {name} has masked entries. Impute or drop them.")
-    if not hasattr(values, "iloc"):
+    if not hasattr(values, "iloc") or _has_complex_columns(values):
         try:
             values = np.asarray(values)
         except ValueError as error:
@@ -121,24 +132,29 @@ def _as_real_array(values: Any, name: str) -> Matrix:
         raise kind(f"Input {name} must hold real numbers: {error}") from error
 
 
+def _has_complex_columns(frame: Any) -> bool:
+    return any(dtype.kind == "c" for dtype in (frame.dtypes if frame.ndim == 2 else [frame.dtype]))
+
+
 def _refuse_text_and_dates(values: Any, name: str) -> None:
     """NumPy would read "1.5", or a date, as a number."""
     is_frame = hasattr(values, "iloc") and values.ndim == 2
     for index, dtype in enumerate(values.dtypes if is_frame else [values.dtype]):
         if dtype.kind != "O":
-            _check_real(dtype, name)
+            _check_numbers(dtype, name, real=True)
             continue
         entries = np.asarray(values.iloc[:, index] if is_frame else values)
         if any(isinstance(entry, str | bytes) for entry in entries.flat):
             raise ValueError(f"Input {name} holds text. Encode it as numbers.")
 
 
-def _check_real(dtype: np.dtype[Any], name: str) -> None:
-    if dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: input {name} must be real.")
+def _check_numbers(dtype: np.dtype[Any], name: str, real: bool) -> None:
+    if dtype.kind == "c" and real:
+        advice = " The function sparse_kaczmarz takes complex data." if name in ("X", "y") else ""
+        raise ValueError(f"Complex data not supported: input {name} must be real.{advice}")
     if dtype.kind in "SUT":
         raise ValueError(f"Input {name} holds text. Encode it as numbers.")
-    if dtype.kind not in "fiub":
+    if dtype.kind not in "fiubc":
         raise ValueError(f"Input {name} must hold real numbers, not {dtype}.")
 
 
@@ -155,8 +171,8 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
         )
 
 
-def _check_finite(values: Floats, name: str) -> None:
-    if not math.isfinite(np.vdot(values, values)):  # Unlike `dot`, it does not warn of overflow.
+def _check_finite(values: Matrix, name: str) -> None:
+    if not math.isfinite(np.vdot(values, values).real):  # Unlike `dot`, it is silent on overflow.
         raise NotFiniteError(name)
 
 

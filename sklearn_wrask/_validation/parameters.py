@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 from .._kernels.rules import RULES
 from .._selection.settings import Settings
 from .._types import Floats
+from .options import check_penalty
 
 
 class Allowed(NamedTuple):
@@ -57,6 +58,10 @@ _ALLOWED = {
     "alpha": SIZE.or_else("auto"),
     "noise_level": SIZE.or_else(None),
     "debias": FLAG,
+    "reweight": FLAG,
+    "loss": one_of(["squared_error", "huber"]),
+    "epsilon": Allowed("a finite number > 0", lambda value: SIZE.accepts(value) and value > 0),
+    "joint": FLAG,
     "positive": FLAG,
     "fit_intercept": FLAG,
     "finish": FLAG,
@@ -100,6 +105,7 @@ def check_settings(parameters: Mapping[str, Any]) -> Settings:
         for name, value in parameters.items()
         if name in Settings.__dataclass_fields__
     }
+    fields |= check_penalty(parameters["penalty_factor"], parameters["feature_groups"])
     return Settings(**fields, seed=draw_seed(parameters["random_state"]))
 
 

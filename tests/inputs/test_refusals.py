@@ -13,7 +13,7 @@ from sklearn_wrask import (
     sparse_kaczmarz_path,
 )
 
-from .entries import each_entry, small_integers
+from .entries import ENTRIES, each_entry, small_integers
 
 X, y = small_integers()
 
@@ -34,8 +34,6 @@ BAD_X = {
     "polars null": (pl.DataFrame(spoilt(X, np.nan)).fill_nan(None), "contains NaN"),
     "None": (spoilt(X, None), "contains NaN"),
     "masked": (np.ma.masked_equal(X, 2), "masked"),
-    "complex": (spoilt(X, 1j), "must be real"),
-    "sparse complex": (sp.csr_array(spoilt(X, 1j)), "must be real"),
     "text": (X.astype(str), "text"),
     "pandas text": (pd.DataFrame(X).astype({3: str}), "text"),
     "polars text": (pl.DataFrame(X).with_columns(pl.col("column_0").cast(str)), "text"),
@@ -48,7 +46,6 @@ BAD_X = {
 BAD_Y = {
     "nan": (spoilt(y, np.nan), "contains NaN"),
     "inf": (spoilt(y, np.inf), "infinity"),
-    "complex": (spoilt(y, 1j), "must be real"),
     "text": (pd.Series(y).astype(str), "text"),
     "short": (y[1:], "30 and 29"),
     "empty": ([], "non-empty"),
@@ -125,11 +122,18 @@ def test_unknown_choices_are_listed(name, choices):
             estimator(**{name: "best"}).fit(X, y)
 
 
-def test_the_function_does_no_model_selection():
-    with pytest.raises(ValueError, match="'alpha' parameter"):
-        sparse_kaczmarz(X, y, alpha="auto")
-    with pytest.raises(ValueError, match="b must be one vector"):
-        sparse_kaczmarz(X, X)
+@pytest.mark.parametrize("entry", ["fit", "partial_fit", "cv"])
+def test_estimators_send_complex_data_to_the_function(entry):
+    for A, b in [(X + 1j, y), (sp.csr_array(X + 1j), y), (X, y + 1j), (pd.DataFrame(X + 1j), y)]:
+        with pytest.raises(ValueError, match=r"must be real.*sparse_kaczmarz"):
+            ENTRIES[entry](A, b)
+    with pytest.raises(ValueError, match="must be real"):
+        SparseKaczmarzRegressor().fit(X, y).predict(X + 1j)
+
+
+def test_a_path_has_one_target():
+    with pytest.raises(ValueError, match="y must be one vector"):
+        sparse_kaczmarz_path(X, X)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,157 @@
+"""Shrinkage by groups, w_g = z_g·max(1 - r_g/‖z_g‖, 0), and the exact step under it."""
+
+import math
+from typing import NamedTuple
+
+from .._types import EPS, Floats, Indices, Integer, Mask
+from .compile import helper, kernel
+
+_MAX_ROOT_STEPS = 100
+# Until the root is bracketed, a step grows by at most this factor: the slope may be zero.
+_GROWTH = 16.0
+
+
+class Groups(NamedTuple):
+    starts: Indices  # Where each group begins in `members`.
+    members: Indices
+    labels: Indices  # The group of each column.
+    radii: Floats
+    floor: float  # z counts as at least this: 0 for positivity, or else -inf.
+
+
+@kernel
+def measure(labels: Indices, values: Floats, floor: float, lengths: Floats) -> None:
+    """`lengths` is a zero for each group."""
+    for j in range(len(values)):
+        value = max(values[j], floor)
+        lengths[labels[j]] += value * value
+    for g in range(len(lengths)):
+        lengths[g] = math.sqrt(lengths[g])
+
+
+@helper
+def _kept_share(length: float, radius: float) -> float:
+    return (length - radius) / length if length > radius else 0.0
+
+
+@kernel
+def shrink_by(groups: Groups, labels: Indices, lengths: Floats, z: Floats, w: Floats) -> None:
+    """Overwrites the lengths."""
+    for g in range(len(lengths)):
+        lengths[g] = _kept_share(lengths[g], groups.radii[g])
+    for j in range(len(z)):
+        w[j] = max(z[j], groups.floor) * lengths[labels[j]]
+
+
+@helper
+def share_of(groups: Groups, g: Integer, z: Floats) -> float:
+    """The share of z that one group keeps."""
+    square = 0.0
+    for k in range(groups.starts[g], groups.starts[g + 1]):
+        square += max(z[groups.members[k]], groups.floor) ** 2
+    return _kept_share(math.sqrt(square), groups.radii[g])
+
+
+@kernel
+def list_exceeding(
+    groups: Groups,
+    z: Floats,
+    share: float,
+    offset: float,
+    slope: float,
+    chance: float,
+    norms: Floats,
+    excluded: Mask,
+    out: Indices,
+    margins: Floats,
+) -> int:
+    """As `members.list_exceeding`, with a group's mean norm, and `chance` more for its size."""
+    count = 0
+    for g in range(len(groups.radii)):
+        start, stop = groups.starts[g], groups.starts[g + 1]
+        square = norm_square = size = 0.0
+        for k in range(start, stop):
+            j = groups.members[k]
+            if not (chance and excluded[j]):
+                square += max(z[j], groups.floor) ** 2
+                norm_square += norms[j] ** 2
+                size += 1.0
+        room = share * groups.radii[g] + offset
+        if not norm_square > 0.0 or square <= room * room + slope * slope * norm_square / size:
+            continue
+        norm = math.sqrt(norm_square / size)
+        margin = (math.sqrt(square) - room) / norm - slope - chance * (math.sqrt(size) - 1.0)
+        for k in range(start, stop if margin > 0.0 else start):
+            j = groups.members[k]
+            if not excluded[j] and z[j] > groups.floor:
+                out[count], margins[count] = j, margin
+                count += 1
+    return count
+
+
+@helper
+def _value_and_slope(
+    groups: Groups, touched: Indices, a: Floats, z: Floats, t: float
+) -> tuple[float, float]:
+    """Return ⟨a, S(z - t·a)⟩ over these groups, and the magnitude of its slope in t."""
+    value = slope = 0.0
+    for g in touched:
+        square = along = speed = 0.0
+        for k in range(groups.starts[g], groups.starts[g + 1]):
+            j = groups.members[k]
+            moved = z[j] - t * a[j]
+            if moved > groups.floor:
+                square += moved * moved
+                along += moved * a[j]
+                speed += a[j] * a[j]
+        if square > groups.radii[g] ** 2:
+            share = _kept_share(math.sqrt(square), groups.radii[g])
+            value += share * along
+            slope += share * speed + (1.0 - share) * along * along / square
+    return value, slope
+
+
+@helper
+def exact_step(
+    groups: Groups,
+    touched: Indices,
+    a: Floats,
+    z: Floats,
+    residual: float,
+    slack: float,
+    steepest: float,
+) -> float:
+    """As `step.exact_step`, for a function that is smooth between its kinks.
+
+    `a` is zero off the groups touched, and `steepest` is ‖a‖² + slack.
+    """
+    sign, inexact = math.copysign(1.0, residual), abs(residual) / steepest
+    at_zero, _ = _value_and_slope(groups, touched, a, z, 0.0)
+    below, above, length = inexact, math.inf, inexact
+    for _ in range(_MAX_ROOT_STEPS):
+        value, slope = _value_and_slope(groups, touched, a, z, sign * length)
+        left = sign * (residual + (value - at_zero)) - slack * length
+        if abs(left) <= 1e-12 * abs(residual) + 4.0 * EPS * abs(at_zero):
+            return sign * length
+        if left > 0.0:
+            below = length
+        else:
+            above = length
+        if above - below <= 1e-12 * below:
+            break
+        length = min(length + left / (slope + slack), _GROWTH * length)
+        if not below < length < above:
+            length = 0.5 * (below + above)
+    # With no root, no allowed point satisfies the row.
+    return sign * (below if above < math.inf else inexact)
+
+
+@kernel
+def line_search(
+    groups: Groups, touched: Indices, a: Floats, z: Floats, residual: float, slack: float
+) -> float:
+    """Take the exact step along a combination of rows."""
+    steepest = slack
+    for j in range(len(a)):
+        steepest += a[j] * a[j]
+    return exact_step(groups, touched, a, z, residual, slack, steepest)

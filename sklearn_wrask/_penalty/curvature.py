@@ -1,0 +1,44 @@
+"""The second derivative of Σ r_g‖w_g‖: it resists turning a group, and not stretching it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """C = stiffness·(I - unit·unitᵀ) in each group. Every array has an entry for each column."""
+
+    labels: Indices
+    unit: Floats  # w_g/‖w_g‖.
+    stiffness: Floats  # r_g/‖w_g‖.
+
+    def dot(self, v: Floats) -> Floats:
+        return self.stiffness * (v - self._along(v))
+
+    def relax(self, v: Floats) -> Floats:
+        """Return (I + C)⁻¹v, the derivative of the shrinkage."""
+        along = self._along(v)
+        return along + (v - along) / (1 + self.stiffness)
+
+    def matrix(self) -> Floats:
+        rows, columns = (self.labels[:, None] == self.labels).nonzero()
+        matrix = np.diag(self.stiffness)
+        matrix[rows, columns] -= self.stiffness[rows] * self.unit[rows] * self.unit[columns]
+        return matrix
+
+    def inverse_with(self, diagonal: Floats, weight: float) -> Callable[[Floats], Floats]:
+        """That of diag(diagonal) + weight·C, by Sherman and Morrison's formula."""
+        inverse = 1 / (diagonal + weight * self.stiffness)
+        scaled = inverse * self.unit
+        gain = weight * self.stiffness * scaled / self._sums(scaled * self.unit * diagonal)
+        return lambda v: inverse * v + gain * self._sums(scaled * v)
+
+    def _along(self, v: Floats) -> Floats:
+        return self.unit * self._sums(self.unit * v)
+
+    def _sums(self, values: Floats) -> Floats:
+        return np.asarray(np.bincount(self.labels, values), np.float64)[self.labels]

@@ -1,0 +1,136 @@
+"""The penalty on groups of columns: features with one label, complex numbers, joint targets."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .._kernels import groups as grouped
+from .._types import Floats, Indices, Mask
+from .curvature import Curvature
+from .separable import ALL, Penalty, Some
+
+# The share of its radius below which a group's length is rounding error.
+_SHORTEST = 1e-14
+
+
+class Grouping:
+    """A partition of the columns. Each feature has `width` of them, side by side."""
+
+    def __init__(self, feature_labels: Indices, width: int) -> None:
+        """The labels are the numbers from 0 up, with none left out."""
+        n_features = np.bincount(feature_labels)
+        self.labels = feature_labels.repeat(width)
+        self.members = self.labels.argsort(kind="stable")
+        self.counts = width * n_features
+        self.starts = np.append(0, self.counts.cumsum())
+        self.root_sizes = np.sqrt(n_features)[self.labels]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupPenalty(Penalty):
+    """The dead zone of a group is a ball. Under positivity, only z⁺ counts towards leaving it."""
+
+    grouping: Grouping
+
+    is_separable: ClassVar[bool] = False
+
+    @cached_property
+    def _widths(self) -> Floats:
+        root_sizes = self.grouping.root_sizes
+        return root_sizes if self.factors is None else self.factors * root_sizes
+
+    @cached_property
+    def groups(self) -> grouped.Groups:
+        starts, members = self.grouping.starts, self.grouping.members
+        radii = self.edges[1, members[starts[:-1]]]
+        return grouped.Groups(starts, members, self.grouping.labels, radii, self._floor)
+
+    def _lengths(self, values: Floats, columns: Some = ALL, floor: float = -math.inf) -> Floats:
+        """Of each group."""
+        lengths = np.zeros(len(self.grouping.counts))
+        grouped.measure(self.grouping.labels[columns], values, floor, lengths)
+        return lengths
+
+    def _members_of(self, groups: Indices) -> Indices:
+        starts, counts = self.grouping.starts[groups], self.grouping.counts[groups]
+        offsets = (starts + counts - counts.cumsum()).repeat(counts)
+        return self.grouping.members[offsets + np.arange(len(offsets))]
+
+    def sizes(self, values: Floats, columns: Some = ALL) -> Floats:
+        return self._lengths(values, columns)[self.grouping.labels[columns]]
+
+    def active(self, w: Floats) -> Mask:
+        return w != 0 if self.positive else (self._lengths(w) > 0)[self.grouping.labels]
+
+    def count(self, w: Floats) -> int:
+        return int(np.count_nonzero(self._lengths(w)))
+
+    def whole(self, columns: Indices) -> Indices:
+        labels = self.grouping.labels[columns]
+        return self._members_of(labels[np.sort(np.unique(labels, return_index=True)[1])])
+
+    def strongest(self, columns: Indices, margins: Floats, count: int) -> Indices:
+        if not 0 < count < len(columns):
+            return super().strongest(columns, margins, count)
+        return columns[margins > np.partition(margins, -count - 1)[-count - 1]]
+
+    def slope(self, w: Floats, columns: Some = ALL) -> Floats:
+        sizes = self.sizes(w, columns)
+        return w * np.divide(self.edges[1, columns], sizes, out=np.zeros(len(w)), where=sizes > 0)
+
+    def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
+        lengths, w = self._lengths(z, columns, self._floor), np.empty(len(z))
+        grouped.shrink_by(self.groups, self.grouping.labels[columns], lengths, z, w)
+        return w
+
+    def clip(self, z: Floats, columns: Some = ALL) -> Floats:
+        return z - self.shrink(z, columns)
+
+    def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
+        on_support = w + self.slope(w, columns)
+        if self.positive:
+            on_support = np.where(w != 0, on_support, np.minimum(z, 0.0))
+        return np.where(self.sizes(w, columns) > 0, on_support, self.clip(z, columns))
+
+    def derivative(self, z: Floats) -> Mask:
+        outside = (self._lengths(z, ALL, self._floor) > self.groups.radii)[self.grouping.labels]
+        return outside & (z > 0) if self.positive else outside
+
+    def curvature(self, w: Floats, columns: Indices) -> Curvature:
+        sizes, radii = np.maximum(self.sizes(w, columns), 1e-300), self.edges[1, columns]
+        labels = np.unique(self.grouping.labels[columns], return_inverse=True)[1]
+        return Curvature(labels, w / sizes, radii / np.maximum(sizes, _SHORTEST * radii))
+
+    def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
+        """A group is taken to stop when its columns shrink together, as a rare one's do."""
+        if self.positive:
+            return 1 / w
+        return (self.edges[1, columns] > 0) * w / self.sizes(w, columns) ** 2
+
+    def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
+        labels = self.grouping.labels[columns]
+        sizes = self._lengths(fitted, columns, self._floor)[labels]
+        if chance:
+            sizes -= chance * (np.sqrt(self.grouping.counts[labels]) - 1)
+        return np.where(fitted > 0, sizes, fitted) if self.positive else sizes
+
+    def violators(
+        self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float
+    ) -> tuple[Indices, Floats]:
+        return self._beyond(z, norms, excluded, (max(share, 1e-300), offset, slope, 0.0))
+
+    def beyond_chance(
+        self, correlation: Floats, norms: Floats, excluded: Mask, level: float, chance: float
+    ) -> tuple[Indices, Floats]:
+        """The length of d numbers of unit variance is about √d, and varies no more than one."""
+        return self._beyond(correlation, norms, excluded, (1e-300, 0.0, level * chance, chance))
+
+    def _beyond(
+        self, z: Floats, norms: Floats, excluded: Mask, rule: tuple[float, float, float, float]
+    ) -> tuple[Indices, Floats]:
+        columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
+        count = grouped.list_exceeding(self.groups, z, *rule, norms, excluded, columns, margins)
+        return columns[:count], margins[:count]

@@ -1,0 +1,222 @@
+"""The penalty in which each column is a group of its own.
+
+A method that takes `columns` works on the values of those columns alone.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from .._kernels import groups as grouped
+from .._kernels.members import list_exceeding
+from .._kernels.step import line_search
+from .._types import Floats, Indices, Mask
+from .curvature import Curvature
+
+# lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin).
+_LAM_FACTOR = 10.0
+# In the estimate of ‖w‖∞, a column counts as at least this share of the median one, squared, and
+# its factor as this share of the median factor. Otherwise one such column would set lam.
+_SMALLEST_SHARE = 0.01
+
+Some = Indices | slice
+ALL = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """wⱼ is zero while zⱼ is in the dead zone, and beyond it grows as zⱼ does."""
+
+    lam: float
+    positive: bool
+    n_features: int
+    factors: Floats | None = None  # None is all ones.
+
+    #: Whether `edges` describe it, so that pivoting and coordinate sweeps apply.
+    is_separable: ClassVar[bool] = True
+
+    def with_lam(self, lam: float) -> Self:
+        return replace(self, lam=lam)
+
+    def with_factors(self, factors: Floats) -> Self:
+        return replace(self, factors=factors)
+
+    def scaled(self, factor: float) -> Self:
+        return self.with_lam(factor * self.lam)
+
+    def suited_to(self, correlation: Floats, column_squares: Floats) -> Self:
+        """With dead zones ten times as wide as the coefficients of regressions on one column."""
+        if self.excluded is not None:
+            column_squares = np.where(self.excluded, 0.0, column_squares)
+        if column_squares.min() <= _SMALLEST_SHARE * column_squares.max():
+            present = column_squares[column_squares > 0]
+            if not len(present):
+                return self.with_lam(0.0)
+            column_squares = np.maximum(column_squares, _SMALLEST_SHARE * _median(present))
+        sizes = self.sizes(correlation / column_squares)
+        if (widths := self._widths) is not None:
+            typical = self.typical_width
+            sizes /= np.where(widths > 0, np.maximum(widths, _SMALLEST_SHARE * typical), typical)
+        return self.with_lam(_LAM_FACTOR * float(sizes.max()))
+
+    @property
+    def _widths(self) -> Floats | None:
+        """The radius of each column's dead zone, for each unit of lam."""
+        return self.factors
+
+    @cached_property
+    def typical_width(self) -> float:
+        widths = np.ones(1) if self._widths is None else self._widths
+        ordinary = widths[(widths > 0) & (widths < math.inf)]
+        return _median(ordinary) if len(ordinary) else 1.0
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether `dead_zone` is that of every column."""
+        return self._widths is None
+
+    @cached_property
+    def excluded(self) -> Mask | None:
+        if self.factors is None or self.factors.max() < math.inf:
+            return None
+        return np.isinf(self.factors)
+
+    @cached_property
+    def free(self) -> Indices:
+        """The columns that have no dead zone, whatever lam is."""
+        return np.empty(0, np.intp) if self.factors is None else np.flatnonzero(self.factors == 0)
+
+    @property
+    def dead_zone(self) -> tuple[float, float]:
+        return (-math.inf if self.positive else -self.lam, self.lam)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The dead zone of each feature, as a row of lower ends and a row of upper ones."""
+        edges = np.empty((2, self.n_features))
+        if (widths := self._widths) is None:
+            edges[0], edges[1] = self.dead_zone
+        else:
+            edges[1] = self.lam * widths if self.lam else np.where(widths < math.inf, 0.0, widths)
+            edges[0] = -math.inf if self.positive else -edges[1]
+        return edges
+
+    @cached_property
+    def groups(self) -> grouped.Groups:
+        """For the kernels that serve any penalty."""
+        each = np.arange(self.n_features + 1)
+        return grouped.Groups(each, each[:-1], each[:-1], self.edges[1], self._floor)
+
+    @property
+    def _floor(self) -> float:
+        return 0.0 if self.positive else -math.inf
+
+    def sizes(self, values: Floats, columns: Some = ALL) -> Floats:
+        """For each column, the length of the values of its group."""
+        return np.abs(values)
+
+    def active(self, w: Floats) -> Mask:
+        """The columns in which w can move either way without meeting a kink."""
+        return w != 0
+
+    def count(self, w: Floats) -> int:
+        """The groups that are not zero."""
+        return int(np.count_nonzero(w))
+
+    def whole(self, columns: Indices) -> Indices:
+        """These columns, each with the rest of its group, in the same order."""
+        return columns
+
+    def strongest(self, columns: Indices, margins: Floats, count: int) -> Indices:
+        """The `count` columns with the largest margins, less any group that this would split."""
+        if not 0 < count < len(columns):
+            return columns[: max(count, 0)]
+        return columns[margins.argpartition(-count)[-count:]]
+
+    def value(self, w: Floats) -> float:
+        return float(w @ self.slope(w) + w @ w / 2)
+
+    def slope(self, w: Floats, columns: Some = ALL) -> Floats:
+        """That of the 1-norm term. w is optimal if z = w + slope wherever w is active."""
+        return np.where(w != 0, np.copysign(self.edges[1, columns], w), 0.0)
+
+    def clip(self, z: Floats, columns: Some = ALL) -> Floats:
+        # `np.clip` takes twice as long to start.
+        return np.minimum(np.maximum(z, self.edges[0, columns]), self.edges[1, columns])
+
+    def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
+        return z - self.clip(z, columns)
+
+    def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
+        """The point nearest z that shrinks to w."""
+        return np.where(w != 0, w + self.slope(w, columns), self.clip(z, columns))
+
+    def derivative(self, z: Floats) -> Mask:
+        """That of `shrink` is zero off these columns, and on them undoes I + `curvature`."""
+        return (z < self.edges[0]) | (z > self.edges[1])
+
+    def curvature(self, w: Floats, columns: Indices) -> Curvature | None:
+        """The second derivative of the 1-norm term on active columns, unless it is zero."""
+        return None
+
+    def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
+        """1/w where an active column would stop at zero, and zero where it would pass through."""
+        stops = self.edges[1, columns] > self.edges[0, columns]
+        return stops / w
+
+    def line_search(self, z: Floats, row: Floats, residual: float, slack: float) -> float:
+        """The root t of `residual + ⟨row, shrink(z - t·row) - shrink(z)⟩ - slack·t`."""
+        if self.is_uniform:
+            return line_search(row, z, residual, slack, *self.dead_zone)
+        groups = self.groups
+        return grouped.line_search(groups, np.arange(len(groups.radii)), row, z, residual, slack)
+
+    def pull(self, values: Floats) -> Floats:
+        """The size of each value in the direction that w may take: negative if it may not."""
+        return values if self.positive else np.abs(values)
+
+    def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
+        """The pull of each column's group, less what `chance` gives it beyond a lone column."""
+        return self.pull(fitted)
+
+    def violators(
+        self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float
+    ) -> tuple[Indices, Floats]:
+        """The columns whose z is beyond a `share` of the dead zone by over `offset + slope·norm`.
+
+        Also return by how many norms. With all of it, they are those that should not be zero.
+        """
+        columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
+        rule = max(share, 1e-300), offset, slope  # An infinite edge must stay so.
+        count = list_exceeding(z, self.edges, *rule, norms, excluded, columns, margins)
+        return columns[:count], margins[:count]
+
+    def beyond_chance(
+        self, correlation: Floats, norms: Floats, excluded: Mask, level: float, chance: float
+    ) -> tuple[Indices, Floats]:
+        """The columns that correlate more than `level` standard deviations of chance allow."""
+        return self.violators(correlation, norms, excluded, 0.0, 0.0, level * chance)
+
+    def largest_alpha(self, correlation: Floats, column_squares: Floats) -> float:
+        """The alpha from which w is zero or, with little or no lam, a hundredth of its limit."""
+        pull, ridge_like = self.largest_pull(correlation), 100 * float(column_squares.sum())
+        return (pull / self.lam if pull < self.lam * ridge_like else ridge_like) or 1.0
+
+    def largest_pull(self, correlation: Floats) -> float:
+        """The alpha·lam that keeps all but the free columns at zero, against this correlation."""
+        sizes, widths = self.sizes(correlation), self._widths
+        if widths is not None:
+            sizes = np.divide(sizes, widths, out=np.zeros(len(sizes)), where=widths > 0)
+        return float(sizes.max())
+
+    def moved_from(self, other: Self, z: Floats, w: Floats) -> Floats:
+        """The z that gives the same w under this penalty as `z` gave under the other."""
+        return self.dual_of(w, self.lam / other.lam * z if other.lam else z)
+
+
+def _median(values: Floats) -> float:
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])

@@ -1,0 +1,155 @@
+"""Rows with several real equations each, for complex data and joint targets."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from .._types import Floats, Indices, Mask
+from .base import Rows, Statistics
+from .columns import Columns, Product
+from .form import Form, flat
+from .stepping import Start, Walker
+
+
+class LayeredRows(Rows):
+    """Every product is one of the stored rows with a column for each layer."""
+
+    def __init__(self, stored: Rows, form: Form) -> None:
+        self.stored, self.form, self.maps = stored, form, form.maps()
+        offsets = self._by_column(stored.offsets)
+        super().__init__(offsets, stored.root_weight.repeat(form.layers), stored.centred)
+        self.n_entries, self.pass_work = stored.n_entries, stored.pass_work * form.layers
+        self.gram_limit, self.is_dear = stored.gram_limit, stored.is_dear
+        # A product with the Gram matrix costs that of the stored one, and a factor far more.
+        self.quick_gram_limit = min(stored.quick_gram_limit, 4000 // form.width**2)
+        self.takes_row_steps, self.holds_columns = stored.takes_row_steps, stored.holds_columns
+        self.product_rounding = stored.product_rounding
+
+    def _by_column(self, by_part: Floats) -> Floats:
+        return by_part.reshape(-1, self.maps.shape[1]).sum(axis=1).repeat(self.form.width)
+
+    def spread(self, coefficients: Floats) -> Floats:
+        """From a row for each feature, to one for each stored part with a column for each layer."""
+        if self.layers == self.form.n_targets:
+            return coefficients
+        weights = self.maps.T.reshape(self.form.width, -1)
+        return (coefficients @ weights).reshape(-1, self.layers)
+
+    def collect(self, by_layer: Floats) -> Floats:
+        """The transpose of `spread`."""
+        if self.layers == self.form.n_targets:
+            return by_layer
+        weights = self.maps.T.reshape(self.form.width, -1)
+        return by_layer.reshape(-1, weights.shape[1]) @ weights.T
+
+    def reweighted(self, weights: Floats | None, centre: bool) -> Self:
+        by_row = None if weights is None else weights[:: self.layers]
+        return type(self)(self.stored.reweighted(by_row, centre), self.form)
+
+    def mean_of(self, y: Floats) -> Floats:
+        means = [self.stored.mean_of(layer) for layer in y.reshape(-1, self.layers).T]
+        return np.tile(np.array(means), self.stored.shape[0])
+
+    def balanced(self, u: Floats) -> Floats:
+        if not self.centred:
+            return u
+        return flat(np.transpose([self.stored.balanced(v) for v in u.reshape(-1, self.layers).T]))
+
+    def intercept(self, y_mean: Floats | float, w: Floats) -> Floats:
+        if not self.centred:
+            return np.zeros(self.layers)
+        return np.asarray(y_mean)[: self.layers] - self._mean_product(w)
+
+    def _mean_product(self, w: Floats) -> Floats:
+        return self.stored.data_mean @ self.spread(w.reshape(-1, self.form.width))
+
+    def unweighted_dot(self, w: Floats) -> Floats:
+        return self.stored.unweighted_dots(self.spread(w.reshape(-1, self.form.width))).ravel()
+
+    def tdot(self, u: Floats) -> Floats:
+        return self.collect(self.stored.tdots(u.reshape(-1, self.layers))).ravel()
+
+    def scan(self, target: Floats) -> Statistics:
+        by_row, by_part = self.stored.squares
+        return Statistics(by_row.repeat(self.layers), self._by_column(by_part), self.tdot(target))
+
+    def columns(self) -> Columns:
+        return LayeredColumns(self) if self.holds_columns else super().columns()
+
+    def walker(self, start: Start) -> Walker:
+        squares = np.ascontiguousarray(start.row_squares[:: self.layers])
+        return self.stored.walker(replace(start, row_squares=squares, maps=self.maps))
+
+
+class ComplexProducts(LayeredRows):
+    """Rows that multiply complex vectors themselves, which halves their products."""
+
+    def _by_column(self, by_part: Floats) -> Floats:
+        return by_part.repeat(self.form.width)
+
+    def _mean_product(self, w: Floats) -> Floats:
+        return flat(self.stored.data_mean @ self.form.by_feature(w))
+
+    def unweighted_dot(self, w: Floats) -> Floats:
+        return flat(self.stored.unweighted_dots(self.form.by_feature(w)))
+
+    def tdot(self, u: Floats) -> Floats:
+        z = self.stored.tdots(self.form.by_row(u))
+        return flat(z if self.form.complex_w else z.real)
+
+
+class LayeredColumns(Columns):
+    """Keeps the stored columns of every feature that has a member."""
+
+    def __init__(self, rows: LayeredRows) -> None:
+        super().__init__(rows.shape[1], rows.tdot)
+        self._rows, self._stored = rows, rows.stored.columns()
+        _, self._n_parts, self._width = rows.maps.shape
+        self._places = self.indices  # Of the members, among the coefficients of those features.
+
+    def _place(self, members: Indices) -> None:
+        features = self._stored.indices[:: self._n_parts] // self._n_parts
+        slots = np.empty(len(self.is_member) // self._width, dtype=np.intp)
+        slots[features] = np.arange(len(features))
+        self._places = slots[members // self._width] * self._width + members % self._width
+
+    def _append(self, new: Indices) -> None:
+        features = np.unique(new // self._width)
+        self._stored.add((self._n_parts * features[:, None] + np.arange(self._n_parts)).ravel())
+        self._place(np.concatenate([self.indices, new]))
+
+    def _compact(self, mask: Mask) -> None:
+        needed = np.zeros(len(self._stored) // self._n_parts, dtype=bool)
+        needed[self._places[mask] // self._width] = True
+        self._stored.keep(needed.repeat(self._n_parts))
+        self._place(self.indices[mask])
+
+    def _spread(self, coefficients: Floats) -> Floats:
+        padded = np.zeros(len(self._stored) // self._n_parts * self._width)
+        padded[self._places] = coefficients
+        return self._rows.spread(padded.reshape(-1, self._width))
+
+    def _collect(self, by_layer: Floats) -> Floats:
+        return self._rows.collect(by_layer).ravel()[self._places]
+
+    def dot(self, coefficients: Floats) -> Floats:
+        return self._stored.dots(self._spread(coefficients)).ravel()
+
+    def tdot(self, u: Floats) -> Floats:
+        return self._collect(self._stored.tdots(u.reshape(-1, self._rows.layers)))
+
+    def gram_product(self) -> Product:
+        if (size := len(self._stored)) > self._rows.stored.quick_gram_limit:
+            return super().gram_product()
+        gram = self._stored.gram()[:size, :size]
+        return lambda v: self._collect(gram @ self._spread(v))
+
+    def _gram_rows(self, first: int) -> Floats:
+        gram, maps, n_parts = self._stored.gram(), self._rows.maps, self._n_parts
+        slots, within = np.divmod(self._places, self._width)
+        total = np.zeros((len(self) - first, len(self)))
+        for a, b in np.ndindex(n_parts, n_parts):
+            coupling = (maps[:, a].T @ maps[:, b])[within[first:]][:, within]
+            total += coupling * gram[n_parts * slots[first:] + a][:, n_parts * slots + b]
+        return total

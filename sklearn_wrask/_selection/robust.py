@@ -1,0 +1,163 @@
+"""The scale and the alpha of Huber's loss.
+
+They depend on each other. So each round leaves out the rows with gross errors, chooses alpha on
+the others as usual, solves on all rows, and measures the errors again.
+"""
+
+import math
+from dataclasses import replace
+
+from .._solver.exact import find_exact_fit
+from .._solver.huber import clipped, error_sizes, minimise, solve_huber, winsorised
+from .._solver.method import Solver
+from .._solver.newton import degrees_of_freedom
+from .._solver.problem import Problem, Solution, norm
+from .._types import Mask
+from .choice import Selected, choose
+from .debias import refit
+from .huber_path import HuberPath, Measured
+from .noiseless import Evidence
+from .samples import Samples
+from .scale import Gauge
+from .settings import Settings
+from .trimming import fit_most_rows, hides_a_rare_column, off_an_exact_fit
+
+_MAX_ROUNDS = 20
+# A smaller change in the scale is less than its standard error on a few hundred rows.
+_SETTLED = 0.05
+# Where the other rows need no penalty, alpha is this share of the one that keeps w at zero.
+_WEAK = 1e-3
+# The share of the remaining row steps that a stage may take.
+_STAGE = 0.2
+
+
+def choose_under_loss(
+    solver: Solver, near: Selected, settings: Settings, evidence: Evidence
+) -> Selected:
+    """`near` has a scale if it comes from an earlier choice on this data."""
+    if settings.loss != "huber":
+        return choose(solver, near, settings, evidence)
+    problem, level, gauge = solver.problem, settings.noise_level, Gauge(solver.problem)
+    if near.solution.status == "callback" or not gauge.scale(problem.y - gauge.median):
+        return choose(solver, near, settings, evidence)._replace(scale=level or 0.0)
+    rounds = _Rounds(solver, settings, HuberPath(gauge, evidence.samples), near)
+    if rounds.may_be_exact and solver.method.finish and not near.scale:
+        found = find_exact_fit(solver, near.solution)  # No row is an outlier if all fit.
+        if evidence.is_sparse_fit(found):
+            plain = choose(solver, Selected(found), settings, evidence)
+            if plain.solution.alpha == 0:
+                return plain._replace(scale=0.0)
+    if exact := rounds.settle():
+        return Selected(exact, scale=0.0)
+    if settings.seeks_exact_fit:
+        plain = choose(solver.with_share(0.5), Selected(problem.origin()), settings, evidence)
+        if plain.solution.fits:
+            return plain._replace(scale=0.0)
+    return rounds.finish()
+
+
+class _Rounds:
+    def __init__(self, solver: Solver, settings: Settings, path: HuberPath, near: Selected) -> None:
+        self.solver, self.settings, self.path, self.gauge = solver, settings, path, path.gauge
+        self.is_automatic = settings.alpha == "auto" or settings.alpha == 0
+        self.may_be_exact = self.is_automatic and not settings.noise_level
+        self._is_warm = bool(near.scale)
+        start = near.solution if near.scale else self.gauge.at_the_median()
+        self.point = path.measure(solver, start, settings.epsilon * (near.scale or 0.0))
+        self.scale = near.scale or self.point.scale
+
+    def settle(self) -> Solution | None:
+        """Go on until the scale stays. Return a fit that is exact on most rows, if one turns up."""
+        solver, settings, problem = self.solver, self.settings, self.solver.problem
+        if settings.noise_level and not self.is_automatic and settings.lam != "auto":
+            return None
+        automatic, exact = replace(settings, alpha="auto", noise_level=None, debias=False), None
+        root_total = math.sqrt(problem.rows.total_weight)
+        for index in range(_MAX_ROUNDS):
+            before, fit = self.point, None
+            if self.may_be_exact:
+                fit = fit_most_rows(solver, self.gauge, before.solution, settings)
+            if self.is_automatic:
+                fit = fit or self._on_trimmed(automatic).solution
+            if fit and not fit.alpha and fit.fits and self.may_be_exact:
+                exact = fit
+                if not hides_a_rare_column(problem, exact):
+                    break
+                fit = self._on_trimmed(automatic).solution
+            scale = min(before.scale, self._noise_of(fit)) if fit and fit.alpha else before.scale
+            point = self._solved(fit, settings.epsilon * scale)
+            least = point.solution.problem.tolerance.at(point.solution.state.w) / root_total
+            self.scale, earlier = scale, self.scale
+            self.point = point._replace(scale=max(point.scale, least))
+            is_settled = abs(math.log(self.scale / earlier)) < _SETTLED
+            if (is_settled and (index or self._is_warm)) or point.solution.status == "callback":
+                break
+        return exact
+
+    def finish(self) -> Selected:
+        settings, found, subset = self.settings, self.point.solution, None
+        scale = settings.noise_level or self.scale
+        if found.status == "callback":
+            return Selected(found, scale=scale)
+        if settings.alpha == "auto" and settings.noise_level:
+            found = self._solved(
+                self._on_trimmed(settings).solution, settings.epsilon * scale
+            ).solution
+        elif settings.alpha == "auto" and settings.debias:
+            subset = self._on_trimmed(settings).subset
+        is_chosen = self.is_automatic and not settings.seeks_exact_fit
+        alpha = found.alpha if is_chosen else settings.first_alpha
+        solver = self.solver.with_penalty(
+            self.solver.problem.penalty.with_lam(found.problem.penalty.lam)
+        )
+        return Selected(solve_huber(solver, settings.epsilon * scale, alpha, found), subset, scale)
+
+    def _trimmed(self) -> Problem:
+        trimmed = self.gauge.without_gross(self.point.fitted, self.point.errors)
+        return self.settings.with_suited_lam(trimmed)
+
+    def _on_trimmed(self, settings: Settings) -> Selected:
+        trimmed, w = self._trimmed(), self.point.solution.state.w
+        start = trimmed.unproved(w, math.inf) if settings.finish else trimmed.origin()
+        stage = self.solver.with_share(_STAGE).on(trimmed)
+        return choose(stage, Selected(start), settings, Evidence(trimmed))
+
+    def _noise_of(self, fit: Solution) -> float:
+        """Outliers still pull at a Huber fit, so this one of the other rows may show less."""
+        used = degrees_of_freedom(self.solver.on(fit.problem), fit.state.w, fit.alpha)
+        left_over = max(1 - used / Samples(fit.problem).effective_count, 0.1)
+        return (
+            self.gauge.scale(self.solver.problem.y - fit.fitted) / math.sqrt(left_over) or math.inf
+        )
+
+    def _solved(self, fit: Solution | None, threshold: float) -> Measured:
+        """At the given alpha, or from that of a fit without the gross errors."""
+        problem = self.solver.problem
+        solver = self.solver.with_penalty((fit.problem if fit else self._trimmed()).penalty)
+        if fit is None:
+            return self.path.at(solver, threshold, self.settings.first_alpha, self.point)
+        # The penalty has to hold off chance correlations, and those go with the clipped errors.
+        pull = norm(problem.rows.weigh(clipped(problem.rows, problem.y - fit.fitted, threshold)))
+        if fit.alpha and fit.misfit and pull:
+            least = fit.alpha * pull / fit.misfit
+        else:
+            least = _WEAK * winsorised(solver.problem, self.gauge.median, threshold).largest_alpha
+        return self.path.best_from(solver, threshold, least, self.point)
+
+
+def refit_robustly(solver: Solver, selected: Selected, support: Mask, epsilon: float) -> Solution:
+    """Minimise Huber's loss on the support, with no penalty."""
+
+    def least_squares(on: Solver, _: Solution) -> Solution:
+        return on.problem.unproved(refit(on.problem, support), 0.0)._replace(status="converged")
+
+    solver = replace(solver, method=replace(solver.method, finish=True))
+    return minimise(solver, epsilon * (selected.scale or 0.0), selected.solution, least_squares)
+
+
+def outliers(problem: Problem, model: Solution, threshold: float) -> Mask:
+    """One for each of the user's rows."""
+    rows = problem.rows
+    if not threshold:
+        return off_an_exact_fit(problem, model)[:: rows.layers]
+    return error_sizes(rows, problem.y - model.fitted)[:: rows.layers] > threshold

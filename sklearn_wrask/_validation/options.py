@@ -1,0 +1,83 @@
+"""The options that describe features, and the combinations of options and data that are refused."""
+
+from collections.abc import Mapping, Set
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._rows.operators import Operator
+from .._selection.data import Data
+from .._selection.settings import Settings
+from .._types import Floats, Indices
+from .data import check_values
+
+
+def check_penalty(penalty_factor: Any, feature_groups: Any) -> dict[str, Any]:
+    """Return both as arrays of their own, with the groups numbered."""
+    factors = None if penalty_factor is None else _check_factors(penalty_factor)
+    labels = None if feature_groups is None else _numbered(feature_groups)
+    if factors is not None and labels is not None and len(factors) == len(labels):
+        first = np.unique(labels, return_index=True)[1][labels]
+        if len(differing := np.flatnonzero(factors != factors[first])):
+            j = differing[0]
+            raise ValueError(
+                "penalty_factor must be the same within each of the feature_groups, but features "
+                f"{first[j]} and {j} share a group and have {factors[first[j]]} and {factors[j]}."
+            )
+    return {"penalty_factor": factors, "feature_groups": labels}
+
+
+def _check_factors(values: Any) -> Floats:
+    factors = check_values(values, "penalty_factor").astype(np.float64)
+    if factors.ndim != 1:
+        raise ValueError(f"penalty_factor must be one-dimensional, got shape {factors.shape}.")
+    if len(bad := np.flatnonzero(~(factors >= 0))):
+        fault = "NaN" if np.isnan(factors[bad[0]]) else f"negative ({factors[bad[0]]})"
+        raise ValueError(
+            f"penalty_factor must hold numbers from 0 to inf, but entry {bad[0]} is {fault}."
+        )
+    return factors
+
+
+def _numbered(labels: Any) -> Indices:
+    expected = "feature_groups must be a sequence with one hashable label for each feature"
+    if not np.iterable(labels) or isinstance(labels, str | bytes | Mapping | Set):
+        raise ValueError(f"{expected}. Got {labels!r}.")
+    numbers: dict[Any, int] = {}
+    try:
+        numbered = np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)
+        is_missing = any(label != label for label in numbers)
+    except TypeError as error:
+        raise ValueError(f"{expected}: {error}.") from error
+    if is_missing:
+        raise ValueError(f"{expected}, but it holds NaN.")
+    return numbered
+
+
+def check_together(data: Data, settings: Settings) -> Data:
+    """Return the data, with its targets joined if that was asked."""
+    n_features, joint = data.X.shape[1], settings.joint and len(data.targets) > 1
+    for name in ("penalty_factor", "feature_groups"):
+        if (values := getattr(settings, name)) is not None and len(values) != n_features:
+            raise ValueError(
+                f"{name} has {len(values)} entries, but {data.name} has {n_features} features."
+            )
+    if isinstance(data.X, Operator) and not settings.finish:
+        raise ValueError(
+            f"finish=False takes row steps only, but {data.name} is an operator, which has no rows "
+            "to step on. Leave finish=True, or pass a matrix."
+        )
+    if joint and settings.loss == "huber":
+        raise ValueError(
+            "joint=True cannot be combined with loss='huber': each target has a scale of its own, "
+            "but joint targets are one problem."
+        )
+    return replace(data, joint=True) if joint else data
+
+
+def check_batch(data: Data) -> None:
+    if isinstance(data.X, Operator):
+        raise ValueError("partial_fit needs the rows of a batch, but X is an operator. Use fit.")
+    if data.joint:
+        raise ValueError("partial_fit updates each target alone, so it cannot have joint=True.")
