@@ -38,7 +38,7 @@ class HuberPath:
         rows, samples, fitted = self.problem.rows, self.samples, found.fitted
         errors, left_over = self.problem.y - fitted, 1.0
         if found.size:
-            inside = samples.votes @ (error_sizes(rows, errors)[samples.rows] <= threshold)
+            inside = float(samples.votes @ (error_sizes(rows, errors)[samples.rows] <= threshold))
             used = degrees_of_freedom(solver.on(found.problem), found.state.w, found.alpha)
             left_over = max(1 - used / max(inside * samples.effective_count, 1e-300), 0.1)
             errors = errors + (1 / left_over - 1) * clipped(rows, errors, threshold)
