@@ -137,14 +137,18 @@ class Columns(ABC):
 
 
 class ProductColumns(Columns):
-    """Holds nothing: each product is one with all of X."""
+    """Holds no entries: each product is one with all of X."""
 
     def __init__(self, n_columns: int, dot: Product, tdot: Product) -> None:
         super().__init__(n_columns, tdot)
-        self._dot = dot
+        self._dot, self._expanded = dot, np.zeros(n_columns)
+
+    def _compact(self, mask: Mask) -> None:
+        self._expanded[self.indices] = 0.0
 
     def dot(self, coefficients: Floats) -> Floats:
-        return self._dot(self.expand(coefficients))
+        self._expanded[self.indices] = coefficients
+        return self._dot(self._expanded)
 
     def tdot(self, u: Floats) -> Floats:
         return self._full_tdot(u)[self.indices]

@@ -23,6 +23,8 @@ class Operator:
     def __init__(self, given: Any, name: str) -> None:
         self.given, self.name, self.n_products = given, name, 0
         self.shape, self.dtype = tuple(map(int, given.shape)), np.dtype(given.dtype)
+        #: Until it is seen not to, it may work in place or reuse its output.
+        self.needs_copies = True
         self.vector_type = np.complex128 if self.dtype.kind == "c" else np.float64
 
     def matvec(self, w: Matrix) -> Matrix:
@@ -32,9 +34,8 @@ class Operator:
         return self._product("rmatvec", u, self.shape[1])
 
     def _product(self, method: str, vector: Matrix, length: int) -> Matrix:
-        """Both vectors are copies: an operator may work in place, or reuse its output."""
         self.n_products += 1
-        result = np.asarray(getattr(self.given, method)(vector.astype(self.vector_type)))
+        result = np.asarray(getattr(self.given, method)(self._own(vector)))
         source = f"{self.name}.{method}"
         if result.shape not in ((length,), (length, 1)):
             raise ValueError(
@@ -48,10 +49,13 @@ class Operator:
                     f"{self.dtype}. Give the operator a complex dtype."
                 )
             result = result.real
-        result = result.astype(self.vector_type).ravel()
+        result = self._own(result).ravel()
         if not np.isfinite(np.vdot(result, result)) and np.isfinite(np.vdot(vector, vector)):
             raise ValueError(f"{source} returned NaN, infinity or a value too large to square.")
         return result
+
+    def _own(self, vector: Matrix) -> Matrix:
+        return vector.astype(self.vector_type, order="C", copy=self.needs_copies)
 
     def __getitem__(self, rows: Indices) -> Any:
         """These rows as an operator, for a scorer."""

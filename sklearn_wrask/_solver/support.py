@@ -1,6 +1,7 @@
 """The support solve: an exact fit on few columns, and a dual vector that proves it optimal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +14,32 @@ from .systems import NormalEquations
 _MAX_ROUNDS = 40
 # Columns enter above, and leave below, this many standard deviations of chance correlation.
 _ENTER, _LEAVE = 3.0, 2.0
-# A round may double the columns, or add this many. With no limit, wide CSR takes a third longer.
-_BATCH = 600
 # After a round that leaves more than this share of the residual, columns enter at the lower level.
 # Always doing so costs dense X a tenth more time, and never doing so tall CSR two fifths.
 _SLOW_FALL = 0.5
 # The search ends when such a round leaves more than this. Going on doubles a noisy fit's time.
 _FAST_FALL = 0.8
-# The accuracy of conjugate gradients while the support is open. 1e-10 costs CSR a sixth more.
-_ROUGH = 1e-4
-# They stop at this share of the tolerance. Chasing rounding errors costs CSR a twelfth more.
-_NEEDLESS = 1e-4
 # A pass over fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_CHOOSING = 10_000_000
+# A residual that falls by about this factor in a round is only the error of the round.
+_CLOSE = 1e-4
+
+
+class _Effort(NamedTuple):
+    """How far conjugate gradients go."""
+
+    rough: float  # Their accuracy while the columns are still changing.
+    needless: float  # They stop at this share of the tolerance.
+    batch: float  # A round may double the columns, or add this many.
+    reach: float  # A proof pins the columns whose z is beyond this share of the dead zone.
+
+
+# An accuracy of 1e-10 costs CSR a sixth more, chasing rounding errors a twelfth, and no limit on
+# the batch a third.
+_ON_COPIES = _Effort(_CLOSE, 1e-4, 600, 1.0)
+# Where each of their steps costs as much as a look at all columns, it pays to look often.
+_BY_PRODUCTS = _Effort(0.1, 0.3, math.inf, 0.98)
 
 
 def significant(contributions: Floats, tolerance: float) -> Mask:
@@ -43,7 +56,8 @@ class SupportSolver:
         self.columns = self.rows.columns()
         n_rows, n_columns = self.problem.n_equations, len(self.norms)
         self._most_columns = n_columns if n_columns < n_rows else int(0.6 * self.rows.n_present)
-        self._batch = max(min(n_rows // 8, _BATCH), 1)
+        self._effort = _ON_COPIES if self.rows.holds_columns else _BY_PRODUCTS
+        self._batch = max(int(min(n_rows // 8, self._effort.batch)), 1)
         self._factorised: tuple[Indices, NormalEquations] | None = None
 
     def first_guess(self) -> Indices:
@@ -64,8 +78,10 @@ class SupportSolver:
         columns.add(self.penalty.whole(seeds[: self._most_columns]))
         w, level, skim = np.zeros(len(self.norms)), _ENTER, False
         size = last_size = self.problem.target_norm
+        may_skim, fall = self.rows.holds_columns, 1.0
         for index in range(_MAX_ROUNDS):
-            residual = self._refit(w, _ROUGH)
+            # The faster the residual falls, the fewer columns are missing.
+            residual = self._refit(w, min(self._effort.rough, max(fall**2, _CLOSE)))
             if (size := norm(residual)) <= tolerance.at(w):
                 return self._polished(w, size)
             fall, last_size = size / last_size, size
@@ -77,11 +93,11 @@ class SupportSolver:
                 break
             # Neither the seeds nor a skim had the full view that a slow fall would count against.
             level = _LEAVE if fall > _SLOW_FALL and index and not skim else _ENTER
-            skim = self.rows.pass_work >= _WORTH_CHOOSING and fall < _SLOW_FALL
-            if fall < 10 * _ROUGH and len(columns) > self.rows.quick_gram_limit:
+            skim = may_skim and self.rows.pass_work >= _WORTH_CHOOSING and fall < _SLOW_FALL
+            if fall < 10 * _CLOSE and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
                 self._keep(w, significant(self._contributions(w), 20 * size))
-                residual = self._refit(w, _ROUGH**2)
+                residual = self._refit(w, _CLOSE**2)
                 if (size := norm(residual)) <= tolerance.at(w):
                     return self._polished(w, size)
             self._exchange(w, size, self._on_some_rows(residual, fall) if skim else residual, level)
@@ -99,18 +115,22 @@ class SupportSolver:
         support = w[columns.indices]
         goal = support + penalty.slope(support, columns.indices)  # At each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
-        accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
+        accuracy, last_miss = self._proof_accuracy() * np.abs(goal).max(initial=0.0), math.inf
         most_pins = n_rows = self.rows.n_present
-        for index in range(_MAX_ROUNDS):
+        effort, is_rough = self._effort, True
+        for _ in range(_MAX_ROUNDS):
             self._count_step()
             gap = goal - z[columns.indices]
-            # The first round is there to find the violators, and the next may be the last.
-            rtol = accuracy / max(norm(gap), 10 * accuracy, 1e-300) if index else _ROUGH
+            # Rough rounds are there to find the violators, and the next may be the last.
+            largest = max(4 * np.abs(gap).max(initial=0.0), 10 * accuracy, 1e-300)
+            rtol = effort.rough / 3 if is_rough else accuracy / largest
             u += columns.dot(self._equations().solve(gap, rtol))
             z = self.rows.tdot(u)
-            if len(
-                pinned := penalty.violators(z, self.norms, columns.is_member, 1.0, accuracy, 0.0)[0]
-            ):
+            rule = effort.reach if is_rough else 1.0, accuracy, 0.0
+            pinned, _ = penalty.violators(z, self.norms, columns.is_member, *rule)
+            # A few more pins move z too little to make others cross from outside their reach.
+            is_rough = is_rough and effort.reach < 1 and 100 * len(pinned) > len(columns)
+            if len(pinned):
                 # Where each round needs far more pins than the last, there is no proof to find.
                 if len(pinned) > min(most_pins, n_rows - len(columns)):
                     break
@@ -127,6 +147,12 @@ class SupportSolver:
                 break
             last_miss = miss
         return None
+
+    def _proof_accuracy(self) -> float:
+        """Of z, which is about ten times w. Digits beyond those of w are not worth any product."""
+        if self.rows.holds_columns:
+            return 1e-11
+        return max(1e-11, 0.1 * self.problem.accuracy[0], self.rows.product_rounding)
 
     def _on_some_rows(self, residual: Floats, fall: float) -> Floats:
         """Zero the residual outside the rows that the rule chooses, so that a pass skips them.
@@ -157,12 +183,13 @@ class SupportSolver:
 
     def _polished(self, w: Floats, misfit: float) -> Solution:
         tolerance, rounding = self.problem.tolerance.at(w), self.problem.tolerance.rounding
-        if len(self.columns) > self.rows.quick_gram_limit and misfit > _NEEDLESS * tolerance:
-            self._refit(w, _ROUGH)
+        needless = self._effort.needless * tolerance
+        if len(self.columns) > self.rows.quick_gram_limit and misfit > needless:
+            self._refit(w, self._effort.rough)
         self._keep(w, significant(self._contributions(w), tolerance))
         # Dependent columns can hide dust under a residual, but not of 1e8 times its size.
         least = self._contributions(w).min(initial=math.inf)
-        enough = max(rounding, min(_NEEDLESS * tolerance, 1e-8 * least))
+        enough = max(rounding, min(needless, 1e-8 * least))
         size = norm(self._residual(w)) if misfit <= enough else math.inf
         while size > enough:
             size = norm(self._refit(w, 1e-6))
@@ -189,7 +216,7 @@ class SupportSolver:
         """Move w to the least-squares fit on the columns, and return the residual."""
         columns, residual = self.columns, self._residual(w) if w.any() else self.problem.target
         self._count_step()
-        needless = _NEEDLESS * self.problem.tolerance.at(w) / (norm(residual) or 1.0)
+        needless = self._effort.needless * self.problem.tolerance.at(w) / (norm(residual) or 1.0)
         w[columns.indices] += self._equations().solve(columns.tdot(residual), max(rtol, needless))
         return self._residual(w)
 

@@ -1,5 +1,6 @@
 """Operators: anything with `shape`, `dtype`, `matvec` and `rmatvec`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,28 @@ def check_adjoint(X: Operator) -> None:
     """The dot test: ⟨Xv, u⟩ must be ⟨v, Xᴴu⟩."""
     rng, name = np.random.default_rng(0), X.name
     v, u = (_random(rng, size, X.dtype.kind == "c") for size in X.shape[::-1])
-    image = _first_product(X, "matvec", v)
+    image, is_tidy = _tried(X, "matvec", v)
     size = np.linalg.norm(image)
     # A part along the image shows a wrong scale, which a random u could miss by chance.
     u = np.copysign(1.0, np.vdot(image, u).real) * u + image / (size or 1.0)
-    forward, back = np.vdot(image, u).real, np.vdot(v, _first_product(X, "rmatvec", u)).real
+    pulled_back, is_tidy_too = _tried(X, "rmatvec", u)
+    forward, back = np.vdot(image, u).real, np.vdot(v, pulled_back).real
     if not abs(forward - back) <= _DOT_TEST * forward:
         raise ValueError(
             f"{name}.rmatvec is not the adjoint of {name}.matvec. In a dot test, <{name} v, u> is "
             f"{forward:.6g} but <v, {name}^H u> is {back:.6g}. Check its scale and its conjugation."
         )
+    # Copies would take a quarter of the time of a fast transform.
+    X.needs_copies = not (is_tidy and is_tidy_too)
+
+
+def _tried(X: Operator, method: str, vector: Matrix) -> tuple[Matrix, bool]:
+    """Return the product, and whether it left its argument alone and gave a new array."""
+    X.needs_copies, given = False, vector.copy()
+    first = _first_product(X, method, given)
+    product, is_tidy = first.copy(), np.array_equal(given, vector) and first.flags.writeable
+    second = getattr(X, method)(given)
+    return product, is_tidy and not np.may_share_memory(first, second)
 
 
 def _random(rng: np.random.Generator, size: int, is_complex: bool) -> Matrix:
