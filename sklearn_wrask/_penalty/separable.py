@@ -148,6 +148,8 @@ class Penalty:
         return np.minimum(np.maximum(z, self.edges[0, columns]), self.edges[1, columns])
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
+        if columns is ALL and self.is_uniform:  # A third of the time, on long vectors.
+            return np.subtract(z, clipped := z.clip(*self.dead_zone), out=clipped)
         return z - self.clip(z, columns)
 
     def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:

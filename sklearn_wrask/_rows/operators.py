@@ -9,8 +9,9 @@ from .._types import EPS, Floats, Indices, Matrix
 from .base import Rows, Statistics, root_weights
 
 _MOST_PROBES = 32
-# Columns count as equally long if the variance of their squares is surely below this share.
-_EVEN = 0.06
+# Columns count as equally long if their squares surely vary by less than this, relative and in
+# the logarithm. Estimates would then be noisier than the truth is uneven.
+_EVEN = 0.5
 
 
 def is_operator(X: Any) -> bool:
@@ -118,6 +119,9 @@ class OperatorRows(Rows):
 
 def _are_even(halves: Floats) -> bool:
     """Two independent estimates vary together only as far as the true squares differ."""
-    first, second = (half / (half.mean() or 1.0) - 1 for half in halves)
-    together = first * second
-    return bool(together.mean() + 3 * together.std() / np.sqrt(len(together)) < _EVEN)
+    relative = halves / (halves.mean() or 1.0)
+    for values in (relative, np.log(relative + 1e-12)):
+        together = (values[0] - values[0].mean()) * (values[1] - values[1].mean())
+        if together.mean() + 3 * together.std() / np.sqrt(len(together)) > _EVEN:
+            return False
+    return halves.shape[1] > _MOST_PROBES

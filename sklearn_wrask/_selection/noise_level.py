@@ -4,6 +4,7 @@ import math
 
 from scipy.optimize import brentq
 
+from .._solver.gradient import glide
 from .._solver.method import Solver
 from .._solver.newton import degrees_of_freedom
 from .._solver.problem import Solution, norm
@@ -24,6 +25,11 @@ def match_noise(solver: Solver, noise_level: float, lam_is_free: bool) -> Soluti
 def _match(solver: Solver, noise_level: float) -> Solution:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
     allowed = noise_level * norm(solver.problem.rows.root_weight)
+    problem = solver.problem
+    if not problem.rows.holds_columns and allowed < problem.target_norm:
+        found = glide(solver, problem.largest_alpha, problem.origin(), misfit=allowed)
+        if found.status == "converged":
+            return found
     for index, point in enumerate(geometric_path(solver)):
         if point.misfit <= allowed:
             found = _refine(solver, point.solution, allowed) if index else point.solution

@@ -224,6 +224,14 @@ class Problem:
         """One for each layer."""
         return self.rows.intercept(self.target_mean, w)
 
+    def z_accuracy(self, w: Floats) -> float:
+        """How closely an entry of z must shrink to w, where each digit costs many products."""
+        largest = max(w.max(), -w.min())
+        z_size = largest + self.penalty.lam * self.penalty.typical_width
+        rounding = max(1e-11, self.rows.product_rounding) * z_size
+        # A lam beyond the automatic one must not loosen it.
+        return float(max(self.accuracy[0] * min(z_size, 10 * largest), rounding, 1e-300))
+
     def z_rounding(self, u: Floats) -> float:
         """A generous bound on the rounding error in z, for each unit of a column's norm."""
         return self.rows.product_rounding * norm(u)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from .exact import solve_exactly
+from .gradient import glide
 from .method import Solver
 from .problem import Problem, Solution, State, norm
 from .proximal import descend
@@ -55,12 +56,15 @@ def solve(
 def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float) -> Solution:
     """Sweeps first, Newton steps from where they stall, and Newton steps alone if those fail."""
     problem = solver.problem
+    if not problem.rows.holds_columns and problem.anchor is None:
+        found = glide(solver, alpha, start, rough)
+        return (
+            found
+            if found.status != "stalled"
+            else descend(solver, alpha, _for_newton(found, start))
+        )
     is_small = problem.rows.pass_work < _WORTH_SWEEPING
-    if (
-        is_small
-        or problem.anchor is not None
-        or not (problem.penalty.is_separable and problem.rows.holds_columns)
-    ):
+    if is_small or problem.anchor is not None or not problem.penalty.is_separable:
         return descend(solver, alpha, start)
     found = start
     while True:
@@ -73,6 +77,12 @@ def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float
     if found.status != "stalled":
         return found
     return descend(solver, alpha, problem.origin() if start.status == "rough" else start)
+
+
+def _for_newton(near: Solution, start: Solution) -> Solution:
+    if suits_newton_steps(near):
+        return near
+    return near.problem.origin() if start.status == "rough" else start
 
 
 def warm_start(problem: Problem, u: Floats, alpha: float) -> Solution:

@@ -115,7 +115,9 @@ class SupportSolver:
         support = w[columns.indices]
         goal = support + penalty.slope(support, columns.indices)  # At each member, pins included.
         u, z = np.zeros(self.rows.shape[0]), np.zeros(len(w))
-        accuracy, last_miss = self._proof_accuracy() * np.abs(goal).max(initial=0.0), math.inf
+        accuracy, last_miss = 1e-11 * np.abs(goal).max(initial=0.0), math.inf
+        if not self.rows.holds_columns:
+            accuracy = max(accuracy, self.problem.z_accuracy(w))
         most_pins = n_rows = self.rows.n_present
         effort, is_rough = self._effort, True
         for _ in range(_MAX_ROUNDS):
@@ -147,12 +149,6 @@ class SupportSolver:
                 break
             last_miss = miss
         return None
-
-    def _proof_accuracy(self) -> float:
-        """Of z, which is about ten times w. Digits beyond those of w are not worth any product."""
-        if self.rows.holds_columns:
-            return 1e-11
-        return max(1e-11, 0.1 * self.problem.accuracy[0], self.rows.product_rounding)
 
     def _on_some_rows(self, residual: Floats, fall: float) -> Floats:
         """Zero the residual outside the rows that the rule chooses, so that a pass skips them.

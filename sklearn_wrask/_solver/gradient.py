@@ -1,0 +1,113 @@
+"""Accelerated gradient steps on w: the cheapest way near a solution when X gives only products.
+
+As with coordinate sweeps, u is the misfit over alpha, and is a proof once z shrinks to w.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import EPS, Floats
+from .method import Solver
+from .problem import Solution, State, Status, norm
+
+# They give way to Newton steps after this many, unless the support is too large to pivot on and
+# the error has halved in the last two thirds of the steps.
+_PATIENCE = 150
+# The step grows by this factor each time, and shrinks when it proves too long.
+_GROWTH = 1.03
+# In search of a misfit, alpha moves by this power of the ratio to it. It never moves faster than
+# by this factor a step.
+_GAIN, _FASTEST = 0.5, 1.5
+# However loose the tolerance, the misfit then comes within twice this share of the one sought.
+_WIDEST_BAND = 3e-3
+
+
+class _Steps:
+    """Beck and Teboulle's iteration, scaled by the columns' norms and restarted when it turns."""
+
+    def __init__(self, solver: Solver, w: Floats) -> None:
+        self.problem, self.monitor = problem, _ = solver.problem, solver.monitor
+        penalty, squares = problem.penalty, problem.statistics.column_squares
+        self._squares: Floats | float = float(squares[0]) or 1.0
+        if np.ptp(squares):  # Each group needs one step length.
+            squares = (penalty.sizes(np.sqrt(squares)) / penalty.sizes(np.ones(len(w)))) ** 2
+            self._squares = np.where(squares > 0, squares, squares.max())
+        self._length, self._age = 0.5, 0
+        self.w, self.residual, self.correlation = w, problem.target, problem.statistics.correlation
+        if w.any():
+            self.residual = problem.target - problem.rows.dot(w)
+            self.correlation = problem.rows.tdot(self.residual)
+        self._before = self.w, self.residual, self.correlation
+
+    def take(self, alpha: float) -> tuple[float, float]:
+        """Return about how far z was from where it should be, and the squared move of the fit."""
+        problem, now = self.problem, (self.w, self.residual, self.correlation)
+        momentum = self._age / (self._age + 3)
+        ahead, residual, z = (
+            _beyond(a, b, momentum) for a, b in zip(now, self._before, strict=True)
+        )
+        z /= alpha
+        while True:
+            stride = self._length * alpha / self._squares
+            w = problem.penalty.shrink(np.add(moved_z := ahead / stride, z, out=moved_z))
+            w *= stride / (1 + stride)
+            self.residual = problem.target - problem.rows.dot(w)
+            move = w - ahead
+            pull = np.divide(move, stride, out=moved_z)
+            room, moved = alpha * float(move @ pull), norm(self.residual - residual) ** 2
+            if moved <= room + (problem.rows.product_rounding * problem.target_norm) ** 2:
+                break
+            self._length *= max(0.9 * room / moved, 0.01)
+        self._length = min(_GROWTH * self._length, 1.0)
+        self._age = self._age + 1 if pull @ w >= pull @ self.w else 0
+        self._before, self.w, self.correlation = now, w, problem.rows.tdot(self.residual)
+        self.monitor.n_newton_steps += 1
+        self.monitor.work += 2 * problem.rows.pass_work
+        return norm(pull), room
+
+
+def glide(
+    solver: Solver, alpha: float, start: Solution, rough: float = 0.0, misfit: float | None = None
+) -> Solution:
+    """The status is "rough" or "converged" as asked, or "stalled" if Newton steps must go on.
+
+    With a `misfit`, alpha moves on the way to where the solution is just within it.
+    """
+    problem, steps = solver.problem, _Steps(solver, start.state.w)
+    band = min(max(problem.accuracy[0], problem.rows.product_rounding), _WIDEST_BAND)
+    goal, alpha = alpha, max(min(start.alpha, problem.largest_alpha) / _FASTEST, alpha)
+    least, patience, index = math.inf, _PATIENCE, 0
+    status: Status = "stalled"
+    while index < patience and (misfit is None or alpha > EPS * problem.largest_alpha):
+        index += 1
+        error, moved = steps.take(alpha)
+        w, reached = steps.w, norm(steps.residual)
+        size = int(np.count_nonzero(w != 0))
+        solver.monitor.record(problem.relative(math.sqrt(moved)), size)
+        if alpha > goal and misfit is None:  # Far fewer columns enter by mistake on the way down.
+            alpha, patience = max(alpha / _FASTEST, goal), patience + 1
+            continue
+        if rough and moved <= rough * reached**2 / problem.rows.n_present * max(size / 100, 1.0):
+            status = "rough"
+            break
+        off = 0.0 if misfit is None else math.log(max(reached / misfit, EPS) / (1 - band))
+        allowed = problem.z_accuracy(w) * math.sqrt(size + 1)
+        distance = max(error / (3 * allowed), abs(off) / band)
+        if distance <= 1 and norm(problem.penalty.shrink(steps.correlation / alpha) - w) <= allowed:
+            status = "converged"
+            break
+        if distance < 0.5 * least:
+            least = distance
+            patience = max(patience, 3 * index * (size > problem.rows.gram_limit))
+        alpha *= min(max(math.exp(-_GAIN * off), 1 / _FASTEST), _FASTEST)
+    state = State(steps.residual / alpha, steps.correlation / alpha, steps.w)
+    residual = norm(steps.residual) * (EPS if status == "converged" else 1.0)
+    return Solution(problem, state, alpha, status, residual)
+
+
+def _beyond(now: Floats, before: Floats, momentum: float) -> Floats:
+    ahead = now - before
+    ahead *= momentum
+    ahead += now
+    return ahead
