@@ -29,8 +29,9 @@ def _advice(outcome: Outcome, settings: Settings) -> str:
     if outcome.status == "least_squares":
         if isinstance(settings.alpha, str) and settings.noise_level is not None:
             for_noise = "Raise noise_level, or leave it None."
+        loss = "Huber" if settings.loss == "huber" else "least-squares"
         kind = "non-negative " if settings.positive else ""
-        return f"There is no exact solution, so this is the {kind}least-squares fit. {for_noise}"
+        return f"There is no exact solution, so this is the {kind}{loss} fit. {for_noise}"
     if outcome.status == "stalled" and outcome.residual <= outcome.tolerance:
         return (
             "The coefficients fit the data, but others that do may have a smaller penalty. "

@@ -118,6 +118,10 @@ class Penalty:
         """For each column, the length of the values of its group."""
         return np.abs(values)
 
+    def totals(self, values: Floats, columns: Indices) -> Floats:
+        """For each column, the sum of the values of its group."""
+        return values
+
     def active(self, w: Floats) -> Mask:
         """The columns in which w can move either way without meeting a kink."""
         return w != 0

@@ -20,7 +20,7 @@ class LayeredRows(Rows):
         offsets = self._by_column(stored.offsets)
         super().__init__(offsets, stored.root_weight.repeat(form.layers), stored.centred)
         self.n_entries, self.pass_work = stored.n_entries, stored.pass_work * form.layers
-        self.gram_limit, self.is_dear = stored.gram_limit, stored.is_dear
+        self.gram_limit, self.is_dear = min(stored.gram_limit, 800), stored.is_dear
         # A product with the Gram matrix costs that of the stored one, and a factor far more.
         self.quick_gram_limit = min(stored.quick_gram_limit, 4000 // form.width**2)
         self.takes_row_steps, self.holds_columns = stored.takes_row_steps, stored.holds_columns

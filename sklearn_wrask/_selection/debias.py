@@ -61,28 +61,48 @@ class BestSubset:
 
     def visit(self, solution: Solution) -> None:
         problem, columns, n_rows = self.problem, self.columns, self._count_rows()
-        support = solution.state.w != 0
+        support = problem.penalty.active(solution.state.w)
         if self.solution is not None and (
             2 * np.count_nonzero(support) > n_rows or np.array_equal(support, columns.is_member)
         ):
             return
         columns.select(support)
-        if len(columns) > problem.rows.gram_limit:
-            w = refit(problem, support, columns)[columns.indices]
+        if not problem.penalty.is_separable:
+            w = self._pruned_groups(support, n_rows)
+        elif len(columns) > problem.rows.gram_limit:
+            w = refit(problem, support, columns)
         else:
-            w = self._pruned_fit(n_rows)
-        misfit = max(norm(problem.target - columns.dot(w)), problem.tolerance.rounding, 1e-300)
-        score = 2 * n_rows * math.log(misfit) + self._penalty(int(np.count_nonzero(w)), n_rows)
+            w = columns.expand(self._pruned_fit(n_rows))
+        support, count = problem.penalty.active(w), problem.penalty.count(w)
+        score = 2 * n_rows * math.log(self._misfit(w)) + self._penalty(
+            int(support.sum()), count, n_rows
+        )
         if score < self._score - 1e-6:
-            self.solution, self.support, self._score = solution, columns.expand(w) != 0, score
+            self.solution, self.support, self._score = solution, support, score
 
-    def _penalty(self, size: int, n_rows: float) -> float:
-        """BIC, and for each column about the most that the best of n useless ones would gain.
+    def _misfit(self, w: Floats) -> float:
+        problem, fitted = self.problem, self.columns.dot(w[self.columns.indices])
+        return max(norm(problem.target - fitted), problem.tolerance.rounding, 1e-300)
+
+    def _penalty(self, size: int, count: int, n_rows: float) -> float:
+        """BIC, and for each of `count` groups about the most that the best of n useless ones would gain.
 
         The price rises as the rows are used up, since fewer are left to measure the noise.
         """
-        price = 1 + math.log(n_rows) + 2 * math.log(len(self.support))
+        price = 2 + self._entry_price(n_rows) * count / max(size, 1)
         return -price * n_rows * math.log(max(1 - size / n_rows, EPS))
+
+    def _entry_price(self, n_rows: float) -> float:
+        """That of a group, beyond 2 for each of its columns."""
+        return math.log(n_rows) - 1 + 2 * math.log(len(self.support))
+
+    def _pruned_groups(self, support: Mask, n_rows: float) -> Floats:
+        """Drop the groups that would not be worth their price even if none resembled another."""
+        problem, penalty = self.problem, self.problem.penalty
+        w = refit(problem, support, self.columns)
+        gains = n_rows * (penalty.sizes(w * problem.column_norms) / self._misfit(w)) ** 2
+        kept = support & (gains > 2 * penalty.sizes(support * 1.0) ** 2 + self._entry_price(n_rows))
+        return w if np.array_equal(kept, support) else refit(problem, kept, self.columns)
 
     def _pruned_fit(self, n_rows: float) -> Floats:
         """Drop the weakest columns, a few at a time, while some are not worth their penalty."""
@@ -96,7 +116,8 @@ class BestSubset:
             squares = max(total - float(fit @ correlation[kept]), EPS * total)
             loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
             loss[problem.penalty.pull(fit) < 0] = 0.0
-            price = self._penalty(len(kept), n_rows) - self._penalty(len(kept) - 1, n_rows)
+            now, less = len(kept), len(kept) - 1
+            price = self._penalty(now, now, n_rows) - self._penalty(less, less, n_rows)
             n_weak = np.count_nonzero(loss <= price)
             if not n_weak:
                 w[kept] = fit

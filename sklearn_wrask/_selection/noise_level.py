@@ -9,6 +9,7 @@ from .._solver.method import Solver
 from .._solver.newton import degrees_of_freedom
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
+from .._solver.sweeps import can_sweep
 from .path import RATIO, completed, geometric_path, solve_point
 from .sharpness import is_spread, with_sharper_lam
 
@@ -26,7 +27,7 @@ def _match(solver: Solver, noise_level: float) -> Solution:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
     allowed = noise_level * norm(solver.problem.rows.root_weight)
     problem = solver.problem
-    if not problem.rows.holds_columns and allowed < problem.target_norm:
+    if solver.method.finish and not can_sweep(problem) and allowed < problem.target_norm:
         found = glide(solver, problem.largest_alpha, problem.origin(), misfit=allowed)
         if found.status == "converged":
             return found

@@ -15,7 +15,7 @@ from .._solver.solve import carried_over
 from .._types import Floats
 from .choice import Selected
 from .noiseless import Evidence
-from .robust import choose_under_loss
+from .robust import choose_under_loss, resumed
 from .settings import Settings
 
 _MAX_ROUNDS = 12
@@ -70,7 +70,7 @@ def _rounds(
         stage = stage.with_penalty(penalty.with_factors(given * shares))
         start = solution if selected.scale else carried_over(stage, solution)
         selected = choose_under_loss(stage, selected._replace(solution=start), settings, evidence)
-    return selected
+    return resumed(solver, selected, settings)
 
 
 def _is_exact(selected: Selected, evidence: Evidence) -> bool:

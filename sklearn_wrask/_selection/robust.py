@@ -17,6 +17,7 @@ from .choice import Selected, choose
 from .debias import refit
 from .huber_path import HuberPath, Measured
 from .noiseless import Evidence
+from .path import completed
 from .samples import Samples
 from .scale import Gauge
 from .settings import Settings
@@ -54,6 +55,16 @@ def choose_under_loss(
         if plain.solution.fits:
             return plain._replace(scale=0.0)
     return rounds.finish()
+
+
+def resumed(solver: Solver, selected: Selected, settings: Settings) -> Selected:
+    """Go on with a solve for which its share of the row steps was not enough."""
+    solution, _, scale = selected
+    if scale and solution.status == "max_iter":
+        solver = solver.with_penalty(solution.problem.penalty)
+        solution = solve_huber(solver, settings.epsilon * scale, solution.alpha, solution)
+        return selected._replace(solution=solution)
+    return selected._replace(solution=completed(solver, solution))
 
 
 class _Rounds:

@@ -85,6 +85,7 @@ class Settings:
     def solver(self, problem: Problem, monitor: Monitor) -> Solver:
         n_rows = problem.rows.n_present // problem.rows.layers
         p = automatic_p(n_rows) if isinstance(self.p, str) else float(self.p)
-        max_iter = min(self.max_iter or automatic_max_iter(n_rows), 2**60)
+        n_stages = 4 ** (self.reweight + (self.loss == "huber"))  # Each repeats the plain fit.
+        max_iter = min(self.max_iter or n_stages * automatic_max_iter(n_rows), 2**60)
         method = Method(p, self.step, self.sampling, self.pool_size, self.finish, max_iter)
         return Solver(problem, method, Random(self.seed), monitor)

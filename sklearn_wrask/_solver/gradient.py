@@ -1,6 +1,7 @@
-"""Accelerated gradient steps on w: the cheapest way near a solution when X gives only products.
+"""Accelerated gradient steps on w: the cheapest way near a solution where sweeps do not apply.
 
-As with coordinate sweeps, u is the misfit over alpha, and is a proof once z shrinks to w.
+They serve groups, and X that gives only products. As with sweeps, u is the misfit over alpha,
+and is a proof once z shrinks to w.
 """
 
 import math
@@ -9,11 +10,12 @@ import numpy as np
 
 from .._types import EPS, Floats
 from .method import Solver
-from .problem import Solution, State, Status, norm
+from .problem import Problem, Solution, State, Status, norm
 
-# They give way to Newton steps after this many, unless the support is too large to pivot on and
-# the error has halved in the last two thirds of the steps.
+# They have stalled after this many, if the error has not halved in the last two thirds of them.
 _PATIENCE = 150
+# What Python adds to a step, in entries read.
+_STEP_WORK = 200_000
 # The step grows by this factor each time, and shrinks when it proves too long.
 _GROWTH = 1.03
 # In search of a misfit, alpha moves by this power of the ratio to it. It never moves faster than
@@ -77,16 +79,20 @@ def glide(
     problem, steps = solver.problem, _Steps(solver, start.state.w)
     band = min(max(problem.accuracy[0], problem.rows.product_rounding), _WIDEST_BAND)
     goal, alpha = alpha, max(min(start.alpha, problem.largest_alpha) / _FASTEST, alpha)
-    least, patience, index = math.inf, _PATIENCE, 0
+    least, halved, index, size = math.inf, 0, 0, start.size
     status: Status = "stalled"
-    while index < patience and (misfit is None or alpha > EPS * problem.largest_alpha):
+    while misfit is None or alpha > EPS * problem.largest_alpha:
+        if index > min(
+            max(_PATIENCE, 3 * halved), math.inf if misfit else _newton_cost(problem, size)
+        ):
+            break
         index += 1
         error, moved = steps.take(alpha)
         w, reached = steps.w, norm(steps.residual)
         size = int(np.count_nonzero(w != 0))
         solver.monitor.record(problem.relative(math.sqrt(moved)), size)
         if alpha > goal and misfit is None:  # Far fewer columns enter by mistake on the way down.
-            alpha, patience = max(alpha / _FASTEST, goal), patience + 1
+            alpha, index = max(alpha / _FASTEST, goal), 0
             continue
         if rough and moved <= rough * reached**2 / problem.rows.n_present * max(size / 100, 1.0):
             status = "rough"
@@ -98,12 +104,21 @@ def glide(
             status = "converged"
             break
         if distance < 0.5 * least:
-            least = distance
-            patience = max(patience, 3 * index * (size > problem.rows.gram_limit))
+            least, halved = distance, index
         alpha *= min(max(math.exp(-_GAIN * off), 1 / _FASTEST), _FASTEST)
     state = State(steps.residual / alpha, steps.correlation / alpha, steps.w)
     residual = norm(steps.residual) * (EPS if status == "converged" else 1.0)
     return Solution(problem, state, alpha, status, residual)
+
+
+def _newton_cost(problem: Problem, size: int) -> float:
+    """That of the Gram matrix of the support and of a few factors of it, in these steps."""
+    rows = problem.rows
+    if size > rows.gram_limit:
+        return math.inf
+    if not rows.holds_columns:
+        return _PATIENCE + size
+    return 20 + size**2 * (size + rows.shape[0] / 20) / (2 * rows.pass_work + _STEP_WORK)
 
 
 def _beyond(now: Floats, before: Floats, momentum: float) -> Floats:

@@ -55,7 +55,9 @@ def minimise(
     solver: Solver, threshold: float, start: Solution, inner: Inner, slack: float = 0.0
 ) -> Solution:
     problem, rows, found = solver.problem, solver.problem.rows, start
-    fitted, damping, gap = start.fitted, 0.1, math.inf
+    # Row steps may run out within any solve, so each of theirs must be safe to stop at.
+    least = _LEAST_DAMPING if solver.method.finish else 1.0
+    fitted, damping, gap = start.fitted, max(least, 0.1), math.inf
     tolerance = winsorised(problem, fitted, threshold).tolerance
     for _ in range(_MAX_STEPS):
         sizes = error_sizes(rows, problem.y - fitted)
@@ -81,7 +83,7 @@ def minimise(
             break
         length = _step_length(rows, problem.y - fitted, move, shares, threshold)
         fitted = fitted + length * move
-        damping = max(damping / 10, _LEAST_DAMPING) if length == 1 else min(damping / length, 1.0)
+        damping = max(damping / 10, least) if length == 1 else min(damping / length, 1.0)
 
     state = found.state._replace(u=rows.from_data_dual(found.problem.rows.weigh(found.state.u)))
     status = found.status if is_solved or found.status != "converged" else "stalled"

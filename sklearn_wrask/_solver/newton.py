@@ -8,6 +8,7 @@ from .._rows.columns import Columns, Product
 from .._types import Floats, Indices
 from .method import Solver
 from .problem import Problem, State, norm
+from .sweeps import can_sweep
 from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by, estimate_trace
 
 _MAX_STEPS = 60
@@ -52,9 +53,12 @@ def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
     """Σ σ²/(σ² + ridge) over the singular values of the active columns."""
     problem, columns, (support,) = solver.problem, solver.columns, (w != 0).nonzero()
     rows, size = problem.rows, len(support)
-    if size and not problem.penalty.is_separable:
+    if not size:
+        return 0.0
+    if not problem.penalty.is_separable:
         return _curved_degrees_of_freedom(solver, w, ridge)
-    columns.add(support)
+    if rows.holds_columns:
+        columns.add(support)
     is_small = size <= rows.quick_gram_limit and len(columns) <= rows.gram_limit
     if is_small and size <= 2 * rows.shape[0]:
         (active,) = w[columns.indices].nonzero()
@@ -95,6 +99,8 @@ def factor_on_support(solver: Solver, w: Floats, ridge: float) -> tuple[Factor, 
     """Factorise the objective's second derivative on the active columns, and list those."""
     penalty, columns = solver.problem.penalty, solver.columns
     is_active = penalty.active(w)
+    if not (can_sweep(solver.problem) or columns.is_complete):  # Then nothing else prunes them.
+        columns.keep(is_active[columns.indices])
     columns.add(is_active.nonzero()[0])
     (places,) = is_active[columns.indices].nonzero()
     active = columns.indices[places]

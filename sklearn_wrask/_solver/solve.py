@@ -8,10 +8,11 @@ from .._types import Floats
 from .exact import solve_exactly
 from .gradient import glide
 from .method import Solver
+from .primal import settle_groups
 from .problem import Problem, Solution, State, norm
 from .proximal import descend
 from .row_steps import RowSteps
-from .sweeps import ROUGH, suits_newton_steps, sweep_to
+from .sweeps import ROUGH, can_sweep, suits_newton_steps, sweep_to
 
 # On fewer entries, Python's own work outweighs what sweeps save.
 _WORTH_SWEEPING = 100_000
@@ -54,24 +55,14 @@ def solve(
 
 
 def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float) -> Solution:
-    """Sweeps first, Newton steps from where they stall, and Newton steps alone if those fail."""
+    """Cheap steps on w, Newton steps from where they stall, and those alone if that fails."""
     problem = solver.problem
-    if not problem.rows.holds_columns and problem.anchor is None:
-        found = glide(solver, alpha, start, rough)
-        return (
-            found
-            if found.status != "stalled"
-            else descend(solver, alpha, _for_newton(found, start))
-        )
-    is_small = problem.rows.pass_work < _WORTH_SWEEPING
-    if is_small or problem.anchor is not None or not problem.penalty.is_separable:
+    sweeps, is_small = can_sweep(problem), problem.rows.pass_work < _WORTH_SWEEPING
+    if problem.anchor is not None or (is_small and sweeps):
         return descend(solver, alpha, start)
-    found = start
-    while True:
-        level = max(_STRIDE * min(found.alpha, problem.largest_alpha), alpha)
-        found = sweep_to(solver, level, found, ROUGH if level > alpha else rough)
-        if level == alpha or found.status == "stalled":
-            break
+    found = (_sweep_down if sweeps else glide)(solver, alpha, start, rough)
+    if found.status == "stalled" and not problem.penalty.is_separable:
+        found = settle_groups(solver, found)
     if found.status == "stalled" and suits_newton_steps(found):
         found = descend(solver, alpha, found)
     if found.status != "stalled":
@@ -79,10 +70,12 @@ def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float
     return descend(solver, alpha, problem.origin() if start.status == "rough" else start)
 
 
-def _for_newton(near: Solution, start: Solution) -> Solution:
-    if suits_newton_steps(near):
-        return near
-    return near.problem.origin() if start.status == "rough" else start
+def _sweep_down(solver: Solver, alpha: float, found: Solution, rough: float) -> Solution:
+    while True:
+        level = max(_STRIDE * min(found.alpha, solver.problem.largest_alpha), alpha)
+        found = sweep_to(solver, level, found, ROUGH if level > alpha else rough)
+        if level == alpha or found.status == "stalled":
+            return found
 
 
 def warm_start(problem: Problem, u: Floats, alpha: float) -> Solution:

@@ -13,7 +13,7 @@ from .._kernels.coordinates import sweep_gram
 from .._types import EPS, Floats
 from .active_set import capacity, minimise_on, mismatch, nominate
 from .method import Solver
-from .problem import Solution, State, norm
+from .problem import Problem, Solution, State, norm
 from .systems import Factor
 
 #: About how many points the automatic alpha takes.
@@ -33,6 +33,10 @@ _PIVOTED = 120
 _RESOLVED = 1e-10
 # Bounds one call of a kernel to a fraction of a second, for Ctrl-C.
 _WORK_PER_CALL = 200_000_000
+
+
+def can_sweep(problem: Problem) -> bool:
+    return problem.rows.holds_columns and problem.penalty.is_separable
 
 
 def plan(solver: Solver, n_points: int) -> bool:

@@ -1,6 +1,5 @@
 """Operators: anything with `shape`, `dtype`, `matvec` and `rmatvec`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
