@@ -1,14 +1,18 @@
 """Timing, tables and data that the benchmarks share."""
 
+import argparse
 import os
 import platform
 import statistics
 import time
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
 SMALL_WIDE_SETS = ("eyedata", "gasoline", "riboflavin")
 REGRESSION_SETS = (
@@ -20,6 +24,27 @@ def timed(function, *args, **kwargs):
     started = time.perf_counter()
     result = function(*args, **kwargs)
     return time.perf_counter() - started, result
+
+
+def quietly(function, *args, **kwargs):
+    """For the peers. A warning from our estimators is an error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(*args, **kwargs)
+
+
+def run_parts(description, parts, *packages):
+    """Each part takes the folder with the data. Everything runs on one thread."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--parts", nargs="+", choices=by_name, default=by_name)
+    arguments = parser.parse_args()
+    warnings.simplefilter("error", ConvergenceWarning)
+    print_machine(*packages)
+    with threadpool_limits(1):
+        for name in arguments.parts:
+            by_name[name](arguments.folder)
 
 
 def median_time(function, seconds=0.3, most=15):

@@ -11,7 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
-from common import REGRESSION_SETS, load_regression, print_machine, print_table, relative_error
+from common import (
+    REGRESSION_SETS,
+    load_regression,
+    print_machine,
+    print_table,
+    quietly,
+    relative_error,
+)
 from kinds import KINDS, blurred_spikes
 from scipy.optimize import linprog
 from sklearn.datasets import load_diabetes
@@ -26,13 +33,6 @@ from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask.datasets import make_sparse_system
 
 RIDGES = np.logspace(-3, 6, 46)
-
-
-def quietly(function, *args, **kwargs):
-    """For the peers. A warning from our estimators is an error."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return function(*args, **kwargs)
 
 
 def basis_pursuit(X, y):

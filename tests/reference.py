@@ -1,5 +1,8 @@
 """Independent references: the paper in plain NumPy, scikit-learn, and optimality conditions."""
 
+import warnings
+
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from sklearn.linear_model import ElasticNet
@@ -72,6 +75,43 @@ def assert_optimal(model, X, y, weights=None, rtol=1e-6):
     assert np.all(mismatch <= rtol * np.abs(w).max() + rounding)
     residual = X @ w + model.alpha_ * u / s - y
     assert np.sqrt(s @ residual**2) <= rtol * np.sqrt(s @ y**2) + 1e-13 * size * np.sqrt(s.sum())
+
+
+def convex_solution(
+    X, Y, lam, alpha, *, penalty_factor=None, feature_groups=None, positive=False,
+    fit_intercept=False, weights=None, threshold=None,
+):  # fmt: skip
+    """The whole problem in CVXPY. Several targets are joint, and a threshold is Huber's."""
+    X, shape, Y = X.toarray() if sp.issparse(X) else X, Y.shape[1:], Y.reshape(len(Y), -1)
+    (m, n), is_complex = X.shape, np.iscomplexobj(X) or np.iscomplexobj(Y)
+    W = cp.Variable((n, Y.shape[1]), nonneg=positive, complex=is_complex and not positive)
+    factors = np.ones(n) if penalty_factor is None else penalty_factor
+    labels = np.arange(n) if feature_groups is None else np.asarray(feature_groups)
+    penalty, constraints = cp.sum_squares(W) / 2, []
+    for group in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        if np.isinf(factor := factors[group[0]]):
+            constraints.append(W[group] == 0)
+        else:
+            penalty += lam * factor * np.sqrt(len(group)) * cp.norm(cp.vec(W[group], order="C"))
+    errors, weights = X @ W - Y, np.ones(m) if weights is None else weights
+    if fit_intercept:
+        errors += np.ones((m, 1)) @ cp.Variable((1, Y.shape[1]), complex=is_complex)
+    if alpha == 0:
+        objective, constraints = penalty, [*constraints, errors == 0]
+    elif threshold:
+        sizes = cp.abs(errors) if is_complex else errors
+        objective = cp.sum(weights @ cp.huber(sizes, threshold)) / 2 + alpha * penalty
+    else:
+        objective = cp.sum_squares(np.diag(np.sqrt(weights)) @ errors) / 2 + alpha * penalty
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It seldom reaches these, and gets near enough.
+        tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-13)
+        cp.Problem(cp.Minimize(objective), constraints).solve(solver="CLARABEL", **tolerances)
+    return W.value.reshape(n, *shape)
+
+
+def relative_error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
 
 
 def split_mix(state):

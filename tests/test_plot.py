@@ -111,3 +111,12 @@ def test_the_path_of_a_search_at_the_end_of_a_pipeline():
     display = PathDisplay.from_estimator(pipeline, X, y, alphas=4)
     assert display.alpha == search.best_estimator_.alpha_
     np.testing.assert_allclose(display.path.coefs, expected.path.coefs, atol=1e-7)
+
+
+@pytest.mark.parametrize("options", [{"loss": "huber"}, {"reweight": True}], ids=str)
+def test_the_path_of_a_robust_or_reweighted_model_passes_through_its_fit(options):
+    X, y, _ = make_sparse_system((80, 20), 4, noise=0.1, random_state=0)
+    y[:3] += 8
+    model = SparseKaczmarzRegressor(**options).fit(X, y)
+    path = PathDisplay.from_estimator(model, X, y, alphas=[model.alpha_]).path
+    np.testing.assert_allclose(path.coefs[:, 0], model.coef_, atol=1e-6)

@@ -29,7 +29,17 @@ each_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=["plain", 
 X, y, coef = make_sparse_system((120, 40), 5, noise=0.02, random_state=0)
 
 
-@parametrize_with_checks(ESTIMATORS)
+WITH_OPTIONS = [
+    estimator
+    for options in ({"loss": "huber"}, {"reweight": True}, {"joint": True})
+    for estimator in (
+        SparseKaczmarzRegressor(**options),
+        SparseKaczmarzRegressorCV(lams=["auto"], alphas=4, cv=2, **options),
+    )
+]
+
+
+@parametrize_with_checks(ESTIMATORS + WITH_OPTIONS)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

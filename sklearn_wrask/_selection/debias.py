@@ -85,7 +85,7 @@ class BestSubset:
         return max(norm(problem.target - fitted), problem.tolerance.rounding, 1e-300)
 
     def _penalty(self, size: int, count: int, n_rows: float) -> float:
-        """BIC, and for each of `count` groups about the most that the best of n useless ones would gain.
+        """BIC, and for each group about the most that the best of n useless ones would gain.
 
         The price rises as the rows are used up, since fewer are left to measure the noise.
         """
@@ -101,7 +101,9 @@ class BestSubset:
         problem, penalty = self.problem, self.problem.penalty
         w = refit(problem, support, self.columns)
         gains = n_rows * (penalty.sizes(w * problem.column_norms) / self._misfit(w)) ** 2
-        kept = support & (gains > 2 * penalty.sizes(support * 1.0) ** 2 + self._entry_price(n_rows))
+        kept = support & (
+            gains > 2 * penalty.sizes(support.astype(float)) ** 2 + self._entry_price(n_rows)
+        )
         return w if np.array_equal(kept, support) else refit(problem, kept, self.columns)
 
     def _pruned_fit(self, n_rows: float) -> Floats:

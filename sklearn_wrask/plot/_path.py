@@ -63,7 +63,8 @@ class PathDisplay(Display):
         ----------
         estimator : SparseKaczmarzRegressor or SparseKaczmarzRegressorCV
             Perhaps inside a pipeline or a search. If it is fitted, the path is at its ``lam_``,
-            and its ``alpha_`` is marked. It is not changed.
+            and its ``alpha_`` is marked. It is not changed. With ``reweight`` or Huber's loss, the
+            path is the one through its fit: at its last factors, and with the outliers moved in.
         X, y, alphas, sample_weight
             As in :func:`~sklearn_wrask.sparse_kaczmarz_path`.
         ax, **line_options
@@ -82,12 +83,23 @@ class PathDisplay(Display):
                 "estimator must be SparseKaczmarzRegressor or SparseKaczmarzRegressorCV, "
                 f"got {type(estimator).__name__}."
             )
+        is_robust = estimator.loss == "huber"
+        if (is_robust or estimator.reweight) and not hasattr(estimator, "coef_"):
+            estimator = clone(estimator).fit(X, y, sample_weight)
         accepted = signature(sparse_kaczmarz_path).parameters
         options = {key: v for key, v in estimator.get_params().items() if key in accepted}
         options |= {"alphas": alphas, "sample_weight": sample_weight}
         is_fitted = hasattr(estimator, "coef_") and np.ndim(estimator.intercept_) == 0
         if is_fitted:
             options["lam"] = estimator.lam_
+            if estimator.reweight:
+                options["penalty_factor"] = estimator.penalty_factor_
+            if is_robust and hasattr(estimator, "scale_"):
+                fitted, reach = (
+                    np.asarray(estimator.predict(X)),
+                    estimator.epsilon * estimator.scale_,
+                )
+                y = np.clip(np.ravel(y), fitted - reach, fitted + reach)
         path = sparse_kaczmarz_path(X, y, **options)
         return cls(path, alpha=estimator.alpha_ if is_fitted else None).plot(ax, **line_options)
 

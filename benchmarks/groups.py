@@ -1,0 +1,121 @@
+"""Groups of features and joint targets, beside skglm, celer and, if it is installed, adelie.
+
+python benchmarks/groups.py [--parts exact ...]
+"""
+
+from functools import partial
+from importlib.util import find_spec
+
+import celer
+import numpy as np
+import skglm
+from common import (
+    milliseconds,
+    print_table,
+    quietly,
+    relative_error,
+    run_parts,
+    timed,
+    times_in_turn,
+)
+
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz, sparse_kaczmarz_path
+
+
+def system(shape, k, size=1, n_targets=1, noise=0.0, seed=0):
+    """k groups of `size` adjacent columns are non-zero, in every target."""
+    rng = np.random.default_rng(seed)
+    X, W = rng.standard_normal(shape), np.zeros((shape[1] // size, size, n_targets))
+    W[rng.permutation(len(W))[:k]] = rng.standard_normal((k, size, n_targets))
+    W = W.reshape(shape[1], n_targets).squeeze()
+    Y = X @ W
+    return X, Y + noise * Y.std() * rng.standard_normal(Y.shape), W
+
+
+def joint_recovery(_, trials=20):
+    rows = []
+    for k in (20, 30, 40, 50, 60):
+        found = np.zeros(2, int)
+        for seed in range(trials):
+            X, Y, W = system((100, 400), k, n_targets=8, seed=seed)
+            found += [
+                relative_error(sparse_kaczmarz(X, Y, joint=on).x, W) < 1e-6 for on in (False, True)
+            ]
+        rows.append([k, *found])
+    header = ["non-zero rows", "one target at a time", "joint=True"]
+    print_table(f"Recovered of {trials}, on 100×400 with 8 targets", header, rows)
+
+
+def down_a_path(model, X, Y, n_points):
+    """To the largest alpha that leaves a bias below 1e-6, from warm starts."""
+    largest = np.linalg.norm((X.T @ Y).reshape(X.shape[1], -1), axis=1).max() / len(X)
+    model = model()
+    for alpha in largest * np.geomspace(1, 2e-7, n_points + 1)[1:]:
+        quietly(model.set_params(alpha=alpha).fit, X, Y)
+    return model.coef_.T
+
+
+def best_setting(kind, X, Y, W):
+    """The fastest run that reaches 1e-6, over the tolerance and the length of the path."""
+    runs = []
+    for n_points in (3, 6, 12):
+        for tol in 10.0 ** -np.arange(6, 15):
+            model = partial(kind, tol=tol, fit_intercept=False, warm_start=True)
+            seconds, found = timed(run := partial(down_a_path, model, X, Y, n_points))
+            if relative_error(found, W) < 1e-6:
+                runs.append((seconds, run))
+                break
+    return min(runs, key=lambda pair: pair[0])[1]
+
+
+def exact(_):
+    rows = []
+    for shape, k, size, n_targets in [
+        ((500, 2000), 20, 5, 1),
+        ((2000, 5000), 40, 10, 1),
+        ((5000, 500), 10, 5, 1),
+        ((200, 1000), 30, 1, 10),
+        ((500, 4000), 80, 1, 30),
+    ]:
+        X, Y, W = system(shape, k, size, n_targets)
+        labels = np.arange(shape[1]) // size
+        model = SparseKaczmarzRegressor(feature_groups=labels, joint=True, fit_intercept=False)
+        assert relative_error(model.fit(X, Y).coef_.T, W) < 1e-6
+        kinds = [
+            peer.MultiTaskLasso if n_targets > 1 else partial(peer.GroupLasso, groups=size)
+            for peer in (skglm, celer)
+        ]
+        peers = [best_setting(kind, np.asfortranarray(X), Y, W) for kind in kinds]
+        seconds = times_in_turn([partial(model.fit, X, Y), *peers], 3)
+        kind = f"groups of {size}" if size > 1 else f"rows of {n_targets} targets"
+        speed_up = f"{seconds[1:].min() / seconds[0]:.1f}×"
+        rows.append([f"{shape[0]}×{shape[1]}, {k} {kind}", *map(milliseconds, seconds), speed_up])
+    print_table("ms to error 1e-6", ["case", "ours", "skglm", "celer", "speed-up"], rows)
+
+
+def noisy_paths(_):
+    if not find_spec("adelie"):
+        return
+    import adelie
+
+    rows = []
+    for shape, k in [((200, 800), 10), ((1000, 4000), 30), ((5000, 500), 20)]:
+        X, y, _ = system(shape, k, size=5, noise=0.3)
+        labels, by_column = np.arange(shape[1]) // 5, np.asfortranarray(X)
+        path = partial(sparse_kaczmarz_path, X, y, feature_groups=labels)
+        alphas = path(alphas=1).alphas[0] * np.geomspace(1, 0.01, 30)
+        peer = partial(adelie.grpnet, by_column, adelie.glm.gaussian(y), intercept=False)
+        peer = partial(peer, groups=np.arange(0, shape[1], 5), lmda_path_size=30, min_ratio=0.01)
+        runs = [
+            partial(SparseKaczmarzRegressor(feature_groups=labels, fit_intercept=False).fit, X, y),
+            partial(path, alphas=alphas),
+            partial(path, alphas=alphas, tol=1e-3),
+            partial(peer, early_exit=False, progress_bar=False),
+        ]
+        rows.append([f"{shape[0]}×{shape[1]}", *map(milliseconds, times_in_turn(runs, 3))])
+    header = ["case", "our tuned fit", "our path", "the same, tol=1e-3", "adelie's path"]
+    print_table("ms, with groups of 5 and 30 alphas down to 1%", header, rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, (joint_recovery, exact, noisy_paths), "skglm", "celer")

@@ -1,0 +1,191 @@
+"""Operators and complex data, beside SPGL1 and PyLops' FISTA.
+
+python benchmarks/operators.py [folder that holds signals/ and complex/] [--parts mri ...]
+"""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pylops
+import scipy.fft
+import spgl1
+from common import print_table, quietly, relative_error, run_parts, timed, times_in_turn
+from scipy.sparse.linalg import LinearOperator
+from sklearn.datasets import load_sample_image
+
+from sklearn_wrask import sparse_kaczmarz
+
+
+class Counted(LinearOperator):
+    def __init__(self, A):
+        super().__init__(A.dtype, A.shape)
+        self.A, self.count = A, 0
+
+    def _matvec(self, x):
+        self.count += 1
+        return self.A.matvec(x.ravel())
+
+    def _rmatvec(self, u):
+        self.count += 1
+        return self.A.rmatvec(u.ravel())
+
+
+def some_rows_of(forward, back, n, rows, dtype=float):
+    """Of an orthonormal transform from `scipy.fft`."""
+
+    def adjoint(u):
+        padded = np.zeros(n, dtype)
+        padded[rows] = u
+        return back(padded, norm="ortho")
+
+    shape = len(rows), n
+    return LinearOperator(shape, lambda x: forward(x, norm="ortho")[rows], adjoint, dtype=dtype)
+
+
+def sparse_under_a_transform(n, k, dtype):
+    rng, fft = np.random.default_rng(0), scipy.fft
+    pair = (fft.dct, fft.idct) if dtype is float else (fft.fft, fft.ifft)
+    A, x = some_rows_of(*pair, n, rng.permutation(n)[: n // 4], dtype), np.zeros(n, dtype)
+    phases = 1 if dtype is float else np.exp(2j * np.pi * rng.random(k))
+    x[rng.permutation(n)[:k]] = rng.standard_normal(k) * phases
+    return A, A @ x, x
+
+
+def cheapest(solvers, A, is_good):
+    """The first of the solvers whose answer is good, or else the last, and its products."""
+    for solve in solvers:
+        if is_good(x := solve(counted := Counted(A))):
+            break
+    return partial(solve, A), counted.count, x
+
+
+def race(entries, truth):
+    seconds = times_in_turn([solve for solve, _, _ in entries], 5)
+    cells = zip(seconds, entries, strict=True)
+    return seconds, [f"{s:.2f} s, {n}, {relative_error(x, truth):.3g}" for s, (_, n, x) in cells]
+
+
+def ours(b, **options):
+    return lambda A: sparse_kaczmarz(A, b, **options).x
+
+
+def with_spgl1(b, **options):
+    return lambda A: quietly(spgl1.spgl1, A, b, iscomplex=np.iscomplexobj(b), **options)[0]
+
+
+def exact(_):
+    rows = []
+    for dtype in (float, complex):
+        for k in (1000, 3000):
+            A, b, x = sparse_under_a_transform(65536, k, dtype)
+            is_good = partial(lambda x, found: relative_error(found, x) < 1e-6, x)
+            tols = 10.0 ** -np.arange(4, 11)
+            peers = [with_spgl1(b, opt_tol=tol, bp_tol=tol, ls_tol=tol) for tol in tols]
+            entries = [cheapest(each, A, is_good) for each in ([ours(b)], peers)]
+            seconds, cells = race(entries, x)
+            rows.append([f"{dtype.__name__}, k={k}", *cells, f"{seconds[1] / seconds[0]:.1f}×"])
+    print_table("Time, products and error", ["case", "ours", "SPGL1", "speed-up"], rows)
+
+
+def a_million_unknowns(_):
+    n, k = 2**20, 20_000
+    A, b, x = sparse_under_a_transform(n, k, float)
+    seconds, result = timed(sparse_kaczmarz, A, b)
+    tracemalloc.start()
+    sparse_kaczmarz(A, b)
+    vectors = tracemalloc.get_traced_memory()[1] / x.nbytes
+    tracemalloc.stop()
+    row = [
+        f"{seconds:.1f}",
+        result.n_products,
+        f"{relative_error(result.x, x):.0e}",
+        f"{vectors:.0f}",
+    ]
+    print_table(f"n={n}, k={k}", ["seconds", "products", "error", "peak memory, in vectors"], [row])
+
+
+def compressible_signals(folder):
+    rng = np.random.default_rng(0)
+    if folder:
+        ecg = np.load(folder / "signals" / "ecg_mitbih208.npz")["signal"][:65536].astype(float)
+        rows = np.sort(rng.permutation(len(ecg))[: int(0.4 * len(ecg))])
+        A = some_rows_of(scipy.fft.idct, scipy.fft.dct, len(ecg), rows)
+        yield "ECG, 40% of it", A, scipy.fft.dct((ecg - ecg.mean()) / ecg.std(), norm="ortho")
+    image = load_sample_image("china.jpg").mean(axis=2)[100:356, 200:456] / 255
+    wavelets = pylops.signalprocessing.DWT2D(image.shape, wavelet="db4", level=4)
+    pixels = pylops.Restriction(image.size, np.sort(rng.permutation(image.size)[: image.size // 2]))
+    yield "image, half of it", pixels @ wavelets.H, wavelets.matvec(image.ravel())
+
+
+def with_fista(b, threshold, n_iter):
+    """It is told the threshold that gives the noise level, and the best step."""
+    fista = partial(pylops.optimization.sparsity.fista, eps=2 * threshold, alpha=1.0, tol=0)
+    return lambda A: fista(pylops.aslinearoperator(A), b, niter=n_iter)[0]
+
+
+def compressible(folder):
+    """Each takes the least work that leaves its error and misfit within 1% of the solution's."""
+    rows, tols = [], (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+    for name, A, x in compressible_signals(folder):
+        for noise in (0.02, 0.1):
+            b = A @ x + noise * np.random.default_rng(1).standard_normal(A.shape[0])
+            best, sigma = sparse_kaczmarz(A, b, noise_level=noise), noise * np.sqrt(len(b))
+
+            def is_good(found, A=A, b=b, x=x, best=best, sigma=sigma):
+                is_close = relative_error(found, x) <= 1.01 * relative_error(best.x, x)
+                return is_close and np.linalg.norm(A @ found - b) <= 1.01 * sigma
+
+            ladders = [
+                [ours(b, noise_level=noise, tol=tol) for tol in tols],
+                [with_spgl1(b, sigma=sigma, opt_tol=tol) for tol in tols],
+                [with_fista(b, best.alpha * best.lam, int(1.15**i)) for i in range(15, 45)],
+                [ours(b, noise_level=noise)],
+            ]
+            _, cells = race([cheapest(ladder, A, is_good) for ladder in ladders], x)
+            rows.append([f"{name}, noise {noise}", *cells])
+    header = ["case", "ours", "SPGL1", "FISTA", "ours, tol=1e-8"]
+    print_table("Time, products and error", header, rows)
+
+
+def mri(folder):
+    """A tenth of the samples outside the fully sampled centre are held out."""
+    if not folder:
+        return
+    kspace = np.load(folder / "complex" / "mri_brain_8coil.npz")["kspace"]
+    shape, kspace = kspace.shape[1:], np.fft.ifftshift(kspace, axes=(1, 2))
+    samples = kspace.reshape(len(kspace), -1).T.astype(complex)
+    radius = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")).ravel()
+    taken = np.flatnonzero(kspace.any(axis=0))
+    is_held = (np.random.default_rng(0).random(len(taken)) < 0.1) & (radius[taken] > 0.08)
+    train, test = taken[~is_held], taken[is_held]
+    # The image is centred as k-space was, so that the head is in one piece.
+    centring = pylops.Roll(shape, 0, shape[0] // 2, dtype=complex)
+    centring = centring @ pylops.Roll(shape, 1, shape[1] // 2, dtype=complex)
+    wavelets = pylops.signalprocessing.DWT2D(shape, wavelet="db4", level=3, dtype=complex)
+    to_kspace = pylops.signalprocessing.FFT2D(shape, norm="ortho", engine="scipy")
+    full = to_kspace @ centring @ wavelets.H
+    A, B = pylops.Restriction(len(samples), train, dtype=complex) @ full, samples[train]
+    outermost = B[radius[train] > np.quantile(radius[train], 0.95)]
+    noise = 0.5 * np.sqrt(np.mean(np.abs(outermost) ** 2))  # Some of what is there is signal.
+    fit = partial(sparse_kaczmarz, b=B, noise_level=noise, tol=1e-2)
+    sigma = noise * np.sqrt(B.size)
+    solvers = {
+        "ours, joint": lambda A: fit(A, joint=True).x,
+        "ours, coil by coil": lambda A: fit(A).x,
+        "SPGL1's spg_mmv": lambda A: quietly(
+            spgl1.spg_mmv, A, B, sigma, iscomplex=True, opt_tol=1e-2
+        )[0],
+        "zero filling": lambda A: A.H @ B,
+    }
+    rows = []
+    for name, solve in solvers.items():
+        seconds, X = timed(solve, counted := Counted(A))
+        predicted = np.column_stack([full.matvec(x)[test] for x in X.T])
+        error = relative_error(predicted, samples[test])
+        rows.append([name, f"{error:.3f}", f"{seconds:.1f}", counted.count])
+    print_table("MRI", ["method", "error on held-out samples", "seconds", "products"], rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, (exact, a_million_unknowns, compressible, mri), "spgl1", "pylops")
