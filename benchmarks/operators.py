@@ -148,6 +148,13 @@ def compressible(folder):
     print_table("Time, products and error", header, rows)
 
 
+def project_rows(n_targets, x, weights, tau):
+    """SPGL1's own projection for `spg_mmv` drops the phase of complex numbers."""
+    rows = x.reshape(-1, n_targets)
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    return (rows * (spgl1.oneprojector(lengths, weights, tau) / lengths)[:, None]).ravel()
+
+
 def mri(folder):
     """A tenth of the samples outside the fully sampled centre are held out."""
     if not folder:
@@ -170,12 +177,11 @@ def mri(folder):
     noise = 0.5 * np.sqrt(np.mean(np.abs(outermost) ** 2))  # Some of what is there is signal.
     fit = partial(sparse_kaczmarz, b=B, noise_level=noise, tol=1e-2)
     sigma = noise * np.sqrt(B.size)
+    mmv = partial(spgl1.spg_mmv, iscomplex=True, opt_tol=1e-2, project=project_rows)
     solvers = {
         "ours, joint": lambda A: fit(A, joint=True).x,
         "ours, coil by coil": lambda A: fit(A).x,
-        "SPGL1's spg_mmv": lambda A: quietly(
-            spgl1.spg_mmv, A, B, sigma, iscomplex=True, opt_tol=1e-2
-        )[0],
+        "SPGL1's spg_mmv": lambda A: quietly(mmv, A, B, sigma)[0],
         "zero filling": lambda A: A.H @ B,
     }
     rows = []

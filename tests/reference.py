@@ -1,7 +1,5 @@
 """Independent references: the paper in plain NumPy, scikit-learn, and optimality conditions."""
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
@@ -103,10 +101,7 @@ def convex_solution(
         objective = cp.sum(weights @ cp.huber(sizes, threshold)) / 2 + alpha * penalty
     else:
         objective = cp.sum_squares(np.diag(np.sqrt(weights)) @ errors) / 2 + alpha * penalty
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It seldom reaches these, and gets near enough.
-        tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-13)
-        cp.Problem(cp.Minimize(objective), constraints).solve(solver="CLARABEL", **tolerances)
+    cp.Problem(cp.Minimize(objective), constraints).solve(solver="SCS", eps=1e-11)
     return W.value.reshape(n, *shape)
 
 

@@ -85,5 +85,7 @@ def _offset(solution: Solution, sizes: Floats, n_rows: float) -> float:
     """The size at which a factor is halved. At zero it takes as much to enter as before."""
     rank = min(int(_TRUSTED * n_rows + 1e-6) + 1, len(sizes))
     noise = solution.misfit / math.sqrt(max(n_rows - solution.size, 1))
-    noise *= math.sqrt(solution.size / solution.problem.penalty.count(solution.state.w))
-    return max(np.partition(sizes, -rank)[-rank], _ABOVE_NOISE * noise, 1e-3 * sizes.max(), 1e-300)
+    # The length of d numbers of noise is about √d, and varies no more than one of them.
+    width = solution.size / solution.problem.penalty.count(solution.state.w)
+    floor = max((_ABOVE_NOISE + math.sqrt(width) - 1) * noise, 1e-3 * sizes.max(), 1e-300)
+    return max(np.partition(sizes, -rank)[-rank], floor)

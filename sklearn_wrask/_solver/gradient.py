@@ -14,15 +14,17 @@ from .problem import Problem, Solution, State, Status, norm
 
 # They have stalled after this many, if the error has not halved in the last two thirds of them.
 _PATIENCE = 150
+# What a rough fit still lacks is taken to be this many times its last move, squared.
+_STEPS_TO_COME = 10
 # What Python adds to a step, in entries read.
 _STEP_WORK = 200_000
 # The step grows by this factor each time, and shrinks when it proves too long.
 _GROWTH = 1.03
-# In search of a misfit, alpha moves by this power of the ratio to it. It never moves faster than
-# by this factor a step.
-_GAIN, _FASTEST = 0.5, 1.5
+# In search of a misfit, alpha follows the ratio to it. It moves by at most this factor a step, or
+# by its square while there are over ten rows for each column in the fit.
+_FASTEST = 1.5
 # However loose the tolerance, the misfit then comes within twice this share of the one sought.
-_WIDEST_BAND = 3e-3
+_WIDEST_BAND = 5e-3
 
 
 class _Steps:
@@ -91,10 +93,12 @@ def glide(
         w, reached = steps.w, norm(steps.residual)
         size = int(np.count_nonzero(w != 0))
         solver.monitor.record(problem.relative(math.sqrt(moved)), size)
+        fastest = _FASTEST**2 if 10 * size < problem.rows.n_present else _FASTEST
         if alpha > goal and misfit is None:  # Far fewer columns enter by mistake on the way down.
-            alpha, index = max(alpha / _FASTEST, goal), 0
+            alpha, index = max(alpha / fastest, goal), 0
             continue
-        if rough and moved <= rough * reached**2 / problem.rows.n_present * max(size / 100, 1.0):
+        noise = reached**2 / problem.rows.n_present
+        if rough and _STEPS_TO_COME * moved <= rough * noise * max(size / 100, 1.0):
             status = "rough"
             break
         off = 0.0 if misfit is None else math.log(max(reached / misfit, EPS) / (1 - band))
@@ -105,7 +109,7 @@ def glide(
             break
         if distance < 0.5 * least:
             least, halved = distance, index
-        alpha *= min(max(math.exp(-_GAIN * off), 1 / _FASTEST), _FASTEST)
+        alpha *= min(max(math.exp(-off), 1 / fastest), _FASTEST)
     state = State(steps.residual / alpha, steps.correlation / alpha, steps.w)
     residual = norm(steps.residual) * (EPS if status == "converged" else 1.0)
     return Solution(problem, state, alpha, status, residual)

@@ -60,7 +60,7 @@ def _solve_penalised(solver: Solver, alpha: float, start: Solution, rough: float
     sweeps, is_small = can_sweep(problem), problem.rows.pass_work < _WORTH_SWEEPING
     if problem.anchor is not None or (is_small and sweeps):
         return descend(solver, alpha, start)
-    found = (_sweep_down if sweeps else glide)(solver, alpha, start, rough)
+    found = (_sweep_down if sweeps else glide)(solver, alpha, start, 0.0 if is_small else rough)
     if found.status == "stalled" and not problem.penalty.is_separable:
         found = settle_groups(solver, found)
     if found.status == "stalled" and suits_newton_steps(found):

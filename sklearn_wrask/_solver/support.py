@@ -58,6 +58,7 @@ class SupportSolver:
         self._most_columns = n_columns if n_columns < n_rows else int(0.6 * self.rows.n_present)
         self._effort = _ON_COPIES if self.rows.holds_columns else _BY_PRODUCTS
         self._batch = max(int(min(n_rows // 8, self._effort.batch)), 1)
+        self._may_skim = self.rows.holds_columns and self.rows.pass_work >= _WORTH_CHOOSING
         self._factorised: tuple[Indices, NormalEquations] | None = None
 
     def first_guess(self) -> Indices:
@@ -78,10 +79,14 @@ class SupportSolver:
         columns.add(self.penalty.whole(seeds[: self._most_columns]))
         w, level, skim = np.zeros(len(self.norms)), _ENTER, False
         size = last_size = self.problem.target_norm
-        may_skim, fall = self.rows.holds_columns, 1.0
+        correlation, fall = self.problem.statistics.correlation, 1.0
         for index in range(_MAX_ROUNDS):
             # The faster the residual falls, the fewer columns are missing.
-            residual = self._refit(w, min(self._effort.rough, max(fall**2, _CLOSE)))
+            rtol = min(self._effort.rough, max(fall**2, _CLOSE))
+            if self.rows.holds_columns:
+                residual = self._refit(w, rtol)
+            else:
+                residual = self._refit_and_prune(w, rtol, size, correlation)
             if (size := norm(residual)) <= tolerance.at(w):
                 return self._polished(w, size)
             fall, last_size = size / last_size, size
@@ -93,14 +98,15 @@ class SupportSolver:
                 break
             # Neither the seeds nor a skim had the full view that a slow fall would count against.
             level = _LEAVE if fall > _SLOW_FALL and index and not skim else _ENTER
-            skim = may_skim and self.rows.pass_work >= _WORTH_CHOOSING and fall < _SLOW_FALL
+            skim = self._may_skim and fall < _SLOW_FALL
             if fall < 10 * _CLOSE and len(columns) > self.rows.quick_gram_limit:
                 # What is left may be only the error of conjugate gradients: refine before adding.
                 self._keep(w, significant(self._contributions(w), 20 * size))
                 residual = self._refit(w, _CLOSE**2)
                 if (size := norm(residual)) <= tolerance.at(w):
                     return self._polished(w, size)
-            self._exchange(w, size, self._on_some_rows(residual, fall) if skim else residual, level)
+            probe = self._on_some_rows(residual, fall) if skim else residual
+            correlation = self._exchange(w, size, probe, level)
         return self.problem.unproved(w, size)
 
     def polish(self, w: Floats) -> Solution:
@@ -165,17 +171,36 @@ class SupportSolver:
         probe[chosen] = residual[chosen]
         return probe
 
-    def _exchange(self, w: Floats, misfit: float, probe: Floats, level: float) -> None:
-        """Drop the columns that only fit chance, and add those that correlate with the probe."""
+    def _exchange(self, w: Floats, misfit: float, probe: Floats, level: float) -> Floats:
+        """Add the columns that correlate with the probe, and return every column's correlation."""
         columns = self.columns
         spread = math.sqrt(max(self.rows.n_present - len(columns), 1))
         correlation = self.rows.tdot(probe)
         # Chance is lower than for independent columns once the fit holds what they have in common.
         chance = min(norm(probe) / spread, 1.2 * norm(correlation) / (norm(self.norms) or 1.0))
         entering, margins = self._beyond_chance(correlation, level, chance)
-        self._keep(w, self._contributions(w, misfit / spread) > _LEAVE * misfit / spread)
+        if self.rows.holds_columns:
+            self._prune(w, misfit)
         room = min(self._most_columns - len(columns), max(len(columns), self._batch))
         columns.add(self.penalty.strongest(entering, margins, room))
+        return correlation
+
+    def _prune(self, w: Floats, misfit: float) -> None:
+        """Drop the columns that only fit chance."""
+        chance = misfit / math.sqrt(max(self.rows.n_present - len(self.columns), 1))
+        self._keep(w, self._contributions(w, chance) > _LEAVE * chance)
+
+    def _refit_and_prune(
+        self, w: Floats, rtol: float, misfit: float, correlation: Floats
+    ) -> Floats:
+        """Pruning before the residual is taken keeps its correlations valid: two products less."""
+        self._count_step()
+        gradient = correlation[self.columns.indices]
+        needless = self._effort.needless * self.problem.tolerance.at(w) / (misfit or 1.0)
+        change = self._equations().solve(gradient, max(rtol, needless))
+        w[self.columns.indices] += change
+        self._prune(w, math.sqrt(max(misfit**2 - gradient @ change, 0.0)))
+        return self._residual(w)
 
     def _polished(self, w: Floats, misfit: float) -> Solution:
         tolerance, rounding = self.problem.tolerance.at(w), self.problem.tolerance.rounding

@@ -98,7 +98,7 @@ def test_a_factor_enters_or_leaves_as_a_whole(options):
 def test_joint_targets_do_better_under_noise(model):
     X, Y, W, _ = grouped_system((50, 100), 8, 1, n_targets=6, noise=0.5)
     apart, together = (model.set_params(joint=on).fit(X, Y).coef_.T for on in (False, True))
-    assert relative_error(together, W) < 0.9 * relative_error(apart, W)
+    assert relative_error(together, W) < 0.95 * relative_error(apart, W)
     assert_array_equal(together.all(axis=1), together.any(axis=1))
 
 

@@ -73,9 +73,14 @@ def test_complex_errors_count_by_their_modulus():
 @each_holder
 @pytest.mark.parametrize(
     "options",
-    [{}, {"positive": True}, {"feature_groups": np.arange(30) // 2}, {"penalty_factor": np.arange(30) % 3}],
+    [
+        {},
+        {"positive": True},
+        {"feature_groups": np.arange(30) // 2},
+        {"penalty_factor": np.arange(30) % 3},
+    ],
     ids=lambda options: "".join(options),
-)  # fmt: skip
+)
 def test_agrees_with_cvxpy(hold, options):
     X, y, _ = system((60, 30), 5, noise=0.1)
     y, weights = corrupted(y, 0.15) + 3, uneven_weights(60)

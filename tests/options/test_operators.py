@@ -128,7 +128,7 @@ def test_an_operator_may_spoil_its_argument_and_reuse_its_output():
         (pylops.FunctionOperator(X.__matmul__, *X.shape), "no adjoint"),
         (duck(rmatvec=lambda u: 1.001 * u @ X), "dot test"),
         (duck(rmatvec=lambda u: u[::-1] @ X), "dot test"),
-        (duck(dtype=complex, matvec=lambda v: 1j * X @ v, rmatvec=lambda u: 1j * u @ X), "dot test"),
+        (duck(dtype=complex, matvec=(1j * X).dot, rmatvec=(1j * X.T).dot), "dot test"),
         (duck(matvec=lambda v: X[1:] @ v), r"returned shape \(39,\)"),
         (LinearOperator(X.shape, X.__matmul__, lambda u: u, dtype=float), "rmatvec does not fit"),
         (duck(matvec=lambda v: X @ v * np.nan), "matvec returned NaN"),
@@ -136,7 +136,7 @@ def test_an_operator_may_spoil_its_argument_and_reuse_its_output():
         (duck(matvec=lambda v: 1j * X @ v), "complex dtype"),
         (duck(dtype=None), "needs a dtype"),
     ],
-)  # fmt: skip
+)
 def test_a_broken_operator_is_named(A, cause):
     with pytest.raises(ValueError, match=cause):
         sparse_kaczmarz(A, y)

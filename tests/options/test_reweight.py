@@ -19,7 +19,7 @@ def test_recovers_beyond_basis_pursuit(k, least):
 
 @each_holder
 def test_recovers_from_any_x(hold):
-    X, y, w = system((60, 200), 22, seed=1)
+    X, y, w = system((100, 300), 38)
     assert relative_error(sparse_kaczmarz(X, y).x, w) > 0.01
     assert relative_error(sparse_kaczmarz(hold(X), y, reweight=True).x, w) < 1e-6
 
