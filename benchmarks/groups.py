@@ -9,6 +9,7 @@ from importlib.util import find_spec
 import celer
 import numpy as np
 import skglm
+from celer.homotopy import mtl_path
 from common import (
     milliseconds,
     print_table,
@@ -46,22 +47,25 @@ def joint_recovery(_, trials=20):
     print_table(f"Recovered of {trials}, on 100×400 with 8 targets", header, rows)
 
 
-def down_a_path(model, X, Y, n_points):
-    """To the largest alpha that leaves a bias below 1e-6, from warm starts."""
-    largest = np.linalg.norm((X.T @ Y).reshape(X.shape[1], -1), axis=1).max() / len(X)
-    model = model()
-    for alpha in largest * np.geomspace(1, 2e-7, n_points + 1)[1:]:
-        quietly(model.set_params(alpha=alpha).fit, X, Y)
+def with_estimator(kind, X, Y, alphas, tol):
+    model = kind(tol=tol, fit_intercept=False, warm_start=True)
+    for alpha in alphas:
+        model.set_params(alpha=alpha).fit(X, Y)
     return model.coef_.T
 
 
-def best_setting(kind, X, Y, W):
-    """The fastest run that reaches 1e-6, over the tolerance and the length of the path."""
-    runs = []
-    for n_points in (3, 6, 12):
-        for tol in 10.0 ** -np.arange(6, 15):
-            model = partial(kind, tol=tol, fit_intercept=False, warm_start=True)
-            seconds, found = timed(run := partial(down_a_path, model, X, Y, n_points))
+def with_celer_path(X, Y, alphas, tol):
+    """Its multi-task estimator does not run on today's scikit-learn."""
+    return mtl_path(X, np.asfortranarray(Y), alphas=alphas, tol=tol)[1][..., -1].T
+
+
+def best_setting(solve, X, Y, W):
+    """The fastest warm path that reaches 1e-6, over its length and its tolerance."""
+    largest, runs = np.linalg.norm((X.T @ Y).reshape(X.shape[1], -1), axis=1).max() / len(X), []
+    for n_points in (6, 12, 24):
+        alphas = largest * np.geomspace(1, 1e-7, n_points + 1)[1:]
+        for tol in 10.0 ** -np.arange(6, 17):
+            seconds, found = timed(run := partial(quietly, solve, X, Y, alphas, tol))
             if relative_error(found, W) < 1e-6:
                 runs.append((seconds, run))
                 break
@@ -81,11 +85,11 @@ def exact(_):
         labels = np.arange(shape[1]) // size
         model = SparseKaczmarzRegressor(feature_groups=labels, joint=True, fit_intercept=False)
         assert relative_error(model.fit(X, Y).coef_.T, W) < 1e-6
-        kinds = [
-            peer.MultiTaskLasso if n_targets > 1 else partial(peer.GroupLasso, groups=size)
-            for peer in (skglm, celer)
-        ]
-        peers = [best_setting(kind, np.asfortranarray(X), Y, W) for kind in kinds]
+        solvers = [partial(with_estimator, skglm.MultiTaskLasso), with_celer_path]
+        if n_targets == 1:
+            kinds = [partial(peer.GroupLasso, groups=size) for peer in (skglm, celer)]
+            solvers = [partial(with_estimator, kind) for kind in kinds]
+        peers = [best_setting(solve, np.asfortranarray(X), Y, W) for solve in solvers]
         seconds = times_in_turn([partial(model.fit, X, Y), *peers], 3)
         kind = f"groups of {size}" if size > 1 else f"rows of {n_targets} targets"
         speed_up = f"{seconds[1:].min() / seconds[0]:.1f}×"

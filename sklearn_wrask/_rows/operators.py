@@ -51,8 +51,9 @@ class Operator:
                 )
             result = result.real
         result = self._own(result).ravel()
-        if not np.isfinite(np.vdot(result, result)) and np.isfinite(np.vdot(vector, vector)):
-            raise ValueError(f"{source} returned NaN, infinity or a value too large to square.")
+        is_finite = np.isfinite(np.vdot(result, result)) or np.isfinite(result).all()
+        if not is_finite and np.isfinite(vector).all():
+            raise ValueError(f"{source} returned NaN or infinity.")
         return result
 
     def _own(self, vector: Matrix) -> Matrix:

@@ -21,7 +21,7 @@ _STEP_WORK = 200_000
 # The step grows by this factor each time, and shrinks when it proves too long.
 _GROWTH = 1.03
 # In search of a misfit, alpha follows the ratio to it. It moves by at most this factor a step, or
-# by its square while there are over ten rows for each column in the fit.
+# by its square while there are over a hundred rows for each column in the fit.
 _FASTEST = 1.5
 # However loose the tolerance, the misfit then comes within twice this share of the one sought.
 _WIDEST_BAND = 5e-3
@@ -93,7 +93,7 @@ def glide(
         w, reached = steps.w, norm(steps.residual)
         size = int(np.count_nonzero(w != 0))
         solver.monitor.record(problem.relative(math.sqrt(moved)), size)
-        fastest = _FASTEST**2 if 10 * size < problem.rows.n_present else _FASTEST
+        fastest = _FASTEST**2 if 100 * size < problem.rows.n_present else _FASTEST
         if alpha > goal and misfit is None:  # Far fewer columns enter by mistake on the way down.
             alpha, index = max(alpha / fastest, goal), 0
             continue
