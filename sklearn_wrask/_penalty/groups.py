@@ -1,9 +1,9 @@
 """The penalty on groups of columns: features with one label, complex numbers, joint targets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class GroupPenalty(Penalty):
     grouping: Grouping
 
     is_separable: ClassVar[bool] = False
+
+    def with_lam(self, lam: float) -> Self:
+        return replace(self, lam=lam)
 
     @cached_property
     def _widths(self) -> Floats:

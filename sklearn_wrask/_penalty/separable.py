@@ -39,7 +39,7 @@ class Penalty:
     is_separable: ClassVar[bool] = True
 
     def with_lam(self, lam: float) -> Self:
-        return replace(self, lam=lam)
+        return type(self)(lam, self.positive, self.n_features, self.factors)
 
     def with_factors(self, factors: Floats) -> Self:
         return replace(self, factors=factors)
@@ -145,6 +145,8 @@ class Penalty:
 
     def slope(self, w: Floats, columns: Some = ALL) -> Floats:
         """That of the 1-norm term. w is optimal if z = w + slope wherever w is active."""
+        if self.factors is None:
+            return np.sign(w) * self.lam
         return np.where(w != 0, np.copysign(self.edges[1, columns], w), 0.0)
 
     def clip(self, z: Floats, columns: Some = ALL) -> Floats:

@@ -54,7 +54,8 @@ class Rows(ABC):
         self.n_entries = self.pass_work = self.shape[0] * self.shape[1]
         self.mean, self.has_mean = mean, centred and bool(mean.any())
         self.root_weight = root_weight
-        self.centred = centred
+        self.centred, self.layers = centred, self.form.layers
+        self.n_intercepts = self.layers * centred
         # On tall sparse X, work on vectors of ones would take a twentieth of a fit.
         self._weighted = bool((root_weight != 1).any())
         #: Rows of non-zero weight.
@@ -73,14 +74,6 @@ class Rows(ABC):
     def offsets(self) -> Floats:
         """The size of that mean in each column."""
         return np.abs(self.data_mean)
-
-    @property
-    def layers(self) -> int:
-        return self.form.layers
-
-    @property
-    def n_intercepts(self) -> int:
-        return self.layers * self.centred
 
     def mean_of(self, y: Floats) -> Floats | float:
         """What centring subtracts from y."""

@@ -5,6 +5,7 @@ holds the same for each feature. So both are views of the user's arrays.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +19,12 @@ class Form:
     complex_y: bool = False  # It is if X is.
     complex_w: bool = False  # It is if y is, unless w must be positive.
 
-    @property
+    @cached_property
     def layers(self) -> int:
         """The real equations in a row."""
         return self.n_targets * (1 + self.complex_y)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The real coefficients of a feature."""
         return self.n_targets * (1 + self.complex_w)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._rows.form import Form
+from .._rows.form import PLAIN, Form
 from .._solver.problem import Problem
 from .._types import Floats, Indices, Matrix
 
@@ -48,6 +48,8 @@ class Data:
 
     def form(self, positive: bool) -> Form:
         is_complex = self.targets.dtype.kind == "c"
+        if len(self.targets) == 1 and not is_complex:
+            return PLAIN
         complex_X = self.X.dtype.kind == "c"
         return Form(len(self.targets), complex_X, is_complex, is_complex and not positive)
 

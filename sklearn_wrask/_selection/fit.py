@@ -115,9 +115,8 @@ def linear_model(model: Solution) -> tuple[Matrix, Any]:
     form, intercept = problem.rows.form, problem.intercept(w)
     if form.layers == 1:
         return w, intercept
-    return _by_target(form.by_feature(w)), _by_target(form.by_row(np.asarray(intercept)))[..., 0][
-        ()
-    ]
+    intercepts = form.by_row(np.asarray(intercept))[0]
+    return _by_target(form.by_feature(w)), intercepts if form.n_targets > 1 else intercepts[0]
 
 
 def _by_target(columns: Matrix) -> Matrix:

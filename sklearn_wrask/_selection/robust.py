@@ -68,6 +68,8 @@ def resumed(solver: Solver, selected: Selected, settings: Settings) -> Selected:
 
 
 class _Rounds:
+    """`point` is the latest solution on all rows, and `scale` the one that it was solved at."""
+
     def __init__(self, solver: Solver, settings: Settings, path: HuberPath, near: Selected) -> None:
         self.solver, self.settings, self.path, self.gauge = solver, settings, path, path.gauge
         self.is_automatic = settings.alpha == "auto" or settings.alpha == 0
@@ -111,16 +113,14 @@ class _Rounds:
         if found.status == "callback":
             return Selected(found, scale=scale)
         if settings.alpha == "auto" and settings.noise_level:
-            found = self._solved(
-                self._on_trimmed(settings).solution, settings.epsilon * scale
-            ).solution
+            matched = self._on_trimmed(settings).solution
+            found = self._solved(matched, settings.epsilon * scale).solution
         elif settings.alpha == "auto" and settings.debias:
             subset = self._on_trimmed(settings).subset
         is_chosen = self.is_automatic and not settings.seeks_exact_fit
         alpha = found.alpha if is_chosen else settings.first_alpha
-        solver = self.solver.with_penalty(
-            self.solver.problem.penalty.with_lam(found.problem.penalty.lam)
-        )
+        penalty = self.solver.problem.penalty.with_lam(found.problem.penalty.lam)
+        solver = self.solver.with_penalty(penalty)
         return Selected(solve_huber(solver, settings.epsilon * scale, alpha, found), subset, scale)
 
     def _trimmed(self) -> Problem:
@@ -137,9 +137,8 @@ class _Rounds:
         """Outliers still pull at a Huber fit, so this one of the other rows may show less."""
         used = degrees_of_freedom(self.solver.on(fit.problem), fit.state.w, fit.alpha)
         left_over = max(1 - used / Samples(fit.problem).effective_count, 0.1)
-        return (
-            self.gauge.scale(self.solver.problem.y - fit.fitted) / math.sqrt(left_over) or math.inf
-        )
+        scale = self.gauge.scale(self.solver.problem.y - fit.fitted)
+        return scale / math.sqrt(left_over) or math.inf
 
     def _solved(self, fit: Solution | None, threshold: float) -> Measured:
         """At the given alpha, or from that of a fit without the gross errors."""

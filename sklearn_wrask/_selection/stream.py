@@ -140,10 +140,9 @@ def _continue_robustly(batch: Data, settings: Settings, past: Stream) -> tuple[F
 
 def _errors_of_a_fit(fit: Fit, n_rows: int, weight: float) -> Floats:
     """They are not fresh, so their scale stands in for them, and for only half of the window."""
-    return np.tile(
-        [[MEDIAN_SIZE[0] * (fit.scale or 0.0)], [weight]],
-        min(n_rows, _WINDOW) // 2 * bool(fit.scale),
-    )
+    if not fit.scale:
+        return np.empty((2, 0))
+    return np.tile([[MEDIAN_SIZE[0] * fit.scale], [weight]], min(n_rows, _WINDOW) // 2)
 
 
 def _fresh_errors(past: Stream, batch: Data, settings: Settings) -> Floats:
