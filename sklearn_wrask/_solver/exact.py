@@ -9,9 +9,11 @@ from .active_set import certify
 from .method import Solver
 from .problem import Solution, Tolerance, norm
 from .proximal import descend
+from .saddle import seesaw
 from .search import search
 from .stepwise import fewest_columns
 from .support import SupportSolver
+from .sweeps import can_sweep
 
 
 def find_exact_fit(solver: Solver, start: Solution) -> Solution:
@@ -27,6 +29,13 @@ def _settle(solver: Solver, start: Solution) -> Solution:
     found = search(solver, start)
     if found.status == "converged":
         return found
+    problem = solver.problem
+    is_large_and_wide = problem.rows.gram_limit < problem.n_equations < problem.rows.shape[1]
+    if is_large_and_wide and not can_sweep(problem):
+        near = start._replace(state=start.state._replace(w=found.state.w))
+        stepped = seesaw(solver, near)
+        if stepped.status == "converged":
+            return stepped
     if not found.fits:
         found = descend(
             solver,

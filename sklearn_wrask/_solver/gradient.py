@@ -27,16 +27,21 @@ _FASTEST = 1.5
 _WIDEST_BAND = 5e-3
 
 
+def step_squares(problem: Problem) -> Floats | float:
+    """The squared norms that steps are scaled by: one for each group, or one for all."""
+    penalty, squares = problem.penalty, problem.statistics.column_squares
+    if not np.ptp(squares):
+        return float(squares[0]) or 1.0
+    squares = (penalty.sizes(np.sqrt(squares)) / penalty.sizes(np.ones(len(squares)))) ** 2
+    return np.where(squares > 0, squares, squares.max())
+
+
 class _Steps:
     """Beck and Teboulle's iteration, scaled by the columns' norms and restarted when it turns."""
 
     def __init__(self, solver: Solver, w: Floats) -> None:
         self.problem, self.monitor = problem, _ = solver.problem, solver.monitor
-        penalty, squares = problem.penalty, problem.statistics.column_squares
-        self._squares: Floats | float = float(squares[0]) or 1.0
-        if np.ptp(squares):  # Each group needs one step length.
-            squares = (penalty.sizes(np.sqrt(squares)) / penalty.sizes(np.ones(len(w)))) ** 2
-            self._squares = np.where(squares > 0, squares, squares.max())
+        self._squares = step_squares(problem)
         self._length, self._age = 0.5, 0
         self.w, self.residual, self.correlation = w, problem.target, problem.statistics.correlation
         if w.any():

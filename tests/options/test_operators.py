@@ -17,7 +17,7 @@ from sklearn_wrask import (
     sparse_kaczmarz_path,
 )
 
-from ..reference import assert_optimal, relative_error
+from ..reference import assert_optimal, relative_error, shrink
 from .problems import grouped_system, system, uneven_weights
 
 X, y, w = system((40, 80), 5)
@@ -58,6 +58,17 @@ def test_a_large_support_takes_few_products_and_vectors(noise):
     assert peak < 36 * x.nbytes
     assert relative_error(result.x, x) < 1e-6 + 10 * noise
     assert np.std(A.matvec(result.x) - b) == pytest.approx(noise, abs=1e-5)
+
+
+@pytest.mark.parametrize(("tol", "most_products"), [(1e-3, 1000), (1e-8, 40_000)])
+def test_an_exact_fit_of_a_signal_that_is_not_sparse(tol, most_products):
+    A, rng = PartialCosines(2048), np.random.default_rng(1)
+    b = A.matvec(rng.standard_normal(2048) / rng.permutation(np.arange(1, 2049)))
+    result = sparse_kaczmarz(A, b, tol=tol)
+    assert result.n_products < most_products
+    assert relative_error(A.matvec(result.x), b) <= tol
+    mismatch = shrink(A.rmatvec(result.dual), result.lam) - result.x
+    assert np.linalg.norm(mismatch) / np.sqrt(512) <= 11 * tol * np.abs(result.x).max()
 
 
 def test_a_pylops_transform():
