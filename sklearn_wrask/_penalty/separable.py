@@ -49,8 +49,6 @@ class Penalty:
 
     def suited_to(self, correlation: Floats, column_squares: Floats) -> Self:
         """With dead zones ten times as wide as the coefficients of regressions on one column."""
-        if self.excluded is not None:
-            column_squares = np.where(self.excluded, 0.0, column_squares)
         if column_squares.min() <= _SMALLEST_SHARE * column_squares.max():
             present = column_squares[column_squares > 0]
             if not len(present):

@@ -101,6 +101,7 @@ class BestSubset:
         problem, penalty = self.problem, self.problem.penalty
         w = refit(problem, support, self.columns)
         gains = n_rows * (penalty.sizes(w * problem.column_norms) / self._misfit(w)) ** 2
+        gains[penalty.free] = math.inf
         kept = support & (
             gains > 2 * penalty.sizes(support.astype(float)) ** 2 + self._entry_price(n_rows)
         )
@@ -111,12 +112,14 @@ class BestSubset:
         problem, columns = self.problem, self.columns
         correlation = problem.statistics.correlation[columns.indices]
         kept, w = np.arange(len(columns)), np.zeros(len(columns))
+        is_free = np.isin(columns.indices, problem.penalty.free)
         while len(kept):
             factor = Factor.of(columns.gram(), 0.0, kept)
             fit = factor.solve(correlation[kept])
             total = problem.target_norm**2
             squares = max(total - float(fit @ correlation[kept]), EPS * total)
             loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
+            loss[is_free[kept]] = math.inf
             loss[problem.penalty.pull(fit) < 0] = 0.0
             now, less = len(kept), len(kept) - 1
             price = self._penalty(now, now, n_rows) - self._penalty(less, less, n_rows)

@@ -199,7 +199,7 @@ class SupportSolver:
         needless = self._effort.needless * self.problem.tolerance.at(w) / (misfit or 1.0)
         change = self._equations().solve(gradient, max(rtol, needless))
         w[self.columns.indices] += change
-        self._prune(w, math.sqrt(max(misfit**2 - gradient @ change, 0.0)))
+        self._prune(w, math.sqrt(max(misfit**2 - float(gradient @ change), 0.0)))
         return self._residual(w)
 
     def _polished(self, w: Floats, misfit: float) -> Solution:

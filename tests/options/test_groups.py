@@ -102,6 +102,13 @@ def test_joint_targets_do_better_under_noise(model):
     assert_array_equal(together.all(axis=1), together.any(axis=1))
 
 
+def test_debias_keeps_a_feature_that_no_target_alone_would_show():
+    X, Y, W, _ = grouped_system((60, 40), 4, 1, n_targets=12, noise=1.0)
+    weak = 0.3 * np.sign(W)
+    model = SparseKaczmarzRegressor(joint=True, debias=True).fit(X, Y + X @ (weak - W))
+    assert_array_equal(model.coef_.T != 0, W != 0)
+
+
 def test_labels_are_any_hashable_values():
     X, y, _, labels = grouped_system((30, 12), 2, 3, noise=0.1)
     named = [[None, "b", (1, 2), 2.5][label] for label in labels]

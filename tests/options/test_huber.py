@@ -51,6 +51,14 @@ def test_outliers_of_any_size_and_of_one_sign(size):
     assert_exact(huber(), X, y, w, y + size * (np.arange(200) % 7 == 0))
 
 
+def test_is_exact_where_most_targets_are_zero():
+    X, _, w = system((2000, 300), 10)
+    X = sp.csr_array(X * (np.random.default_rng(5).random(X.shape) < 0.03))
+    wrong = corrupted(X @ w, 0.05)
+    assert np.mean(wrong == 0) > 0.6
+    assert_exact(huber(), X, X @ w, w, wrong)
+
+
 def test_the_rows_of_a_rare_category_are_not_outliers():
     X, _, w = system((300, 20), 5)
     X, w = np.column_stack([X, np.arange(300) < 6]), np.append(w, 50.0)

@@ -121,3 +121,17 @@ def test_cross_validation_and_streams_keep_an_exclusion():
 def test_bad_factors_are_named(factors, cause):
     with pytest.raises(ValueError, match=f"penalty_factor.*{cause}"):
         SparseKaczmarzRegressor(penalty_factor=factors).fit(np.eye(3), np.arange(3))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"feature_groups": np.arange(20) // 2}, {"loss": "huber"}, {"reweight": True}],
+    ids=lambda options: "".join(options),
+)
+def test_debias_keeps_a_free_column_however_weak(options):
+    rng = np.random.default_rng(0)
+    X, factors = rng.standard_normal((100, 20)), 1.0 * (np.arange(20) >= 2)
+    y = X[:, 10] + 0.1 * rng.standard_normal(100)
+    model = SparseKaczmarzRegressor(debias=True, penalty_factor=factors, **options).fit(X, y)
+    assert model.coef_[[0, 1, 10]].all()
+    assert np.count_nonzero(model.coef_) <= 4

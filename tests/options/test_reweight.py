@@ -43,6 +43,12 @@ def test_is_sparser_and_closer_under_noise(shape, estimator):
     assert relative_error(reweighted, w) < 0.8 * relative_error(plain, w)
 
 
+def test_noise_does_not_keep_its_columns():
+    systems = [system((200, 400), 10, noise=0.3, seed=seed) for seed in range(5)]
+    fits = [(SparseKaczmarzRegressor(reweight=True).fit(X, y), w) for X, y, w in systems]
+    assert sum(np.count_nonzero(fit.coef_[w == 0]) for fit, w in fits) <= 5
+
+
 @pytest.mark.parametrize("finish", [True, False])
 def test_the_fit_is_the_solution_at_the_last_factors(finish):
     X, y, w = system((50, 20), 4, noise=0.1)
