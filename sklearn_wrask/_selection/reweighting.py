@@ -1,4 +1,4 @@
-"""Solving again with smaller factors on the large coefficients (Candès, Wakin and Boyd, 2008).
+"""Solving again with smaller factors on the large coefficients.
 
 The factors are the slopes of Σ arctan(‖w_g‖/offset), which is nearer to a count than the 1-norm.
 They are flat near zero, so the small wrong coefficients of one round do not hold the next.
@@ -22,7 +22,7 @@ _MAX_ROUNDS = 12
 # Of these, the automatic alpha keeps this many for data that turns out to be noisy.
 _NOISY_ROUNDS = 4
 _SETTLED = 0.02
-# The offset is the size of the coefficient whose rank is this share of the rows, as in that paper.
+# The offset is the size of the coefficient whose rank is this share of the rows.
 _TRUSTED = 0.25
 # It is at least this many standard errors, or noise would earn itself a discount.
 _ABOVE_NOISE = 3.0

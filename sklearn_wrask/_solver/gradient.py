@@ -37,7 +37,7 @@ def step_squares(problem: Problem) -> Floats | float:
 
 
 class _Steps:
-    """Beck and Teboulle's iteration, scaled by the columns' norms and restarted when it turns."""
+    """FISTA, scaled by the columns' norms, and restarted when it turns back."""
 
     def __init__(self, solver: Solver, w: Floats) -> None:
         self.problem, self.monitor = problem, _ = solver.problem, solver.monitor
@@ -65,7 +65,7 @@ class _Steps:
             move = w - ahead
             pull = np.divide(move, stride, out=moved_z)
             room, moved = alpha * float(move @ pull), norm(self.residual - residual) ** 2
-            if moved <= room + (problem.rows.product_rounding * problem.target_norm) ** 2:
+            if not moved > room + (problem.rows.product_rounding * problem.target_norm) ** 2:
                 break
             self._length *= max(0.9 * room / moved, 0.01)
         self._length = min(_GROWTH * self._length, 1.0)
@@ -89,9 +89,8 @@ def glide(
     least, halved, index, size = math.inf, 0, 0, start.size
     status: Status = "stalled"
     while misfit is None or alpha > EPS * problem.largest_alpha:
-        if index > min(
-            max(_PATIENCE, 3 * halved), math.inf if misfit else _newton_cost(problem, size)
-        ):
+        affordable = math.inf if misfit else _newton_cost(problem, size)
+        if index > min(max(_PATIENCE, 3 * halved), affordable):
             break
         index += 1
         error, moved = steps.take(alpha)

@@ -18,6 +18,8 @@ from .problem import Problem, Solution, norm
 from .solve import carried_over, solve
 
 _MAX_STEPS = 300
+# They have stalled after this many in which the residual was never smaller than before.
+_PATIENCE = 20
 # An outlier weighs damping·threshold/|error|. At 1 every step descends, and at 0 it is Newton's.
 _LEAST_DAMPING = 1e-3
 # A lighter row would need so distant a target that its rounding would show.
@@ -59,7 +61,8 @@ def minimise(
     least = _LEAST_DAMPING if solver.method.finish else 1.0
     fitted, damping, gap = start.fitted, max(least, 0.1), math.inf
     tolerance = winsorised(problem, fitted, threshold).tolerance
-    for _ in range(_MAX_STEPS):
+    smallest, reached_at = math.inf, 0
+    for index in range(_MAX_STEPS):
         sizes = error_sizes(rows, problem.y - fitted)
         light = np.maximum(damping * threshold / np.maximum(sizes, threshold), _LEAST_WEIGHT)
         shares = np.where(sizes > threshold, light, 1.0)
@@ -80,6 +83,9 @@ def minimise(
         tolerance = reached.tolerance
         is_solved = gap <= tolerance.at(found.state.w)
         if is_solved or gap <= slack * size or found.status in ("max_iter", "callback"):
+            break
+        smallest, reached_at = min((smallest, reached_at), (gap, index))
+        if index > reached_at + _PATIENCE:
             break
         length = _step_length(rows, problem.y - fitted, move, shares, threshold)
         fitted = fitted + length * move

@@ -17,12 +17,8 @@ _MAX_HALVINGS = 40
 
 def settle_groups(solver: Solver, near: Solution) -> Solution:
     """The status is "converged", or "stalled" if the support is too large or the steps fail."""
-    problem, penalty, columns, alpha = (
-        solver.problem,
-        solver.problem.penalty,
-        solver.columns,
-        near.alpha,
-    )
+    problem, penalty, columns = solver.problem, solver.problem.penalty, solver.columns
+    alpha = near.alpha
     (u, z, w), everything = near.state.copy(), np.arange(len(near.state.w))
     squares, is_settled = penalty.sizes(problem.column_norms) ** 2, True
     for _ in range(_MAX_STEPS):
@@ -52,11 +48,8 @@ def _along(
     solver: Solver, w: Floats, z: Floats, active: Indices, direction: Floats, alpha: float
 ) -> tuple[Floats, float]:
     """Halve the step until the objective falls. A group that it would turn round stops at zero."""
-    penalty, columns, value = (
-        solver.problem.penalty,
-        solver.columns,
-        solver.problem.penalty.value(w),
-    )
+    penalty, columns = solver.problem.penalty, solver.columns
+    value = penalty.value(w)
     product, towards = columns.gram_product(), penalty.closeness_to_kink(w[active], active)
     for length in 0.5 ** np.arange(_MAX_HALVINGS):
         moved, step = w.copy(), length * direction
