@@ -34,11 +34,12 @@ class Curvature:
         """That of diag(diagonal) + weight·C, by Sherman and Morrison's formula."""
         inverse = 1 / (diagonal + weight * self.stiffness)
         scaled = inverse * self.unit
-        gain = weight * self.stiffness * scaled / self._sums(scaled * self.unit * diagonal)
-        return lambda v: inverse * v + gain * self._sums(scaled * v)
+        gain = weight * self.stiffness * scaled / self.sums(scaled * self.unit * diagonal)
+        return lambda v: inverse * v + gain * self.sums(scaled * v)
 
     def _along(self, v: Floats) -> Floats:
-        return self.unit * self._sums(self.unit * v)
+        return self.unit * self.sums(self.unit * v)
 
-    def _sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats) -> Floats:
+        """For each column, the sum of the values of its group."""
         return np.asarray(np.bincount(self.labels, values), np.float64)[self.labels]

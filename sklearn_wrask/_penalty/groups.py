@@ -65,10 +65,6 @@ class GroupPenalty(Penalty):
     def sizes(self, values: Floats, columns: Some = ALL) -> Floats:
         return self._lengths(values, columns)[self.grouping.labels[columns]]
 
-    def totals(self, values: Floats, columns: Indices) -> Floats:
-        labels = self.grouping.labels[columns]
-        return np.asarray(np.bincount(labels, values), np.float64)[labels]
-
     def active(self, w: Floats) -> Mask:
         return w != 0 if self.positive else (self._lengths(w) > 0)[self.grouping.labels]
 

@@ -13,6 +13,7 @@ import numpy as np
 from .._kernels import groups as grouped
 from .._kernels.members import list_exceeding
 from .._kernels.step import line_search
+from .._largest import largest
 from .._types import Floats, Indices, Mask
 from .curvature import Curvature
 
@@ -116,10 +117,6 @@ class Penalty:
         """For each column, the length of the values of its group."""
         return np.abs(values)
 
-    def totals(self, values: Floats, columns: Indices) -> Floats:
-        """For each column, the sum of the values of its group."""
-        return values
-
     def active(self, w: Floats) -> Mask:
         """The columns in which w can move either way without meeting a kink."""
         return w != 0
@@ -134,9 +131,7 @@ class Penalty:
 
     def strongest(self, columns: Indices, margins: Floats, count: int) -> Indices:
         """The `count` columns with the largest margins, less any group that this would split."""
-        if not 0 < count < len(columns):
-            return columns[: max(count, 0)]
-        return columns[margins.argpartition(-count)[-count:]]
+        return columns[largest(margins, count)]
 
     def value(self, w: Floats) -> float:
         return float(w @ self.slope(w) + w @ w / 2)

@@ -104,6 +104,10 @@ class Rows(ABC):
             return dual / root_weight
         return np.divide(dual, root_weight, out=np.zeros(len(dual)), where=root_weight > 0)
 
+    def dual_from(self, other: "Rows", u: Floats) -> Floats:
+        """Carry a dual vector over from the same data under other weights."""
+        return self.from_data_dual(other.weigh(other.balanced(u)))
+
     @abstractmethod
     def reweighted(self, weights: Floats | None, centre: bool) -> "Rows":
         """The same data with other weights."""

@@ -17,6 +17,7 @@ class LayeredRows(Rows):
 
     def __init__(self, stored: Rows, form: Form) -> None:
         self.stored, self.form, self.maps = stored, form, form.maps()
+        self._spreading = self.maps.T.reshape(form.width, -1)
         offsets = self._by_column(stored.offsets)
         super().__init__(offsets, stored.root_weight.repeat(form.layers), stored.centred)
         self.n_entries, self.pass_work = stored.n_entries, stored.pass_work * form.layers
@@ -33,15 +34,13 @@ class LayeredRows(Rows):
         """From a row for each feature, to one for each stored part with a column for each layer."""
         if self.layers == self.form.n_targets:
             return coefficients
-        weights = self.maps.T.reshape(self.form.width, -1)
-        return (coefficients @ weights).reshape(-1, self.layers)
+        return (coefficients @ self._spreading).reshape(-1, self.layers)
 
     def collect(self, by_layer: Floats) -> Floats:
         """The transpose of `spread`."""
         if self.layers == self.form.n_targets:
             return by_layer
-        weights = self.maps.T.reshape(self.form.width, -1)
-        return by_layer.reshape(-1, weights.shape[1]) @ weights.T
+        return by_layer.reshape(-1, self._spreading.shape[1]) @ self._spreading.T
 
     def reweighted(self, weights: Floats | None, centre: bool) -> Self:
         by_row = None if weights is None else weights[:: self.layers]

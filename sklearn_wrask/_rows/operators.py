@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import EPS, Floats, Indices, Matrix
+from .._types import Floats, Indices, Matrix
 from .base import Rows, Statistics, root_weights
 
 _MOST_PROBES = 32
@@ -113,7 +113,7 @@ class OperatorRows(Rows):
                 break
         by_column = halves.sum(axis=0) / count
         # What centring leaves of a constant column is rounding error.
-        rounding = max(self.product_rounding, 1000 * EPS) * np.abs(self.mean)
+        rounding = self.product_rounding * np.abs(self.mean)
         by_column[by_column <= self.total_weight * rounding**2] = 0.0
         return self.root_weight**2 * (by_column.sum() / self.total_weight), by_column
 

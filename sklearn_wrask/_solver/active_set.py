@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._kernels.pivoting import Face, minimise
+from .._largest import largest
 from .._types import EPS, Floats, Indices
-from .blocks import largest
 from .method import Solver
 from .problem import Problem, Solution, State
 from .systems import Factor

@@ -10,18 +10,12 @@ from random import Random
 
 import numpy as np
 
+from .._largest import largest
 from .._types import Floats, Indices
 from .method import Solver
 
 # None of the exponential numbers below is e to this power times another.
 _LUCK = 27.0
-
-
-def largest(values: Floats, count: int) -> Indices:
-    """Where the `count` largest values are."""
-    if not 0 < count < len(values):
-        return np.arange(len(values) if count > 0 else 0)
-    return values.argpartition(-count)[-count:]
 
 
 def _by_power(distances: Floats, count: int, p: float, rng: Random) -> Indices:

@@ -93,7 +93,7 @@ def _on_even_rows_first(
     if (even := problem.with_even_rows) is not None:
         found = attempt(solver.on(even), even.unproved(start.state.w, np.inf))
         if found.status == "converged":
-            u = problem.rows.from_data_dual(even.rows.weigh(even.rows.balanced(found.state.u)))
+            u = problem.rows.dual_from(even.rows, found.state.u)
             state = found.state._replace(u=u)
             found = Solution(problem, state, 0.0, "converged", norm(problem.residual(state, 0.0)))
             if found.fits:

@@ -51,10 +51,11 @@ def _along(
     penalty, columns = solver.problem.penalty, solver.columns
     value = penalty.value(w)
     product, towards = columns.gram_product(), penalty.closeness_to_kink(w[active], active)
+    by_group = None if penalty.positive else penalty.curvature(w[active], active)
     for length in 0.5 ** np.arange(_MAX_HALVINGS):
         moved, step = w.copy(), length * direction
         # The share of itself that each group, or under positivity each column, loses.
-        loss = -step * towards if penalty.positive else -penalty.totals(step * towards, active)
+        loss = -(by_group.sums(step * towards) if by_group else step * towards)
         moved[active] = np.where(loss < 1, w[active] + step, 0.0)
         change = (moved - w)[columns.indices]
         rise = change @ (product(change) / (2 * alpha) - z[columns.indices])

@@ -96,7 +96,7 @@ def carried_over(solver: Solver, earlier: Solution) -> Solution:
     if not len(u):  # It is rough.
         u, z = np.zeros(rows.shape[0]), np.zeros(len(w))
     elif rows is not problem.rows:
-        u = problem.rows.from_data_dual(rows.weigh(rows.balanced(u)))
+        u = problem.rows.dual_from(rows, u)
     if not solver.method.finish:  # Row steps need a w that z shrinks to.
         return warm_start(problem, u, earlier.alpha if earlier.alpha < math.inf else 0.0)
     return Solution(problem, State(u, z, w), earlier.alpha, "stalled", problem.target_norm)
