@@ -10,9 +10,11 @@ import inspect
 import json
 import pickle
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 
 import sklearn_wrask as wrask
 from sklearn_wrask import datasets, diagnostics, plot
@@ -25,23 +27,61 @@ def data():
     return X, y
 
 
+def streamed(model, X, y):
+    for start in range(0, len(y), 20):
+        model.partial_fit(X[start : start + 20], y[start : start + 20])
+    return model
+
+
 def objects():
     X, y = (part[:60] for part in data())
-    Y, seed = np.column_stack([y, X[:, 5] - y]), {"random_state": 0}
+    Y = np.column_stack([y, X[:, 5] - y])
+    return objects_of_version_1(X, y, Y) | objects_of_version_2(X, y, Y)
+
+
+def objects_of_version_1(X, y, Y):
     plain, cv = wrask.SparseKaczmarzRegressor, wrask.SparseKaczmarzRegressorCV
-    stream = plain(**seed)
-    for start in range(0, 60, 20):
-        stream.partial_fit(X[start : start + 20], y[start : start + 20])
+    seed = {"random_state": 0}
     return {
         "unfitted": plain(3.0, debias=True, **seed),
         "fitted": plain(**seed).fit(X, y),
         "several targets": plain(**seed).fit(X, Y),
-        "stream": stream,
+        "stream": streamed(plain(**seed), X, y),
         "unfitted cv": cv(lams=[1.0, 10.0], alphas=4, cv=3, **seed),
         "fitted cv": cv(alphas=4, ps=[2], cv=3, **seed).fit(X, y),
         "several targets cv": cv(alphas=4, ps=[2], cv=3, **seed).fit(X, Y),
         "result": wrask.sparse_kaczmarz(X, y, alpha=0.1, **seed),
         "path": wrask.sparse_kaczmarz_path(X, y, alphas=4, **seed),
+    }
+
+
+def objects_of_version_2(X, y, Y):
+    plain = partial(wrask.SparseKaczmarzRegressor, random_state=0)
+    cv = partial(wrask.SparseKaczmarzRegressorCV, alphas=4, ps=[2], cv=3, random_state=0)
+    solve = partial(wrask.sparse_kaczmarz, alpha=0.1, lam=20.0, random_state=0)
+    path = partial(wrask.sparse_kaczmarz_path, alphas=[10, 1, 0.1], lam=20.0, random_state=0)
+    penalty = {
+        "penalty_factor": [0, 1, 1, 2, 2, 1, 1, 1, 1, 1, 1, np.inf],
+        "feature_groups": list("abbccdeeeffg"),
+    }
+    huber = {"loss": "huber", "epsilon": 1.5}
+    wrong = y + 30 * (np.arange(len(y)) % 15 == 7)
+    complex_X = X + 1j * X[::-1]
+    return {
+        "unfitted with options": plain(reweight=True, **penalty, **huber),
+        "groups": plain(**penalty).fit(X, y),
+        "joint": plain(joint=True).fit(X, Y),
+        "reweighted": plain(reweight=True).fit(X, y),
+        "huber": plain(**huber).fit(X, wrong),
+        "operator": plain().fit(aslinearoperator(X), y),
+        "groups stream": streamed(plain(**penalty), X, y),
+        "huber stream": streamed(plain(**huber), X, wrong),
+        "joint cv": cv(joint=True, **penalty).fit(X, Y),
+        "huber cv": cv(reweight=True, **huber).fit(X, wrong),
+        "complex result": solve(complex_X, Y * (1 + 2j), joint=True, **penalty),
+        "operator result": solve(aslinearoperator(X), Y),
+        "huber result": solve(X, wrong, noise_level=1.0, reweight=True, **huber),
+        "complex path": path(aslinearoperator(complex_X), y, **penalty),
     }
 
 

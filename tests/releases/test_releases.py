@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -15,26 +16,41 @@ from . import make
 
 X, y = make.data()
 Y = np.column_stack([y, X[:, 5] - y])
-FITTED = ["fitted", "several targets", "stream", "fitted cv", "several targets cv"]
+FOLDERS = sorted(Path(__file__).parent.glob("version_*"))
+FACTS = {folder: json.loads((folder / "facts.json").read_text()) for folder in FOLDERS}
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("version_*")), ids=lambda path: path.name)
-def release(request):
-    facts = json.loads((request.param / "facts.json").read_text())
-    return pickle.loads((request.param / "objects.pickle").read_bytes()), facts
+def each_object(having=None, named=lambda name: True):
+    """Parametrise over what each release stored: all of it, or what has this attribute."""
+    cases = [
+        pytest.param(folder, name, id=f"{folder.name}-{name}")
+        for folder in FOLDERS
+        for name, attributes in FACTS[folder]["attributes"].items()
+        if (having is None or having in attributes) and named(name)
+    ]
+    return pytest.mark.parametrize(("folder", "name"), cases)
 
 
-@pytest.mark.parametrize("name", FITTED)
-def test_an_estimator_predicts_as_it_did(release, name):
-    stored, facts = release
-    for model in (stored[name], pickle.loads(pickle.dumps(stored[name]))):
-        assert_allclose(model.predict(X[-4:]), facts["predictions"][name], rtol=1e-13)
-    assert_allclose(stored[name].sparsify().predict(X[-4:]), facts["predictions"][name], rtol=1e-13)
+def stored(folder, name):
+    return pickle.loads((folder / "objects.pickle").read_bytes())[name]
 
 
-@pytest.mark.parametrize("name", [*FITTED, "unfitted", "unfitted cv"])
-def test_an_estimator_prints_clones_and_refits(release, name):
-    old, new = release[0][name], make.objects()[name]
+@pytest.fixture(scope="module")
+def today():
+    return make.objects()
+
+
+@each_object(having="coef_")
+def test_an_estimator_predicts_as_it_did(folder, name):
+    old, expected = stored(folder, name), FACTS[folder]["predictions"][name]
+    for model in (old, pickle.loads(pickle.dumps(old))):
+        assert_allclose(model.predict(X[-4:]), expected, rtol=1e-13)
+    assert_allclose(old.sparsify().predict(X[-4:]), expected, rtol=1e-13)
+
+
+@each_object(having="random_state")
+def test_an_estimator_prints_clones_and_refits(folder, name, today):
+    old, new = stored(folder, name), deepcopy(today[name])
     assert repr(old) == repr(new)
     assert type(old).__name__ in estimator_html_repr(old)
     assert old.get_params() == new.get_params()
@@ -43,33 +59,35 @@ def test_an_estimator_prints_clones_and_refits(release, name):
     assert_allclose(old.fit(X, y).coef_, expected)
 
 
-@pytest.mark.parametrize("name", ["fitted", "several targets", "stream"])
-def test_a_stream_goes_on(release, name):
-    model, targets = release[0][name], Y if name == "several targets" else y
+@each_object(having="_streams", named=lambda name: name not in ("joint", "reweighted"))
+def test_a_stream_goes_on(folder, name):
+    model, targets = stored(folder, name), Y if name == "several targets" else y
     model.partial_fit(X[60:62], targets[60:62])
     assert model.score(X, targets) > 0.99  # Two rows alone could not give this.
     assert model.partial_fit(X[62:], targets[62:]).score(X, targets) > 0.995
 
 
-@pytest.mark.parametrize(("name", "field"), [("result", "x"), ("path", "coefs")])
-def test_a_result_is_whole(release, name, field):
-    old, new = release[0][name], make.objects()[name]
+@each_object(having="converged")
+def test_a_result_is_whole(folder, name, today):
+    old, new = stored(folder, name), today[name]
     assert type(old).__name__ in repr(old)
     assert asdict(replace(old)).keys() == asdict(new).keys()
+    field = "coefs" if "path" in name else "x"
     assert_allclose(getattr(old, field), getattr(new, field), atol=1e-7)
 
 
-def test_no_attribute_is_lost_or_missing(release):
-    stored, facts = release
-    for name, new in make.objects().items():
-        public = [key for key in facts["attributes"][name] if key[0] != "_"]
-        assert [key for key in public if not hasattr(new, key)] == []
-        assert [key for key in vars(new) if not hasattr(stored[name], key)] == []
+@each_object()
+def test_no_attribute_is_lost_or_missing(folder, name, today):
+    old, new = stored(folder, name), today[name]
+    public = [key for key in FACTS[folder]["attributes"][name] if key[0] != "_"]
+    assert [key for key in public if not hasattr(new, key)] == []
+    assert [key for key in vars(new) if not hasattr(old, key)] == []
 
 
-def test_signatures_only_grow_by_options(release):
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_signatures_only_grow_by_options(folder):
     now = make.surface()
-    for name, before in release[1]["surface"].items():
+    for name, before in FACTS[folder]["surface"].items():
         assert [each for each in now[name] if each in before] == before, name
         positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(positional)] == positional, name
