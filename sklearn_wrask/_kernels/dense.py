@@ -4,9 +4,9 @@ import numpy as np
 
 from .._types import Floats, Matrix
 from .compile import helper, summing_helper
+from .state import SUPPORT_SIZE, WORK, Copied, Dense, KaczmarzState
 from .step import exact_step, shrink
 from .vectors import inner
-from .walk import SUPPORT_SIZE, WORK, Copied, Dense, Walk
 
 # Reading an entry out of order costs about as much as this many in order.
 _GATHER_COST = 16
@@ -33,63 +33,63 @@ def _any_nonzero(w: Floats, start: np.uint64) -> bool:
 
 
 @helper
-def support_size(walk: Walk) -> int:
-    """List the support in `walk.entries`, at most once a step."""
-    if walk.counts[SUPPORT_SIZE] < 0:
-        w, size = walk.w, np.uint64(0)
+def support_size(state: KaczmarzState) -> int:
+    """List the support in `state.entries`, at most once a step."""
+    if state.counts[SUPPORT_SIZE] < 0:
+        w, size = state.w, np.uint64(0)
         for start in range(0, len(w), _STRETCH):
             if start + _STRETCH > len(w) or _any_nonzero(w, np.uint64(start)):
                 for j in range(np.uint64(start), np.uint64(min(start + _STRETCH, len(w)))):
-                    walk.entries[size] = j
+                    state.entries[size] = j
                     size += np.uint64(w[j] != 0.0)
-        walk.counts[SUPPORT_SIZE] = size
-    return walk.counts[SUPPORT_SIZE]
+        state.counts[SUPPORT_SIZE] = size
+    return state.counts[SUPPORT_SIZE]
 
 
 @helper
-def _residual_cost(walk: Walk) -> int:
-    return min(_GATHER_COST * (support_size(walk) + 2), len(walk.w))
+def _residual_cost(state: KaczmarzState) -> int:
+    return min(_GATHER_COST * (support_size(state) + 2), len(state.w))
 
 
 @helper
-def residual_of(X: Dense | Copied, walk: Walk, i: int) -> float:
+def residual_of(X: Dense | Copied, state: KaczmarzState, i: int) -> float:
     x = X.values[i]
-    cost = _residual_cost(walk)
-    walk.counts[WORK] += cost
+    cost = _residual_cost(state)
+    state.counts[WORK] += cost
     if cost == len(x):
-        product = _centred_inner(x, walk.mean, walk.w)
+        product = _centred_inner(x, state.mean, state.w)
     else:
         product = 0.0
-        for j in walk.entries[: walk.counts[SUPPORT_SIZE]]:
-            product += (x[j] - walk.mean[j]) * walk.w[j]
-    return walk.root_weight[i] * product + walk.alpha * walk.u[i] - walk.target[i]
+        for j in state.entries[: state.counts[SUPPORT_SIZE]]:
+            product += (x[j] - state.mean[j]) * state.w[j]
+    return state.root_weight[i] * product + state.alpha * state.u[i] - state.target[i]
 
 
 @helper
-def prefetch_row(X: Dense | Copied, walk: Walk, i: int) -> None:
+def prefetch_row(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
     """Nothing: the reads of a residual do not wait for one another."""
 
 
 @helper
-def balanced_pool(X: Dense | Copied, walk: Walk) -> int:
+def balanced_pool(X: Dense | Copied, state: KaczmarzState) -> int:
     """How many residuals cost as much as one projection."""
-    return _PROJECTION_PASSES * len(walk.w) // (2 * _residual_cost(walk))
+    return _PROJECTION_PASSES * len(state.w) // (2 * _residual_cost(state))
 
 
 @helper
-def project(X: Dense | Copied, walk: Walk, i: int) -> None:
-    x, a, z, w = X.values[i], walk.row, walk.z, walk.w
-    root_weight = walk.root_weight[i]
+def project(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
+    x, a, z, w = X.values[i], state.row, state.z, state.w
+    root_weight = state.root_weight[i]
     for j in range(len(a)):
-        a[j] = root_weight * (x[j] - walk.mean[j])
-    residual = inner(a, w) + walk.alpha * walk.u[i] - walk.target[i]
-    if walk.exact:
-        t = exact_step(a, z, residual, walk.alpha, walk.low, walk.high)
+        a[j] = root_weight * (x[j] - state.mean[j])
+    residual = inner(a, w) + state.alpha * state.u[i] - state.target[i]
+    if state.exact:
+        t = exact_step(a, z, residual, state.alpha, state.low, state.high)
     else:
-        t = residual * walk.inverse_norm[i] * walk.inverse_norm[i]
-    walk.u[i] -= t
+        t = residual * state.inverse_norm[i] * state.inverse_norm[i]
+    state.u[i] -= t
     for j in range(len(a)):
         z[j] -= t * a[j]
-        w[j] = shrink(z[j], walk.low, walk.high)
-    walk.counts[SUPPORT_SIZE] = -1
-    walk.counts[WORK] += _PROJECTION_PASSES * len(a)
+        w[j] = shrink(z[j], state.low, state.high)
+    state.counts[SUPPORT_SIZE] = -1
+    state.counts[WORK] += _PROJECTION_PASSES * len(a)

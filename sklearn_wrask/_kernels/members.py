@@ -7,7 +7,7 @@ from .compile import kernel
 @kernel
 def list_exceeding(
     values: Floats,
-    edges: Floats,
+    thresholds: Floats,
     share: float,
     offset: float,
     slope: float,
@@ -16,10 +16,10 @@ def list_exceeding(
     out: Indices,
     margins: Floats,
 ) -> int:
-    """List those more than `offset + slope·norm` beyond their edges, and by how many norms."""
+    """List those more than `offset + slope·norm` beyond their thresholds, and by how many norms."""
     count = 0
     for j in range(len(values)):
-        beyond = max(values[j] - share * edges[1, j], share * edges[0, j] - values[j])
+        beyond = max(values[j] - share * thresholds[1, j], share * thresholds[0, j] - values[j])
         excess = beyond - offset - slope * norms[j]
         if excess > 0.0 and norms[j] > 0.0 and not excluded[j]:
             out[count], margins[count] = j, excess / norms[j]

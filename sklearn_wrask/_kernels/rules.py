@@ -1,41 +1,41 @@
-"""Sampling rules. Each takes `(X, walk)` and returns the row to project on."""
+"""Sampling rules. Each takes `(X, state)` and returns the row to project on."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from .._types import Floats
-from .chance import random
 from .compile import helper
 from .dense import support_size
 from .layout import balanced_pool, by_layout, prefetch_row, residual_of
+from .split_mix import random
+from .state import MEAN_PRODUCT, STEPS, WORK, Copied, KaczmarzState, Layout, Sparse
 from .support_copy import update_products
 from .tree import draw_from_tree
-from .walk import MEAN_PRODUCT, STEPS, WORK, Copied, Layout, Sparse, Walk
 
 # Algorithm 2 goes on at a tie, which would read every row once most residuals are zero.
 MAX_TIES = 32
 
 
 @helper
-def _distance(X: Layout, walk: Walk, i: int) -> float:
+def _distance(X: Layout, state: KaczmarzState, i: int) -> float:
     """The residual of row i after normalising the row."""
-    return abs(residual_of(X, walk, i)) * walk.inverse_norm[i]
+    return abs(residual_of(X, state, i)) * state.inverse_norm[i]
 
 
 @helper
-def _draw_fresh(walk: Walk, n_drawn: int) -> int:
+def _draw_fresh(state: KaczmarzState, n_drawn: int) -> int:
     """Draw uniformly among the rows not yet drawn: one step of a Fisher-Yates shuffle."""
-    rows = walk.usable
-    k = n_drawn + int(random(walk) * (len(rows) - n_drawn))
+    rows = state.usable
+    k = n_drawn + int(random(state) * (len(rows) - n_drawn))
     rows[n_drawn], rows[k] = rows[k], rows[n_drawn]
     return rows[n_drawn]
 
 
 @helper
-def _draw_by_power(distances: Floats, walk: Walk) -> int:
+def _draw_by_power(distances: Floats, state: KaczmarzState) -> int:
     """Draw k with probability proportional to `distances[k] ** p`, overwriting `distances`."""
-    p, best = walk.p, 0
+    p, best = state.p, 0
     for k in range(len(distances)):
         if distances[k] > distances[best]:
             best = k
@@ -49,7 +49,7 @@ def _draw_by_power(distances: Floats, walk: Walk) -> int:
         if distances[k] >= cutoff:
             total += (distances[k] / largest) ** p
         distances[k] = total
-    return _first_above(distances, random(walk) * total)
+    return _first_above(distances, random(state) * total)
 
 
 @helper
@@ -65,40 +65,40 @@ def _first_above(cumulative: Floats, point: float) -> int:
 
 
 @helper
-def _weighted_by_row(X: Layout, walk: Walk) -> int:
-    distances = walk.scores[: len(walk.usable)]
+def _weighted_by_row(X: Layout, state: KaczmarzState) -> int:
+    distances = state.scores[: len(state.usable)]
     for k in range(len(distances)):
-        distances[k] = _distance(X, walk, walk.usable[k])
-    return walk.usable[_draw_by_power(distances, walk)]
+        distances[k] = _distance(X, state, state.usable[k])
+    return state.usable[_draw_by_power(distances, state)]
 
 
 @helper
-def _weighted_dense(X: Copied, walk: Walk) -> int:
-    distances, size = walk.scores[: len(walk.usable)], support_size(walk)
+def _weighted_dense(X: Copied, state: KaczmarzState) -> int:
+    distances, size = state.scores[: len(state.usable)], support_size(state)
     if size > len(X.copies):
-        return _weighted_by_row(X, walk)
-    update_products(X, walk, walk.entries[:size])
+        return _weighted_by_row(X, state)
+    update_products(X, state, state.entries[:size])
     products = X.products
     for k in range(len(distances)):
-        i = walk.usable[k]
-        residual = walk.root_weight[i] * products[i] + walk.alpha * walk.u[i] - walk.target[i]
-        distances[k] = abs(residual) * walk.inverse_norm[i]
-    walk.counts[WORK] += len(products) * (2 * size + 24)
-    return walk.usable[_draw_by_power(distances, walk)]
+        i = state.usable[k]
+        residual = state.root_weight[i] * products[i] + state.alpha * state.u[i] - state.target[i]
+        distances[k] = abs(residual) * state.inverse_norm[i]
+    state.counts[WORK] += len(products) * (2 * size + 24)
+    return state.usable[_draw_by_power(distances, state)]
 
 
 @helper
-def _weighted_sparse(X: Sparse, walk: Walk) -> int:
-    if not walk.centred:
-        return draw_from_tree(walk)
+def _weighted_sparse(X: Sparse, state: KaczmarzState) -> int:
+    if not state.centred:
+        return draw_from_tree(state)
     # The intercept moves every residual at every step, so a tree would save nothing.
-    distances = walk.scores[: len(walk.usable)]
+    distances = state.scores[: len(state.usable)]
     for k in range(len(distances)):
-        i = walk.usable[k]
-        residual = walk.residual[i] - walk.root_weight[i] * walk.sums[MEAN_PRODUCT]
-        distances[k] = abs(residual) * walk.inverse_norm[i]
-    walk.counts[WORK] += 8 * len(distances)
-    return walk.usable[_draw_by_power(distances, walk)]
+        i = state.usable[k]
+        residual = state.residual[i] - state.root_weight[i] * state.sums[MEAN_PRODUCT]
+        distances[k] = abs(residual) * state.inverse_norm[i]
+    state.counts[WORK] += 8 * len(distances)
+    return state.usable[_draw_by_power(distances, state)]
 
 
 #: Algorithm 1: row i with probability |rᵢ|^p / Σ|r|^p. p = inf is the maximal correction method.
@@ -106,26 +106,26 @@ weighted = by_layout(_weighted_dense, _weighted_sparse, _weighted_by_row)
 
 
 @helper
-def pooled(X: Layout, walk: Walk) -> int:
+def pooled(X: Layout, state: KaczmarzState) -> int:
     """The weighted rule among a few uniformly drawn rows. With p = inf this is SSKM."""
-    size = min(walk.pool_size or balanced_pool(X, walk), len(walk.usable))
-    distances = walk.scores[:size]
+    size = min(state.pool_size or balanced_pool(X, state), len(state.usable))
+    distances = state.scores[:size]
     for k in range(size):
-        _draw_fresh(walk, k)
+        _draw_fresh(state, k)
     for k in range(size):
-        prefetch_row(X, walk, walk.usable[k])
+        prefetch_row(X, state, state.usable[k])
     for k in range(size):
-        distances[k] = _distance(X, walk, walk.usable[k])
-    return walk.usable[_draw_by_power(distances, walk)]
+        distances[k] = _distance(X, state, state.usable[k])
+    return state.usable[_draw_by_power(distances, state)]
 
 
 @helper
-def partial(X: Layout, walk: Walk) -> int:
+def partial(X: Layout, state: KaczmarzState) -> int:
     """Algorithm 2: draw rows until one has a smaller residual than the one before it."""
     held, held_distance, ties = 0, -1.0, 0
-    for n_drawn in range(len(walk.usable)):
-        rival = _draw_fresh(walk, n_drawn)
-        distance = _distance(X, walk, rival)
+    for n_drawn in range(len(state.usable)):
+        rival = _draw_fresh(state, n_drawn)
+        distance = _distance(X, state, rival)
         ties += distance == held_distance
         if held_distance > distance or ties > MAX_TIES:
             break
@@ -134,22 +134,22 @@ def partial(X: Layout, walk: Walk) -> int:
 
 
 @helper
-def uniform(X: Layout, walk: Walk) -> int:
+def uniform(X: Layout, state: KaczmarzState) -> int:
     """RaSK on normalised rows."""
-    return walk.usable[int(random(walk) * len(walk.usable))]
+    return state.usable[int(random(state) * len(state.usable))]
 
 
 @helper
-def norm(X: Layout, walk: Walk) -> int:
+def norm(X: Layout, state: KaczmarzState) -> int:
     """Strohmer and Vershynin's rule: proportional to the squared norm of the row."""
-    cumulative = walk.scores[: len(walk.usable)]
-    return walk.usable[_first_above(cumulative, random(walk) * cumulative[-1])]
+    cumulative = state.scores[: len(state.usable)]
+    return state.usable[_first_above(cumulative, random(state) * cumulative[-1])]
 
 
 @helper
-def cyclic(X: Layout, walk: Walk) -> int:
+def cyclic(X: Layout, state: KaczmarzState) -> int:
     """Kaczmarz's own rule: the rows in order."""
-    return walk.usable[walk.counts[STEPS] % len(walk.usable)]
+    return state.usable[state.counts[STEPS] % len(state.usable)]
 
 
 #: The rule behind each value of `sampling`.

@@ -33,7 +33,7 @@ def _value_and_slope(
 
 @helper
 def _end_of_flat(a: Floats, z: Floats, t: float, sign: float, low: float, high: float) -> float:
-    """How far beyond t the first coordinate leaves the dead zone; inf if none ever does."""
+    """How far beyond t the first coordinate passes a threshold; inf if none ever does."""
     # Non-negative floats sort as their bits do, NaN last, and a minimum of integers vectorises.
     nearest = np.float64(math.inf).view(np.int64)
     for j in range(len(a)):

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from .._types import Integer
-from .chance import random
 from .compile import helper
-from .walk import REFRESHES, TREE_CUTOFF, TREE_UNIT, WORK, Walk
+from .split_mix import random
+from .state import REFRESHES, TREE_CUTOFF, TREE_UNIT, WORK, KaczmarzState
 
 # The root stays within _RANGE of 1, so a leaf below _NEGLIGIBLE is lost in its rounding. The range
 # is wide because p is large: at p = 500, halving the residuals divides the root by 1e150.
@@ -20,66 +20,66 @@ _NEGLIGIBLE = 1e-220
 
 
 @helper
-def _leaf(walk: Walk, i: Integer) -> float:
-    size = abs(walk.residual[i]) * walk.inverse_norm[i]
-    if size <= walk.sums[TREE_CUTOFF]:
+def _leaf(state: KaczmarzState, i: Integer) -> float:
+    size = abs(state.residual[i]) * state.inverse_norm[i]
+    if size <= state.sums[TREE_CUTOFF]:
         return 0.0
-    return size if walk.p == math.inf else (size / walk.sums[TREE_UNIT]) ** walk.p
+    return size if state.p == math.inf else (size / state.sums[TREE_UNIT]) ** state.p
 
 
 @helper
-def _join(walk: Walk, left: float, right: float) -> float:
-    return max(left, right) if walk.p == math.inf else left + right
+def _join(state: KaczmarzState, left: float, right: float) -> float:
+    return max(left, right) if state.p == math.inf else left + right
 
 
 @helper
-def _rebuild(walk: Walk) -> None:
-    n_leaves = len(walk.residual)
+def _rebuild(state: KaczmarzState) -> None:
+    n_leaves = len(state.residual)
     largest = 0.0
     for i in range(n_leaves):
-        largest = max(largest, abs(walk.residual[i]) * walk.inverse_norm[i])
-    walk.sums[TREE_UNIT] = largest
-    reach = _NEGLIGIBLE ** (1.0 / walk.p) * (1.0 - 1e-15)
-    walk.sums[TREE_CUTOFF] = 0.0 if walk.p == math.inf else largest * reach
+        largest = max(largest, abs(state.residual[i]) * state.inverse_norm[i])
+    state.sums[TREE_UNIT] = largest
+    reach = _NEGLIGIBLE ** (1.0 / state.p) * (1.0 - 1e-15)
+    state.sums[TREE_CUTOFF] = 0.0 if state.p == math.inf else largest * reach
     for i in range(n_leaves):
-        walk.scores[n_leaves + i] = _leaf(walk, i)
+        state.scores[n_leaves + i] = _leaf(state, i)
     for node in range(n_leaves - 1, 0, -1):
-        walk.scores[node] = _join(walk, walk.scores[2 * node], walk.scores[2 * node + 1])
-    walk.counts[WORK] += 8 * n_leaves
+        state.scores[node] = _join(state, state.scores[2 * node], state.scores[2 * node + 1])
+    state.counts[WORK] += 8 * n_leaves
 
 
 @helper
-def refresh_leaf(walk: Walk, i: Integer) -> None:
+def refresh_leaf(state: KaczmarzState, i: Integer) -> None:
     """Follow a change in the residual of row i, unless the tree is due to be rebuilt."""
-    walk.counts[REFRESHES] += 1
-    if 2 * walk.counts[REFRESHES] > len(walk.residual):
-        walk.scores[1] = 0.0
+    state.counts[REFRESHES] += 1
+    if 2 * state.counts[REFRESHES] > len(state.residual):
+        state.scores[1] = 0.0
         return
-    node, one = np.uint64(len(walk.residual) + i), np.uint64(1)
-    value = _leaf(walk, i)
-    while value != walk.scores[node]:
-        walk.scores[node] = value
+    node, one = np.uint64(len(state.residual) + i), np.uint64(1)
+    value = _leaf(state, i)
+    while value != state.scores[node]:
+        state.scores[node] = value
         if node == one:
             break
         # With the sibling, so that no level waits to read back what the last one stored.
-        value = _join(walk, value, walk.scores[node ^ one])
+        value = _join(state, value, state.scores[node ^ one])
         node >>= one
 
 
 @helper
-def draw_from_tree(walk: Walk) -> int:
+def draw_from_tree(state: KaczmarzState) -> int:
     """Descend from the root to a row, with probability proportional to its leaf."""
-    greedy = walk.p == math.inf
-    root, walk.counts[REFRESHES] = walk.scores[1], 0
+    greedy = state.p == math.inf
+    root, state.counts[REFRESHES] = state.scores[1], 0
     if root == 0.0 or not (greedy or 1.0 / _RANGE < root < _RANGE):
-        _rebuild(walk)
-    if walk.scores[1] == 0.0:
-        return walk.usable[0]
-    point = 0.0 if greedy else random(walk) * walk.scores[1]
+        _rebuild(state)
+    if state.scores[1] == 0.0:
+        return state.usable[0]
+    point = 0.0 if greedy else random(state) * state.scores[1]
     node = 1
-    while node < len(walk.residual):
-        left, right = walk.scores[2 * node], walk.scores[2 * node + 1]
+    while node < len(state.residual):
+        left, right = state.scores[2 * node], state.scores[2 * node + 1]
         go_right = right > left if greedy else point >= left and right > 0.0
         point -= left * go_right
         node = 2 * node + go_right
-    return node - len(walk.residual)
+    return node - len(state.residual)

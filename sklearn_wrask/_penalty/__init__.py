@@ -1,4 +1,4 @@
-"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², perhaps with w ≥ 0: all that other layers may ask of it."""
+"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², perhaps with w ≥ 0: all that other rooms may ask of it."""
 
 from .curvature import Curvature
 from .groups import Grouping, GroupPenalty

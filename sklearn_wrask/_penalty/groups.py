@@ -31,7 +31,7 @@ class Grouping:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupPenalty(Penalty):
-    """The dead zone of a group is a ball. Under positivity, only z⁺ counts towards leaving it."""
+    """A group's threshold is on the length of its z. Under positivity, only z⁺ counts."""
 
     grouping: Grouping
 
@@ -48,7 +48,7 @@ class GroupPenalty(Penalty):
     @cached_property
     def groups(self) -> grouped.Groups:
         starts, members = self.grouping.starts, self.grouping.members
-        radii = self.edges[1, members[starts[:-1]]]
+        radii = self.thresholds[1, members[starts[:-1]]]
         return grouped.Groups(starts, members, self.grouping.labels, radii, self._floor)
 
     def _lengths(self, values: Floats, columns: Some = ALL, floor: float = -math.inf) -> Floats:
@@ -82,7 +82,9 @@ class GroupPenalty(Penalty):
 
     def slope(self, w: Floats, columns: Some = ALL) -> Floats:
         sizes = self.sizes(w, columns)
-        return w * np.divide(self.edges[1, columns], sizes, out=np.zeros(len(w)), where=sizes > 0)
+        return w * np.divide(
+            self.thresholds[1, columns], sizes, out=np.zeros(len(w)), where=sizes > 0
+        )
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
         lengths, w = self._lengths(z, columns, self._floor), np.empty(len(z))
@@ -103,7 +105,7 @@ class GroupPenalty(Penalty):
         return outside & (z > 0) if self.positive else outside
 
     def curvature(self, w: Floats, columns: Indices) -> Curvature:
-        sizes, radii = np.maximum(self.sizes(w, columns), 1e-300), self.edges[1, columns]
+        sizes, radii = np.maximum(self.sizes(w, columns), 1e-300), self.thresholds[1, columns]
         labels = np.unique(self.grouping.labels[columns], return_inverse=True)[1]
         return Curvature(labels, w / sizes, radii / np.maximum(sizes, _SHORTEST * radii))
 
@@ -111,7 +113,7 @@ class GroupPenalty(Penalty):
         """A group is taken to stop when its columns shrink together, as a rare one's do."""
         if self.positive:
             return 1 / w
-        return (self.edges[1, columns] > 0) * w / self.sizes(w, columns) ** 2
+        return (self.thresholds[1, columns] > 0) * w / self.sizes(w, columns) ** 2
 
     def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
         labels = self.grouping.labels[columns]

@@ -29,14 +29,14 @@ ALL = slice(None)
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """wⱼ is zero while zⱼ is in the dead zone, and beyond it grows as zⱼ does."""
+    """wⱼ is zero while zⱼ is between its thresholds, and beyond them grows as zⱼ does."""
 
     lam: float
     positive: bool
     n_features: int
     factors: Floats | None = None  # None is all ones.
 
-    #: Whether `edges` describe it, so that pivoting and coordinate sweeps apply.
+    #: Whether `thresholds` describe it, so that it is a sum over single columns.
     is_separable: ClassVar[bool] = True
 
     def with_lam(self, lam: float) -> Self:
@@ -49,7 +49,7 @@ class Penalty:
         return self.with_lam(factor * self.lam)
 
     def suited_to(self, correlation: Floats, column_squares: Floats) -> Self:
-        """With dead zones ten times as wide as the coefficients of regressions on one column."""
+        """With thresholds ten times as large as the coefficients of regressions on one column."""
         if column_squares.min() <= _SMALLEST_SHARE * column_squares.max():
             present = column_squares[column_squares > 0]
             if not len(present):
@@ -63,7 +63,7 @@ class Penalty:
 
     @property
     def _widths(self) -> Floats | None:
-        """The radius of each column's dead zone, for each unit of lam."""
+        """Each column's threshold, for each unit of lam."""
         return self.factors
 
     @cached_property
@@ -74,7 +74,7 @@ class Penalty:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether `dead_zone` is that of every column."""
+        """Whether `uniform_thresholds` are those of every column."""
         return self._widths is None
 
     @cached_property
@@ -85,29 +85,31 @@ class Penalty:
 
     @cached_property
     def free(self) -> Indices:
-        """The columns that have no dead zone, whatever lam is."""
+        """The columns that have no threshold, whatever lam is."""
         return np.empty(0, np.intp) if self.factors is None else np.flatnonzero(self.factors == 0)
 
     @property
-    def dead_zone(self) -> tuple[float, float]:
+    def uniform_thresholds(self) -> tuple[float, float]:
         return (-math.inf if self.positive else -self.lam, self.lam)
 
     @cached_property
-    def edges(self) -> Floats:
-        """The dead zone of each feature, as a row of lower ends and a row of upper ones."""
-        edges = np.empty((2, self.n_features))
+    def thresholds(self) -> Floats:
+        """Those of each column, as a row of lower thresholds and a row of upper ones."""
+        thresholds = np.empty((2, self.n_features))
         if (widths := self._widths) is None:
-            edges[0], edges[1] = self.dead_zone
+            thresholds[0], thresholds[1] = self.uniform_thresholds
         else:
-            edges[1] = self.lam * widths if self.lam else np.where(widths < math.inf, 0.0, widths)
-            edges[0] = -math.inf if self.positive else -edges[1]
-        return edges
+            thresholds[1] = (
+                self.lam * widths if self.lam else np.where(widths < math.inf, 0.0, widths)
+            )
+            thresholds[0] = -math.inf if self.positive else -thresholds[1]
+        return thresholds
 
     @cached_property
     def groups(self) -> grouped.Groups:
         """For the kernels that serve any penalty."""
         each = np.arange(self.n_features + 1)
-        return grouped.Groups(each, each[:-1], each[:-1], self.edges[1], self._floor)
+        return grouped.Groups(each, each[:-1], each[:-1], self.thresholds[1], self._floor)
 
     @property
     def _floor(self) -> float:
@@ -140,15 +142,15 @@ class Penalty:
         """That of the 1-norm term. w is optimal if z = w + slope wherever w is active."""
         if self.factors is None:
             return np.sign(w) * self.lam
-        return np.where(w != 0, np.copysign(self.edges[1, columns], w), 0.0)
+        return np.where(w != 0, np.copysign(self.thresholds[1, columns], w), 0.0)
 
     def clip(self, z: Floats, columns: Some = ALL) -> Floats:
         # `np.clip` takes twice as long to start.
-        return np.minimum(np.maximum(z, self.edges[0, columns]), self.edges[1, columns])
+        return np.minimum(np.maximum(z, self.thresholds[0, columns]), self.thresholds[1, columns])
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
         if columns is ALL and self.is_uniform:  # A third of the time, on long vectors.
-            return np.subtract(z, clipped := z.clip(*self.dead_zone), out=clipped)
+            return np.subtract(z, clipped := z.clip(*self.uniform_thresholds), out=clipped)
         return z - self.clip(z, columns)
 
     def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
@@ -157,7 +159,7 @@ class Penalty:
 
     def derivative(self, z: Floats) -> Mask:
         """That of `shrink` is zero off these columns, and on them undoes I + `curvature`."""
-        return (z < self.edges[0]) | (z > self.edges[1])
+        return (z < self.thresholds[0]) | (z > self.thresholds[1])
 
     def curvature(self, w: Floats, columns: Indices) -> Curvature | None:
         """The second derivative of the 1-norm term on active columns, unless it is zero."""
@@ -165,34 +167,37 @@ class Penalty:
 
     def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
         """1/w where an active column would stop at zero, and zero where it would pass through."""
-        stops = self.edges[1, columns] > self.edges[0, columns]
+        stops = self.thresholds[1, columns] > self.thresholds[0, columns]
         return stops / w
 
     def line_search(self, z: Floats, row: Floats, residual: float, slack: float) -> float:
         """The root t of `residual + ⟨row, shrink(z - t·row) - shrink(z)⟩ - slack·t`."""
         if self.is_uniform:
-            return line_search(row, z, residual, slack, *self.dead_zone)
+            return line_search(row, z, residual, slack, *self.uniform_thresholds)
         groups = self.groups
         return grouped.line_search(groups, np.arange(len(groups.radii)), row, z, residual, slack)
 
-    def pull(self, values: Floats) -> Floats:
+    def signed_correlation(self, values: Floats) -> Floats:
         """The size of each value in the direction that w may take: negative if it may not."""
         return values if self.positive else np.abs(values)
 
+    def has_allowed_sign(self, w: Floats) -> Mask:
+        return w >= self._floor
+
     def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
-        """The pull of each column's group, less what `chance` gives it beyond a lone column."""
-        return self.pull(fitted)
+        """The size of each column's group, less what `chance` gives it beyond a lone column."""
+        return self.signed_correlation(fitted)
 
     def violators(
         self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float
     ) -> tuple[Indices, Floats]:
-        """The columns whose z is beyond a `share` of the dead zone by over `offset + slope·norm`.
+        """The columns whose z is beyond a `share` of the threshold by over `offset + slope·norm`.
 
         Also return by how many norms. With all of it, they are those that should not be zero.
         """
         columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
         rule = max(share, 1e-300), offset, slope  # An infinite edge must stay so.
-        count = list_exceeding(z, self.edges, *rule, norms, excluded, columns, margins)
+        count = list_exceeding(z, self.thresholds, *rule, norms, excluded, columns, margins)
         return columns[:count], margins[:count]
 
     def beyond_chance(
@@ -203,10 +208,10 @@ class Penalty:
 
     def largest_alpha(self, correlation: Floats, column_squares: Floats) -> float:
         """The alpha from which w is zero or, with little or no lam, a hundredth of its limit."""
-        pull, ridge_like = self.largest_pull(correlation), 100 * float(column_squares.sum())
-        return (pull / self.lam if pull < self.lam * ridge_like else ridge_like) or 1.0
+        norm, ridge_like = self.dual_norm(correlation), 100 * float(column_squares.sum())
+        return (norm / self.lam if norm < self.lam * ridge_like else ridge_like) or 1.0
 
-    def largest_pull(self, correlation: Floats) -> float:
+    def dual_norm(self, correlation: Floats) -> float:
         """The alpha·lam that keeps all but the free columns at zero, against this correlation."""
         sizes, widths = self.sizes(correlation), self._widths
         if widths is not None:

@@ -4,9 +4,9 @@ import scipy.sparse as sp
 
 from .._types import Floats, Matrix
 from .base import Rows
+from .components import ComplexProducts, ComponentRows
 from .dense import DenseRows
 from .form import PLAIN, Form
-from .layers import ComplexProducts, LayeredRows
 from .operators import Operator, OperatorRows
 from .sources import LocalSource, is_dask_array
 from .sparse import SparseRows
@@ -14,16 +14,16 @@ from .sparse import SparseRows
 
 def make_rows(X: Matrix, weights: Floats | None, centre: bool, form: Form = PLAIN) -> Rows:
     """Wrap validated X, without copying it."""
-    if form.layers == 1:
-        return _one_layer(X, weights, centre)
+    if form.n_components == 1:
+        return _one_component(X, weights, centre)
     if X.dtype.kind != "c":
-        return LayeredRows(_one_layer(X, weights, centre), form)
+        return ComponentRows(_one_component(X, weights, centre), form)
     if isinstance(X, Operator):
-        return ComplexProducts(_one_layer(X, weights, centre), form)
-    return LayeredRows(_one_layer(_side_by_side(X), weights, centre), form)
+        return ComplexProducts(_one_component(X, weights, centre), form)
+    return ComponentRows(_one_component(_side_by_side(X), weights, centre), form)
 
 
-def _one_layer(X: Matrix, weights: Floats | None, centre: bool) -> Rows:
+def _one_component(X: Matrix, weights: Floats | None, centre: bool) -> Rows:
     if sp.issparse(X):
         return SparseRows.from_data(X, weights, centre)
     if isinstance(X, Operator):

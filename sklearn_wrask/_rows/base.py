@@ -10,7 +10,7 @@ import numpy as np
 from .._types import EPS, Floats, Indices
 from .columns import Columns, ProductColumns, each_column
 from .form import PLAIN
-from .stepping import Start, Walker
+from .stepping import RowStepper, Start
 
 
 class Statistics(NamedTuple):
@@ -22,7 +22,7 @@ class Statistics(NamedTuple):
 class Rows(ABC):
     """The matrix with rows √sᵢ·(xᵢ - mean), which is never formed.
 
-    Layers above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
+    The rooms above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
     so they need no further code for weights or for the intercept.
 
     A kind of X must give two products, a scan and itself under other weights. The rest it may
@@ -36,26 +36,26 @@ class Rows(ABC):
     #: What the Gram matrix of all columns costs, in passes.
     gram_passes = math.inf
     #: Whether a pass costs far more than any arithmetic on what it reads, as from a disk.
-    is_dear = False
+    is_out_of_core = False
     #: The most rows that `subset` and `entries` can give.
     most_rows = 0
-    #: Whether it has a `walker`.
+    #: Whether it has a `stepper`.
     takes_row_steps = False
     #: Whether a product with a few columns costs less than one with all.
     holds_columns = False
-    #: How the user's rows and features are laid out. The layers of a row have one weight.
+    #: How the user's rows and features are laid out. The components of a row have one weight.
     form = PLAIN
     #: A generous bound on the relative rounding error of a product.
     product_rounding = 1000 * EPS
 
     def __init__(self, mean: Floats, root_weight: Floats, centred: bool) -> None:
         self.shape = (len(root_weight), len(mean))
-        #: Stored entries, and the cost of a pass in dense entries read in order.
-        self.n_entries = self.pass_work = self.shape[0] * self.shape[1]
+        #: The cost of a product, in dense entries read in order.
+        self.pass_work = self.shape[0] * self.shape[1]
         self.mean, self.has_mean = mean, centred and bool(mean.any())
         self.root_weight = root_weight
-        self.centred, self.layers = centred, self.form.layers
-        self.n_intercepts = self.layers * centred
+        self.centred, self.n_components = centred, self.form.n_components
+        self.n_intercepts = self.n_components * centred
         # On tall sparse X, work on vectors of ones would take a twentieth of a fit.
         self._weighted = bool((root_weight != 1).any())
         #: Rows of non-zero weight.
@@ -159,7 +159,7 @@ class Rows(ABC):
         """Return a dense part of X - mean, without the weights."""
         raise NotImplementedError
 
-    def walker(self, start: Start) -> Walker:
+    def stepper(self, start: Start) -> RowStepper:
         """Prepare to take row steps."""
         raise NotImplementedError
 

@@ -96,7 +96,9 @@ class Columns(ABC):
         residual = target - self.dot(coefficients)
         return residual, self._full_tdot(residual)
 
-    def sweeper(self, target: Floats, w: Floats, squares: Floats) -> tuple[Sweep, int] | None:
+    def coordinate_descent(
+        self, target: Floats, w: Floats, squares: Floats
+    ) -> tuple[Sweep, int] | None:
         """Coordinate sweeps from w that need no Gram matrix, if it can, and the work of one."""
         return None
 

@@ -13,8 +13,8 @@ from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
 from .columns import COPY_BYTES, Columns, room_for_columns
 from .sources import BLOCK_BYTES, RESIDENT_BYTES, LocalSource, Partial, Source
-from .stepping import Start, Walker
-from .walkers import BlockWalker, DenseWalker
+from .steppers import BlockStepper, DenseStepper
+from .stepping import RowStepper, Start
 
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
@@ -30,8 +30,8 @@ class DenseRows(Rows):
         self.source = source
         self._held: tuple[Indices, Matrix] = np.empty(0), None
         self.most_rows = RESIDENT_BYTES // (8 * self.shape[1])
-        self.is_dear = source.resident is None
-        self.gram_passes = 1 if self.is_dear else self.shape[1] / _COLUMNS_PER_PASS
+        self.is_out_of_core = source.resident is None
+        self.gram_passes = 1 if self.is_out_of_core else self.shape[1] / _COLUMNS_PER_PASS
 
     @classmethod
     def from_data(cls, source: Source, weights: Floats | None, centre: bool) -> Self:
@@ -111,10 +111,10 @@ class DenseRows(Rows):
         source = LocalSource(self.source.gather(rows))
         return self.from_data(source, self.root_weight[rows] ** 2, self.centred)
 
-    def walker(self, start: Start) -> Walker:
+    def stepper(self, start: Start) -> RowStepper:
         if self.source.resident is None:
-            return BlockWalker(self, self.source, start)
-        return DenseWalker(self, self.source.resident, start)
+            return BlockStepper(self, self.source, start)
+        return DenseStepper(self, self.source.resident, start)
 
 
 class DenseColumns(Columns):

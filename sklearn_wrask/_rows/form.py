@@ -20,7 +20,7 @@ class Form:
     complex_w: bool = False  # It is if y is, unless w must be positive.
 
     @cached_property
-    def layers(self) -> int:
+    def n_components(self) -> int:
         """The real equations in a row."""
         return self.n_targets * (1 + self.complex_y)
 
@@ -30,7 +30,7 @@ class Form:
         return self.n_targets * (1 + self.complex_w)
 
     def maps(self) -> Floats:
-        """An entry x adds `(Re x, Im x) @ maps[layer] @ coefficients` to each layer."""
+        """An entry x adds `(Re x, Im x) @ maps[component] @ coefficients` to each component."""
         # (a + bi)(c + di) is (ac - bd) + (ad + bc)i.
         product = np.array([[[1.0, 0.0], [0.0, -1.0]], [[0.0, 1.0], [1.0, 0.0]]])
         product = product[: 1 + self.complex_y, : 1 + self.complex_X, : 1 + self.complex_w]

@@ -11,8 +11,8 @@ from .arrays import compressed_arrays
 from .base import Rows, Statistics, root_weights
 from .columns import Columns
 from .sparse_columns import SparseColumns
-from .stepping import Start, Walker
-from .walkers import SparseWalker
+from .steppers import SparseStepper
+from .stepping import RowStepper, Start
 
 # The correction cancels badly where the mean makes up more than this of a column's square.
 _MEAN_SHARE = 0.99
@@ -31,7 +31,7 @@ class SparseRows(Rows):
         super().__init__(mean, root_weight, centred)
         self.matrix = X
         self.arrays = compressed_arrays(X)
-        self.n_entries, self.most_rows = X.nnz, X.shape[0]
+        self.most_rows = X.shape[0]
         self.pass_work = 4 * (X.nnz + sum(X.shape))
         self._shift = shift
 
@@ -104,8 +104,8 @@ class SparseRows(Rows):
     def subset(self, rows: Indices) -> Rows:
         return self.from_data(self.matrix[rows], self.root_weight[rows] ** 2, self.centred)
 
-    def walker(self, start: Start) -> Walker:
-        return SparseWalker(self, self.matrix, start)
+    def stepper(self, start: Start) -> RowStepper:
+        return SparseStepper(self, self.matrix, start)
 
 
 def _raw_scan(X: Matrix, root_weight: Floats, target: Floats) -> Statistics:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from .._kernels import shared_rows
 from .._kernels import sparse_passes as passes
-from .._kernels.coordinates import SparseSweep, sweep_sparse
+from .._kernels.coordinate_descent import SparseDescent, descend_on_entries
 from .._types import Floats, Indices, Mask, Matrix
 from .arrays import read_only
 from .base import Rows
@@ -46,11 +46,13 @@ class SparseColumns(Columns):
         passes.sparse_dot(*self._arrays, u, out)
         return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
 
-    def sweeper(self, target: Floats, w: Floats, squares: Floats) -> tuple[Sweep, int] | None:
+    def coordinate_descent(
+        self, target: Floats, w: Floats, squares: Floats
+    ) -> tuple[Sweep, int] | None:
         means, weight = self._rows.mean[self.indices], self._rows.total_weight
         scratch = np.zeros(1), np.empty(len(self)), np.empty(len(self), np.uintp)
-        B = SparseSweep(*self._arrays, means, squares, weight, target - self.dot(w), *scratch)
-        return partial(sweep_sparse, B), 8 * (len(B.values) + len(self))
+        B = SparseDescent(*self._arrays, means, squares, weight, target - self.dot(w), *scratch)
+        return partial(descend_on_entries, B), 8 * (len(B.values) + len(self))
 
     def gram_product(self) -> Product:
         """Without this short cut, a fit on tall CSR takes a twentieth longer."""

@@ -10,12 +10,12 @@ from .._types import Floats
 
 @dataclass(frozen=True)
 class Start:
-    """The system, the method and the state of a walk. Steps change u, z and w in place."""
+    """The system, the method and the iterate. Steps change u, z and w in place."""
 
     target: Floats
     row_squares: Floats
     alpha: float
-    dead_zone: tuple[float, float]
+    thresholds: tuple[float, float]
     exact: bool
     sampling: str
     p: float
@@ -24,12 +24,12 @@ class Start:
     z: Floats
     w: Floats
     rng: Random
-    # Unless every column has that dead zone and every row one equation: see `walk.Layered`.
+    # Unless every column has those thresholds and every row one equation: see `state.Grouped`.
     groups: Groups | None = None
     maps: Floats | None = None
 
 
-class Walker(ABC):
+class RowStepper(ABC):
     """Takes row steps. How they are split over calls does not change them."""
 
     def __init__(self) -> None:

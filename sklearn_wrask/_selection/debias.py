@@ -31,7 +31,7 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
     for _ in range(_REFINEMENTS):
         gradient = scale * columns.tdot(problem.target - columns.dot(w))
         w += scale * (vectors @ (gradient @ vectors / roots**2))
-    if problem.penalty.pull(w).min() < 0:
+    if not problem.penalty.has_allowed_sign(w).all():
         half = (vectors * roots).T
         w = scale * nnls(half, half @ (w / scale), maxiter=30 * len(w))[0]
     return columns.expand(w)
@@ -44,7 +44,7 @@ def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
         w = np.zeros(len(columns))
         for _ in range(_REFINEMENTS):
             w += equations.solve(columns.tdot(problem.target - columns.dot(w)), 1e-5)
-        if (allowed := problem.penalty.pull(w) >= 0).all():
+        if (allowed := problem.penalty.has_allowed_sign(w)).all():
             return columns.expand(w)
         columns.keep(allowed)
 
@@ -120,7 +120,7 @@ class BestSubset:
             squares = max(total - float(fit @ correlation[kept]), EPS * total)
             loss = n_rows * np.log1p(fit**2 / factor.inverse_diagonal() / squares)
             loss[is_free[kept]] = math.inf
-            loss[problem.penalty.pull(fit) < 0] = 0.0
+            loss[~problem.penalty.has_allowed_sign(fit)] = 0.0
             now, less = len(kept), len(kept) - 1
             price = self._penalty(now, now, n_rows) - self._penalty(less, less, n_rows)
             n_weak = np.count_nonzero(loss <= price)

@@ -113,7 +113,7 @@ def linear_model(model: Solution) -> tuple[Matrix, Any]:
     """The coefficients and the intercept."""
     problem, w = model.problem, model.state.w + 0.0  # No negative zeros.
     form, intercept = problem.rows.form, problem.intercept(w)
-    if form.layers == 1:
+    if form.n_components == 1:
         return w, intercept
     intercepts = form.by_row(np.asarray(intercept))[0]
     return _by_target(form.by_feature(w)), intercepts if form.n_targets > 1 else intercepts[0]

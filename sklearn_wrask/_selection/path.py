@@ -35,7 +35,10 @@ def _point(solution: Solution, misfit_before: float = math.inf) -> Point:
     problem, (_, z, w), misfit = solution.problem, solution.state, solution.misfit
     noise, penalty = misfit / math.sqrt(problem.n_equations + 1), problem.penalty
     # alpha·z is Xᵀ(y - Xw), without what a rough solve left. Pure noise would give a pull of 1.
-    pull = solution.alpha * (penalty.pull(w + penalty.clip(z)) * problem.inverse_column_norms).max()
+    pull = (
+        solution.alpha
+        * (penalty.signed_correlation(w + penalty.clip(z)) * problem.inverse_column_norms).max()
+    )
     is_level = pull <= 0.1 * noise and misfit_before**2 - misfit**2 <= 0.1 * noise**2
     exhausted = is_level or pull <= 1e-3 * noise or misfit <= problem.tolerance.at(w)
     return Point(solution, misfit, exhausted)

@@ -169,5 +169,5 @@ def outliers(problem: Problem, model: Solution, threshold: float) -> Mask:
     """One for each of the user's rows."""
     rows = problem.rows
     if not threshold:
-        return off_an_exact_fit(problem, model)[:: rows.layers]
-    return error_sizes(rows, problem.y - model.fitted)[:: rows.layers] > threshold
+        return off_an_exact_fit(problem, model)[:: rows.n_components]
+    return error_sizes(rows, problem.y - model.fitted)[:: rows.n_components] > threshold

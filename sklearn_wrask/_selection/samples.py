@@ -34,7 +34,7 @@ class Samples:
             present, prints = present[order], prints[order]
             is_new[1:] |= prints[1:] != prints[:-1]
         self._present, self._is_new, self._root_weight = present, is_new, root_weight
-        self._layers = problem.rows.layers
+        self._n_components = problem.rows.n_components
         #: One row for each set of repeats, and the weight of the set.
         self.rows: Indices = present[is_new]
         self.weights: Floats = np.add.reduceat(root_weight[present] ** 2, is_new.nonzero()[0])
@@ -73,7 +73,7 @@ class Samples:
         """Yield the weights with one fold left out, and the votes of that fold alone."""
         fold_of = np.zeros(len(self._root_weight), dtype=np.intp)
         fold_of[self._present] = (self._is_new.cumsum() - 1) % N_FOLDS
-        fold_of = fold_of[:: self._layers].repeat(self._layers)
+        fold_of = fold_of[:: self._n_components].repeat(self._n_components)
         for fold in np.unique(fold_of[self.rows]):
             weights = np.where(fold_of == fold, 0.0, self._root_weight**2)
             yield weights, self.votes * (fold_of[self.rows] == fold)

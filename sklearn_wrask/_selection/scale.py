@@ -24,10 +24,13 @@ class Gauge:
     def __init__(self, problem: Problem) -> None:
         rows, self.problem = problem.rows, problem
         self.median, weights = np.zeros(len(problem.y)), rows.root_weight**2
-        for layer in range(rows.n_intercepts):
-            y, shares = problem.y[layer :: rows.layers], weights[layer :: rows.layers]
+        for component in range(rows.n_intercepts):
+            y, shares = (
+                problem.y[component :: rows.n_components],
+                weights[component :: rows.n_components],
+            )
             order = y.argsort()
-            self.median[layer :: rows.layers] = _middle(y[order], shares[order].cumsum())
+            self.median[component :: rows.n_components] = _middle(y[order], shares[order].cumsum())
         self._weights = weights * (error_sizes(rows, problem.y - self.median) > 0)
 
     def at_the_median(self) -> Solution:

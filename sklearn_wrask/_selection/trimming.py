@@ -63,5 +63,8 @@ def hides_a_rare_column(problem: Problem, exact: Solution) -> bool:
     if not (hidden & (squares > 0)).any():
         return False
     signs = np.sign(problem.y - exact.fitted) * off_an_exact_fit(problem, exact)
-    pull = problem.penalty.pull(rows.tdot(rows.weigh(signs))) * problem.inverse_column_norms
+    pull = (
+        problem.penalty.signed_correlation(rows.tdot(rows.weigh(signs)))
+        * problem.inverse_column_norms
+    )
     return bool(pull[hidden].max() > _AGREEING * math.sqrt(rows.total_weight / rows.n_present))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.pivoting import Face, minimise
+from .._kernels.active_set import ActiveSet, minimise
 from .._largest import largest
 from .._types import EPS, Floats, Indices
 from .method import Solver
@@ -105,10 +105,10 @@ def nominate(solver: Solver, z: Floats, w: Floats, reach: float, slope: float = 
     active = w[columns.indices] != 0
     n_active = int(np.count_nonzero(active))
     count = max(min(n_active, _MANY + n_active // 4), _FEWEST_CANDIDATES)
-    if problem.rows.is_dear:  # Then a pass costs more than any such row.
+    if problem.rows.is_out_of_core:  # Then a pass costs more than any such row.
         count = max(2 * n_active, _MANY)
     if len(columns) > n_active + 2 * (n_idle := max(count // 2, 2 * _FEWEST_CANDIDATES)):
-        pull = np.where(active, np.inf, problem.penalty.pull(z[columns.indices]))
+        pull = np.where(active, np.inf, problem.penalty.signed_correlation(z[columns.indices]))
         keep = np.zeros(len(columns), dtype=bool)
         keep[largest(pull, n_active + n_idle)] = True
         columns.keep(keep)
@@ -133,10 +133,10 @@ def minimise_on(solver: Solver, w: Floats, gradient: Floats, ridge: float, weigh
     # Large coefficients first: the last columns of the factor are the cheapest to remove.
     active = (np.abs(w) * (-1e-150 - norms)).argsort()
     factor = Factor.of(gram, ridge, active[:size], room=n_members)
-    low, high = weight * problem.penalty.edges.take(members, axis=1)
+    low, high = weight * problem.penalty.thresholds.take(members, axis=1)
     scale = np.abs(gradient * problem.inverse_column_norms[members]).max(initial=0.0)
     change, scratch = np.zeros(n_members), np.empty((4, n_members))
-    face = Face(
+    state = ActiveSet(
         gram, ridge, low, high, w, change, gradient, 32 * EPS * (high + scale * norms), np.sign(w),
         active, factor.R, scratch[0], scratch[1], scratch[2], scratch[3], np.empty_like(active),
     )  # fmt: skip
@@ -144,7 +144,7 @@ def minimise_on(solver: Solver, w: Floats, gradient: Floats, ridge: float, weigh
     # With no ridge, more columns than equations leave no minimum to find.
     while steps_left > 0 and not done and (ridge or size <= problem.n_equations):
         allowed = min(steps_left, _WORK_PER_CALL // (n_members**2 + 1) + 2)
-        size, steps, done = minimise(face, size, allowed)
+        size, steps, done = minimise(state, size, allowed)
         steps_left -= steps
         solver.monitor.n_newton_steps += steps
         solver.monitor.work += steps * size**2

@@ -30,10 +30,10 @@ Inner = Callable[[Solver, Solution], Solution]
 
 
 def error_sizes(rows: Rows, errors: Floats) -> Floats:
-    """In each layer, the length of the error over the layers of its row."""
-    if rows.layers == 1:
+    """In each component, the length of the error over the components of its row."""
+    if rows.n_components == 1:
         return np.abs(errors)
-    return np.linalg.norm(errors.reshape(-1, rows.layers), axis=1).repeat(rows.layers)
+    return np.linalg.norm(errors.reshape(-1, rows.n_components), axis=1).repeat(rows.n_components)
 
 
 def clipped(rows: Rows, errors: Floats, threshold: float) -> Floats:

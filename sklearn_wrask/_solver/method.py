@@ -40,7 +40,7 @@ class Solver:
         return self.problem.rows.columns()
 
     @cached_property
-    def spare_columns(self) -> Columns:
+    def scratch_columns(self) -> Columns:
         """For work on the support alone, which would empty the working set."""
         return self.problem.rows.columns()
 

@@ -28,7 +28,7 @@ def newton(
     With B the active columns, each step solves (ridge·I + BJBᵀ)d = gap, and goes exactly along d.
     J is the derivative of the shrinkage: the identity, unless there are groups.
     """
-    problem, penalty, columns = solver.problem, solver.problem.penalty, solver.spare_columns
+    problem, penalty, columns = solver.problem, solver.problem.penalty, solver.scratch_columns
     u, z, _ = state
     for step in range(_MAX_STEPS + 1):
         w = penalty.shrink(z)
@@ -69,7 +69,7 @@ def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
         if size <= _EXACT_TRACE_SIZE:
             return size - ridge * float(factor.inverse_diagonal().sum())
         return size - ridge * estimate_trace(factor.solve, columns.indices[active])
-    columns = solver.spare_columns
+    columns = solver.scratch_columns
     columns.select(w != 0)
     if size < rows.shape[0]:
         normal = NormalEquations(columns, problem.column_norms, 0, ridge)
@@ -84,7 +84,7 @@ def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
 
 def _curved_degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
     """A group counts for one as it enters, and for all its columns once it is little shrunken."""
-    problem, columns = solver.problem, solver.spare_columns
+    problem, columns = solver.problem, solver.scratch_columns
     columns.select(problem.penalty.active(w))
     size, curvature = len(columns), problem.penalty.curvature(w[columns.indices], columns.indices)
     limit = problem.rows.quick_gram_limit

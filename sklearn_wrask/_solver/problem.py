@@ -181,12 +181,12 @@ class Problem:
             while True:
                 normal = NormalEquations(columns, self.column_norms, self.rows.gram_limit, alpha)
                 w = normal.solve(self.statistics.correlation[columns.indices], 1e-10)
-                if (allowed := penalty.pull(w) >= 0).all():
+                if (allowed := penalty.has_allowed_sign(w)).all():
                     _, correlation = columns.misfit(w, self.target)
-                    return penalty.largest_pull(correlation) / penalty.lam - alpha
+                    return penalty.dual_norm(correlation) / penalty.lam - alpha
                 columns.keep(allowed)
 
-        beyond = 2 * penalty.largest_pull(self.column_norms * self.target_norm) / penalty.lam
+        beyond = 2 * penalty.dual_norm(self.column_norms * self.target_norm) / penalty.lam
         if not 0 < beyond < math.inf or excess(1e-9 * beyond) <= 0:
             return 0.0
         return (1 + 1e-7) * brentq(excess, 1e-9 * beyond, beyond, xtol=1e-300, rtol=1e-8)

@@ -64,7 +64,7 @@ def _is_least_squares(reached: Solution, residual: Floats, pivoted: bool) -> boo
     """Whether no column can reduce the residual."""
     problem, w = reached.problem, reached.state.w
     gain = -problem.rows.tdot(residual) * problem.inverse_column_norms
-    gain = np.where(w == 0, problem.penalty.pull(gain), np.abs(gain))
+    gain = np.where(w == 0, problem.penalty.signed_correlation(gain), np.abs(gain))
     # Dual Newton steps get w from z, and so less accurately than pivoting does.
     accuracy = 1e-11 if pivoted else 1e-9
     rounding = 16 * EPS * (problem.target_norm + problem.column_norms @ np.abs(w))

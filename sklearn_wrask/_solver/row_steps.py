@@ -20,13 +20,13 @@ class RowSteps:
         problem, method, state = solver.problem, solver.method, start.copy()
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
         self._max_iter = method.max_iter
-        is_plain = problem.penalty.is_uniform and problem.rows.layers == 1
-        self._walker = problem.rows.walker(
+        is_plain = problem.penalty.is_uniform and problem.rows.n_components == 1
+        self._stepper = problem.rows.stepper(
             Start(
                 problem.target,
                 problem.statistics.row_squares,
                 alpha,
-                problem.penalty.dead_zone,
+                problem.penalty.uniform_thresholds,
                 method.step == "exact",
                 method.sampling,
                 method.p,
@@ -41,7 +41,7 @@ class RowSteps:
 
     def converge(self, max_steps: int) -> Solution:
         """Project until the residual is within the tolerance."""
-        problem, walker, state = self.problem, self._walker, self.state
+        problem, stepper, state = self.problem, self._stepper, self.state
         status: Status | None = None
         while True:
             residual = problem.residual(state, self.alpha)
@@ -49,15 +49,15 @@ class RowSteps:
             self.monitor.record(problem.relative(size), int(np.count_nonzero(state.w)))
             if size <= problem.tolerance.at(state.w):
                 return Solution(problem, state, self.alpha, "converged", size)
-            if status is None and walker.steps and not self.monitor.callback_every:
+            if status is None and stepper.steps and not self.monitor.callback_every:
                 status = "callback" if self._asks_to_stop() else None
-            if status is not None or walker.steps >= max_steps:
+            if status is not None or stepper.steps >= max_steps:
                 return Solution(problem, state, self.alpha, status or "max_iter", size)
-            walker.resynchronise(residual)
+            stepper.resynchronise(residual)
             # Checks grow apart, and never cost more than the steps between them.
-            interval = min(max(_FIRST_CHECK, walker.steps // 8), 10 * len(residual) + 10_000)
-            paid_for = walker.work + problem.rows.pass_work
-            status = self._advance(min(walker.steps + interval, max_steps), _UNLIMITED)
+            interval = min(max(_FIRST_CHECK, stepper.steps // 8), 10 * len(residual) + 10_000)
+            paid_for = stepper.work + problem.rows.pass_work
+            status = self._advance(min(stepper.steps + interval, max_steps), _UNLIMITED)
             status = status or self._advance(max_steps, paid_for)
 
     def open(self) -> Status | None:
@@ -74,17 +74,17 @@ class RowSteps:
         return self.monitor.asks_to_stop(self.state.w, self.problem.rows.form)
 
     def _advance(self, steps: int, work: int) -> Status | None:
-        walker, monitor = self._walker, self.monitor
+        stepper, monitor = self._stepper, self.monitor
         every = monitor.callback_every if monitor.callback else None
-        while walker.steps < steps and walker.work < work:
-            steps_before, work_before = walker.steps, walker.work
+        while stepper.steps < steps and stepper.work < work:
+            steps_before, work_before = stepper.steps, stepper.work
             until_callback = every - monitor.n_iter % every if every else _UNLIMITED
-            if not walker.advance(
+            if not stepper.advance(
                 min(steps, steps_before + until_callback), min(work, work_before + _WORK_PER_CALL)
             ):
                 return "stalled"
-            monitor.n_iter += walker.steps - steps_before
-            monitor.work += walker.work - work_before
+            monitor.n_iter += stepper.steps - steps_before
+            monitor.work += stepper.work - work_before
             if every and monitor.n_iter % every == 0 and self._asks_to_stop():
                 return "callback"
         return None

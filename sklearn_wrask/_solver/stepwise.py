@@ -36,7 +36,7 @@ def fewest_columns(problem: Problem, dusty: Floats) -> Solution | None:
     kept = _without_needless(gram, chosen[:count], w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
     found = problem.unproved(columns.expand(w), norm(residual))
-    return found if found.fits and problem.penalty.pull(w).min() >= 0 else None
+    return found if found.fits and problem.penalty.has_allowed_sign(w).all() else None
 
 
 def sufficient_columns(problem: Problem, gram: Floats) -> Indices | None:

@@ -94,7 +94,7 @@ class SupportSolver:
             is_stuck = (
                 fall > _SLOW_FALL and 10 * size < self.problem.target_norm and level == _LEAVE
             )
-            if (fall > _FAST_FALL and level == _LEAVE) or (is_stuck and self.rows.is_dear):
+            if (fall > _FAST_FALL and level == _LEAVE) or (is_stuck and self.rows.is_out_of_core):
                 break
             # Neither the seeds nor a skim had the full view that a slow fall would count against.
             level = _LEAVE if fall > _SLOW_FALL and index and not skim else _ENTER
@@ -219,7 +219,9 @@ class SupportSolver:
                 break
             self._keep(w, kept)
             size = math.inf
-        return self.problem.unproved(w, size if self.penalty.pull(w).min() >= 0 else math.inf)
+        return self.problem.unproved(
+            w, size if self.penalty.has_allowed_sign(w).all() else math.inf
+        )
 
     def _beyond_chance(self, correlation: Floats, *rule: float) -> tuple[Indices, Floats]:
         return self.penalty.beyond_chance(correlation, self.norms, self.columns.is_member, *rule)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.coordinates import sweep_gram
+from .._kernels.coordinate_descent import descend_on_gram
 from .._types import EPS, Floats
 from .active_set import capacity, minimise_on, mismatch, nominate
 from .method import Solver
@@ -74,7 +74,7 @@ def sweep_to(solver: Solver, alpha: float, start: Solution, rough: float) -> Sol
     # The misfit understates the noise, by the share of the rows that the fit has used up.
     noise = misfit / max(1 - start.size / rows.n_present, 0.25) / math.sqrt(rows.n_present)
     # Where reading X is dear, trust the old correlations if they show no column to be missing.
-    has_all = not nominate(solver, z, w, 1.0) and (columns.is_complete or rows.is_dear)
+    has_all = not nominate(solver, z, w, 1.0) and (columns.is_complete or rows.is_out_of_core)
     is_known = start.problem is problem and start.status in ("rough", "converged") and start.size
     correlation = alpha * z if is_known and columns.is_complete else None
     if rough and has_all:
@@ -115,7 +115,7 @@ def _with_reading(
         out, margins = problem.penalty.violators(z, problem.column_norms, columns.is_member, *rule)
         is_close = (alpha * norm(margins)) ** 2 <= misfit**2 / problem.rows.n_present
         # While the misfit falls so fast, the best alpha is far off, and the point matters little.
-        is_on_the_way = problem.rows.is_dear and misfit < 0.85 * before
+        is_on_the_way = problem.rows.is_out_of_core and misfit < 0.85 * before
         n_spared = _MISSING * min(found.size, abs(problem.rows.n_present - found.size) / 2)
         if goal and (is_on_the_way or (is_close and len(out) <= n_spared)):
             return _recorded(solver, found)
@@ -158,19 +158,23 @@ def _minimise(
     if np.count_nonzero(part) <= _PIVOTED and size <= problem.rows.gram_limit:
         goal, budget, by_entry = 1e-6 * goal, _MOST_SWEEPS // 4, None
     else:
-        by_entry = columns.sweeper(problem.target, part, statistics.column_squares[members])
+        by_entry = columns.coordinate_descent(
+            problem.target, part, statistics.column_squares[members]
+        )
     if by_entry:
         (sweep, work), correlation, budget = by_entry, None, 4 * budget
     elif size <= problem.rows.gram_limit:
         gram, work = columns.gram(), size * (int(np.count_nonzero(part)) + 1)
         if correlation is None:
             correlation = statistics.correlation[members] - gram[:size, :size] @ part
-        sweep = partial(sweep_gram, gram, correlation)
+        sweep = partial(descend_on_gram, gram, correlation)
     else:
         return False, None
-    edges, done = problem.penalty.edges.take(members, axis=1), False
+    thresholds, done = problem.penalty.thresholds.take(members, axis=1), False
     while budget > 0 and not done:
-        count, done = sweep(edges, alpha, part, goal, min(budget, _WORK_PER_CALL // (work + 1) + 2))
+        count, done = sweep(
+            thresholds, alpha, part, goal, min(budget, _WORK_PER_CALL // (work + 1) + 2)
+        )
         budget -= count
         solver.monitor.work += count * work
     solver.monitor.n_newton_steps += 1

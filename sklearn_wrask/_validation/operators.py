@@ -25,8 +25,8 @@ def check_adjoint(X: Operator) -> None:
     size = np.linalg.norm(image)
     # A part along the image shows a wrong scale, which a random u could miss by chance.
     u = np.copysign(1.0, np.vdot(image, u).real) * u + image / (size or 1.0)
-    pulled_back, is_tidy_too = _tried(X, "rmatvec", u)
-    forward, back = np.vdot(image, u).real, np.vdot(v, pulled_back).real
+    back_image, is_tidy_too = _tried(X, "rmatvec", u)
+    forward, back = np.vdot(image, u).real, np.vdot(v, back_image).real
     if not abs(forward - back) <= _DOT_TEST * forward:
         raise ValueError(
             f"{name}.rmatvec is not the adjoint of {name}.matvec. In a dot test, <{name} v, u> is "

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_wrask import sparse_kaczmarz
 from sklearn_wrask._kernels.rules import RULES
-from sklearn_wrask._rows import walkers
+from sklearn_wrask._rows import steppers
 
 from ..reference import paper_iterates, split_mix
 from .running import each_layout, run, uneven_system
@@ -53,7 +53,9 @@ def test_maximal_correction(layout, options):
 
 @pytest.mark.parametrize("n_slots", [0, 1, 16, 24, 29])  # The support grows to 29.
 def test_maximal_correction_with_few_copies_of_columns(monkeypatch, n_slots):
-    monkeypatch.setattr(walkers, "room_for_columns", lambda shape, _: np.empty((n_slots, shape[0])))
+    monkeypatch.setattr(
+        steppers, "room_for_columns", lambda shape, _: np.empty((n_slots, shape[0]))
+    )
     expected = paper_iterates(A, b, 1.0, "exact", lambda k, r: np.abs(r).argmax(), 150)
     assert_allclose(run(A, b, 150, lam=1.0, sampling="greedy")[1], expected, atol=1e-10)
 

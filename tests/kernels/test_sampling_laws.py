@@ -62,12 +62,12 @@ def test_a_huge_exponent_is_greedy(layout):
 
 
 def test_partial_rule_does_not_read_every_satisfied_row(monkeypatch):
-    from sklearn_wrask._rows.walkers import DenseWalker
+    from sklearn_wrask._rows.steppers import DenseStepper
 
-    walkers, advance = set(), DenseWalker.advance
-    monkeypatch.setattr(DenseWalker, "advance", lambda s, *a: walkers.add(s) or advance(s, *a))
+    steppers, advance = set(), DenseStepper.advance
+    monkeypatch.setattr(DenseStepper, "advance", lambda s, *a: steppers.add(s) or advance(s, *a))
     A, b = np.tile([1.0, 0.0], (20_000, 1)), np.zeros(20_000)
     A[0], b[0] = (0, 1), 1
     sparse_kaczmarz(A, b, sampling="partial", finish=False, random_state=0)
-    (walker,) = walkers
-    assert walker.work / walker.steps < 200
+    (stepper,) = steppers
+    assert stepper.work / stepper.steps < 200

@@ -16,7 +16,7 @@ from .compile import helper, kernel
 from .vectors import add_multiple, inner
 
 
-class Face(NamedTuple):
+class ActiveSet(NamedTuple):
     gram: Floats
     ridge: float
     low: Floats  # The slope of the 1-norm term below zero,
@@ -37,124 +37,124 @@ class Face(NamedTuple):
 
 
 @helper
-def _refresh_gradient(face: Face) -> None:
-    for j in range(len(face.gradient)):
-        face.gradient[j] = face.start_gradient[j] + face.ridge * face.change[j]
-    for j in range(len(face.gradient)):
-        if face.change[j] != 0.0:
-            add_multiple(face.gradient, face.change[j], face.gram[j])
+def _refresh_gradient(state: ActiveSet) -> None:
+    for j in range(len(state.gradient)):
+        state.gradient[j] = state.start_gradient[j] + state.ridge * state.change[j]
+    for j in range(len(state.gradient)):
+        if state.change[j] != 0.0:
+            add_multiple(state.gradient, state.change[j], state.gram[j])
 
 
 @helper
-def _find_crossings(face: Face, size: int, length: float) -> int:
+def _find_crossings(state: ActiveSet, size: int, length: float) -> int:
     """List the coefficients that a step of this length takes to zero or beyond."""
     count = 0
     for k in range(size):
-        if _distance_to_zero(face, k) <= length:
-            j = face.active[k]
-            face.crossing[count] = k
-            face.overshoot[count] = face.start[j] + face.change[j] + length * face.direction[k]
+        if _distance_to_zero(state, k) <= length:
+            j = state.active[k]
+            state.crossing[count] = k
+            state.overshoot[count] = state.start[j] + state.change[j] + length * state.direction[k]
             count += 1
     return count
 
 
 @helper
-def _distance_to_zero(face: Face, k: int) -> float:
-    j = face.active[k]
-    constrained = face.high[j] > face.low[j]
-    if constrained and face.sign[j] * face.direction[k] < 0.0:
-        return max(-(face.start[j] + face.change[j]) / face.direction[k], 0.0)
+def _distance_to_zero(state: ActiveSet, k: int) -> float:
+    j = state.active[k]
+    constrained = state.high[j] > state.low[j]
+    if constrained and state.sign[j] * state.direction[k] < 0.0:
+        return max(-(state.start[j] + state.change[j]) / state.direction[k], 0.0)
     return math.inf
 
 
 @helper
-def _clipped_change(face: Face, descent: float, length: float, count: int) -> float:
+def _clipped_change(state: ActiveSet, descent: float, length: float, count: int) -> float:
     """The change in the objective after a step whose crossing coefficients stop at zero."""
     change = descent * length * (1.0 - 0.5 * length)
     for a in range(count):
-        k, overshoot = face.crossing[a], face.overshoot[a]
-        row, coupled = face.gram[face.active[k]], face.ridge * overshoot
+        k, overshoot = state.crossing[a], state.overshoot[a]
+        row, coupled = state.gram[state.active[k]], state.ridge * overshoot
         for b in range(count):
-            coupled += row[face.active[face.crossing[b]]] * face.overshoot[b]
-        change += overshoot * (0.5 * coupled - (1.0 - length) * face.slope[k])
+            coupled += row[state.active[state.crossing[b]]] * state.overshoot[b]
+        change += overshoot * (0.5 * coupled - (1.0 - length) * state.slope[k])
     return change
 
 
 @helper
-def _newton_step(face: Face, size: int) -> int:
+def _newton_step(state: ActiveSet, size: int) -> int:
     """Take one step, remove the coefficients that reach zero, and return how many are left."""
-    slope, direction = face.slope[:size], face.direction[:size]
+    slope, direction = state.slope[:size], state.direction[:size]
     for k in range(size):
         direction[k] = -slope[k]
-    forward_substitute(face.R, direction, np.int64(0))
-    back_substitute(face.R, direction)
+    forward_substitute(state.R, direction, np.int64(0))
+    back_substitute(state.R, direction)
     descent = inner(slope, direction)
     safe = 1.0
     for k in range(size):
-        safe = min(safe, _distance_to_zero(face, k))
+        safe = min(safe, _distance_to_zero(state, k))
     # A longer step lets many coefficients leave at once. It must beat stopping at the first.
     length = 1.0
-    count = _find_crossings(face, size, length)
+    count = _find_crossings(state, size, length)
     while length > safe and not (
-        _clipped_change(face, descent, length, count) < descent * safe * (1.0 - 0.5 * safe)
+        _clipped_change(state, descent, length, count) < descent * safe * (1.0 - 0.5 * safe)
     ):
         length = max(0.4 * length, safe) if length > 0.01 else safe
-        count = _find_crossings(face, size, length)
+        count = _find_crossings(state, size, length)
 
     for k in range(size):
-        face.change[face.active[k]] += length * direction[k]
+        state.change[state.active[k]] += length * direction[k]
         slope[k] *= 1.0 - length
     for a in range(count - 1, -1, -1):
-        position = face.crossing[a]
-        j = face.active[position]
-        face.change[j], face.sign[j] = -face.start[j], 0.0
-        remove(face.R, size, position)
+        position = state.crossing[a]
+        j = state.active[position]
+        state.change[j], state.sign[j] = -state.start[j], 0.0
+        remove(state.R, size, position)
         size -= 1
         for k in range(position, size):
-            face.active[k], slope[k] = face.active[k + 1], slope[k + 1]
+            state.active[k], slope[k] = state.active[k + 1], slope[k + 1]
         for k in range(size):
-            slope[k] -= face.gram[j, face.active[k]] * face.overshoot[a]
+            slope[k] -= state.gram[j, state.active[k]] * state.overshoot[a]
     return size
 
 
 @helper
-def _admit(face: Face, size: int, most: int) -> int:
+def _admit(state: ActiveSet, size: int, most: int) -> int:
     """Let the worst violators enter, and return the new size of the active set."""
     for _ in range(most):
         worst, worst_gain = -1, 0.0
-        for j in range(len(face.gradient)):
-            excess = max(-face.gradient[j] - face.high[j], face.gradient[j] + face.low[j])
-            if excess > face.tolerance[j] and face.sign[j] == 0.0:
-                gain = excess * excess / (face.gram[j, j] + face.ridge)
+        for j in range(len(state.gradient)):
+            excess = max(-state.gradient[j] - state.high[j], state.gradient[j] + state.low[j])
+            if excess > state.tolerance[j] and state.sign[j] == 0.0:
+                gain = excess * excess / (state.gram[j, j] + state.ridge)
                 if gain > worst_gain:
                     worst, worst_gain = j, gain
         if worst < 0:
             break
-        face.sign[worst] = -math.copysign(1.0, face.gradient[worst])
-        face.active[size] = worst
+        state.sign[worst] = -math.copysign(1.0, state.gradient[worst])
+        state.active[size] = worst
         size += 1
-        append_last(face.R, face.gram, face.active[:size], face.ridge, face.direction)
+        append_last(state.R, state.gram, state.active[:size], state.ridge, state.direction)
     return size
 
 
 @kernel
-def minimise(face: Face, size: int, max_steps: int) -> tuple[int, int, bool]:
+def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, bool]:
     """Return the size of the active set, the steps taken, and whether the minimum was reached."""
     steps, batch = 0, 8
-    _refresh_gradient(face)
+    _refresh_gradient(state)
     while True:
         for k in range(size):
-            j = face.active[k]
-            face.slope[k] = face.gradient[j] + face.high[j] * face.sign[j]
+            j = state.active[k]
+            state.slope[k] = state.gradient[j] + state.high[j] * state.sign[j]
         largest, before = size, -1
         while size != before:
             if steps >= max_steps:
                 return size, steps, False
-            before, size = size, _newton_step(face, size)
+            before, size = size, _newton_step(state, size)
             steps += 1
         batch = 2 * batch if 2 * (largest - size) < batch else batch // 2
         batch = min(max(batch, 1), 64)
-        _refresh_gradient(face)
-        before, size = size, _admit(face, size, batch)
+        _refresh_gradient(state)
+        before, size = size, _admit(state, size, batch)
         if size == before:
             return size, steps, True

@@ -1,4 +1,4 @@
-"""Row steps on each kind of storage: lay out a walk's arrays, and run the sweep kernel on them."""
+"""Row steps on each kind of storage: lay out the Kaczmarz state, and run the kernel on it."""
 
 import copy
 import math
@@ -7,95 +7,95 @@ from typing import Any
 import numpy as np
 
 from .._kernels.groups import Groups
-from .._kernels.sweep import compiled_sweep, invert_norms
-from .._kernels.walk import (
+from .._kernels.kaczmarz import compiled_steps, invert_norms
+from .._kernels.state import (
     MEAN_PRODUCT,
     STEPS,
     SUPPORT_SIZE,
     WORK,
     Copied,
     Dense,
-    Layered,
+    Grouped,
+    KaczmarzState,
     Layout,
     Sparse,
-    Walk,
 )
 from .._types import EPS, Floats, Matrix
 from .arrays import compressed_arrays
 from .base import Rows
 from .columns import room_for_columns
 from .sources import Source
-from .stepping import Start, Walker
+from .stepping import RowStepper, Start
 
 _FULL_RULES = ("weighted", "greedy")
 _CHANGING = ("u", "z", "w", "random_state", "usable", "entries", "counts", "sums")
 
 
-class _ResidentWalker(Walker):
-    def __init__(self, X: Layout, walk: Walk, rule: str) -> None:
+class _ResidentStepper(RowStepper):
+    def __init__(self, X: Layout, state: KaczmarzState, rule: str) -> None:
         super().__init__()
-        self._X, self._walk = X, walk
-        self._sweep = compiled_sweep(rule)
+        self._X, self._walk = X, state
+        self._take_steps = compiled_steps(rule)
 
     def advance(self, steps: int, work: int) -> bool:
-        walk = self._walk
+        state = self._walk
         # With an intercept, one row alone says nothing about w.
-        if len(walk.usable) <= (walk.centred and isinstance(self, SparseWalker)):
+        if len(state.usable) <= (state.centred and isinstance(self, SparseStepper)):
             return False
-        self._sweep(self._X, walk, steps, work)
-        self.steps, self.work = int(walk.counts[STEPS]), int(walk.counts[WORK])
+        self._take_steps(self._X, state, steps, work)
+        self.steps, self.work = int(state.counts[STEPS]), int(state.counts[WORK])
         return True
 
 
-class DenseWalker(_ResidentWalker):
+class DenseStepper(_ResidentStepper):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
-        rule, walk = _lay_out(rows, start, slice(None))
-        super().__init__(_dense_layout(values, rule, walk, start.groups, start.maps), walk, rule)
+        rule, state = _lay_out(rows, start, slice(None))
+        super().__init__(_dense_layout(values, rule, state, start.groups, start.maps), state, rule)
 
 
-class SparseWalker(_ResidentWalker):
+class SparseStepper(_ResidentStepper):
     def __init__(self, rows: Rows, X: Matrix, start: Start) -> None:
-        rule, walk = _lay_out(rows, start, slice(None), pairs=rows.centred)
+        rule, state = _lay_out(rows, start, slice(None), pairs=rows.centred)
         by_row = by_column = compressed_arrays(X)
         if start.groups is not None:
-            layout = _layered(Sparse(*by_row, *by_column), walk, start.groups, start.maps)
-            super().__init__(layout, walk, rule)
+            layout = _grouped(Sparse(*by_row, *by_column), state, start.groups, start.maps)
+            super().__init__(layout, state, rule)
             return
-        walk.sums[MEAN_PRODUCT] = rows.mean @ start.w
+        state.sums[MEAN_PRODUCT] = rows.mean @ start.w
         if rule in _FULL_RULES:
             by_column = compressed_arrays(X.tocsc())
-            walk = walk._replace(residual=np.empty(X.shape[0]), scores=np.zeros(2 * X.shape[0]))
-        super().__init__(Sparse(*by_row, *by_column), walk, rule)
+            state = state._replace(residual=np.empty(X.shape[0]), scores=np.zeros(2 * X.shape[0]))
+        super().__init__(Sparse(*by_row, *by_column), state, rule)
         if rule in _FULL_RULES:
             self.resynchronise(rows.dot(start.w) + start.alpha * start.u - start.target)
 
     def resynchronise(self, residual: Floats) -> None:
-        walk = self._walk
-        if isinstance(self._X, Layered):
-            self._X.mean_block[:] = _mean_block(walk, self._X.maps)
+        state = self._walk
+        if isinstance(self._X, Grouped):
+            self._X.mean_block[:] = _mean_block(state, self._X.maps)
             return
-        walk.sums[MEAN_PRODUCT] = walk.mean @ walk.w
-        if len(walk.residual):
-            walk.residual[:] = residual + walk.sums[MEAN_PRODUCT] * walk.root_weight
-            walk.scores[1] = 0.0  # An empty root has the tree rebuilt.
+        state.sums[MEAN_PRODUCT] = state.mean @ state.w
+        if len(state.residual):
+            state.residual[:] = residual + state.sums[MEAN_PRODUCT] * state.root_weight
+            state.scores[1] = 0.0  # An empty root has the tree rebuilt.
 
 
-class BlockWalker(Walker):
+class BlockStepper(RowStepper):
     """Visits the blocks in turn, one step a row. The rule chooses among the rows of the block."""
 
     def __init__(self, rows: Rows, source: Source, start: Start) -> None:
         super().__init__()
         self._rows, self._source, self._start = rows, source, start
         self._index = -1
-        self._visit: tuple[str, Walk] | None = None
+        self._visit: tuple[str, KaczmarzState] | None = None
 
-    def _enter_next_block(self) -> tuple[str, Walk] | None:
+    def _enter_next_block(self) -> tuple[str, KaczmarzState] | None:
         for _ in self._source.blocks:
             self._index = (self._index + 1) % len(self._source.blocks)
             block = self._source.blocks[self._index]
-            rule, walk = _lay_out(self._rows, self._start, block)
-            if len(walk.usable):
-                return rule, walk
+            rule, state = _lay_out(self._rows, self._start, block)
+            if len(state.usable):
+                return rule, state
         return None
 
     def advance(self, steps: int, work: int) -> bool:
@@ -104,55 +104,57 @@ class BlockWalker(Walker):
             visit = self._visit or self._enter_next_block()
             if visit is None:
                 return False
-            rule, walk = visit
-            steps_before = self.steps - int(walk.counts[STEPS])
-            work_before = self.work - int(walk.counts[WORK])
-            limits = (min(steps - steps_before, len(walk.usable)), work - work_before)
-            job = rule, walk, limits, start.groups, start.maps
-            walk = walk._replace(**self._source.run(self._index, _sweep_block, *job))
-            _by_row(start, start.u)[self._source.blocks[self._index]] = walk.u
-            start.z[:], start.w[:] = walk.z, walk.w
-            self.steps = steps_before + int(walk.counts[STEPS])
-            self.work = work_before + int(walk.counts[WORK])
-            self._visit = (rule, walk) if walk.counts[STEPS] < len(walk.usable) else None
+            rule, state = visit
+            steps_before = self.steps - int(state.counts[STEPS])
+            work_before = self.work - int(state.counts[WORK])
+            limits = (min(steps - steps_before, len(state.usable)), work - work_before)
+            job = rule, state, limits, start.groups, start.maps
+            state = state._replace(**self._source.run(self._index, _step_on_block, *job))
+            _by_row(start, start.u)[self._source.blocks[self._index]] = state.u
+            start.z[:], start.w[:] = state.z, state.w
+            self.steps = steps_before + int(state.counts[STEPS])
+            self.work = work_before + int(state.counts[WORK])
+            self._visit = (rule, state) if state.counts[STEPS] < len(state.usable) else None
         return True
 
 
-def _sweep_block(
+def _step_on_block(
     block: Matrix,
     rule: str,
-    walk: Walk,
+    state: KaczmarzState,
     limits: tuple[int, int],
     groups: Groups | None,
     maps: Floats | None,
 ) -> dict[str, Any]:
     """Return only the fields that steps change, since they may have far to travel."""
-    walk = copy.deepcopy(walk)  # The task may be run again.
-    compiled_sweep(rule)(_dense_layout(block, rule, walk, groups, maps), walk, *limits)
-    return {name: getattr(walk, name) for name in _CHANGING}
+    state = copy.deepcopy(state)  # The task may be run again.
+    compiled_steps(rule)(_dense_layout(block, rule, state, groups, maps), state, *limits)
+    return {name: getattr(state, name) for name in _CHANGING}
 
 
-def _layered(stored: Dense | Sparse, walk: Walk, groups: Groups, maps: Floats | None) -> Layered:
+def _grouped(
+    stored: Dense | Sparse, state: KaczmarzState, groups: Groups, maps: Floats | None
+) -> Grouped:
     maps, n_groups = np.ones((1, 1, 1)) if maps is None else maps, len(groups.radii)
-    scratch = np.empty(maps.shape[1:]), np.empty(len(maps)), np.zeros(len(walk.w))
+    scratch = np.empty(maps.shape[1:]), np.empty(len(maps)), np.zeros(len(state.w))
     lists = np.zeros(n_groups, dtype=bool), np.empty(n_groups, dtype=np.intp)
-    return Layered(stored, maps, groups, _mean_block(walk, maps), *scratch, *lists)
+    return Grouped(stored, maps, groups, _mean_block(state, maps), *scratch, *lists)
 
 
-def _mean_block(walk: Walk, maps: Floats) -> Floats:
-    return walk.mean.reshape(-1, maps.shape[1]).T @ walk.w.reshape(-1, maps.shape[2])
+def _mean_block(state: KaczmarzState, maps: Floats) -> Floats:
+    return state.mean.reshape(-1, maps.shape[1]).T @ state.w.reshape(-1, maps.shape[2])
 
 
 def _by_row(start: Start, values: Floats) -> Floats:
-    """A view with a column for each layer, if the walk is layered."""
+    """A view with a column for each component, if there are groups."""
     return values if start.groups is None else values.reshape(len(start.row_squares), -1)
 
 
 def _dense_layout(
-    values: Matrix, rule: str, walk: Walk, groups: Groups | None, maps: Floats | None
+    values: Matrix, rule: str, state: KaczmarzState, groups: Groups | None, maps: Floats | None
 ) -> Layout:
     if groups is not None:
-        return _layered(Dense(values), walk, groups, maps)
+        return _grouped(Dense(values), state, groups, maps)
     if rule not in _FULL_RULES:
         return Dense(values)
     n_rows, n_columns = values.shape
@@ -161,8 +163,10 @@ def _dense_layout(
     return Copied(values, copies, owners, slots, last_slot, np.empty(n_rows))
 
 
-def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tuple[str, Walk]:
-    """Return the name of the rule to compile, and the walk over a block of rows."""
+def _lay_out(
+    rows: Rows, start: Start, block: slice, pairs: bool = False
+) -> tuple[str, KaczmarzState]:
+    """Return the name of the rule to compile, and the state over a block of rows."""
     root_weight = rows.root_weight[block]
     squares, alpha = start.row_squares[block], float(start.alpha)
     # What is left of a row that equals the mean is rounding error, and points nowhere.
@@ -179,10 +183,10 @@ def _lay_out(rows: Rows, start: Start, block: slice, pairs: bool = False) -> tup
         rule = "auto" if 0 < pool_size < len(usable) else "weighted"
     if rule in ("auto", "weighted") and p == 0:
         rule = "uniform"
-    low, high = start.dead_zone
+    low, high = start.thresholds
     counts = np.zeros(4, dtype=np.int64)
     counts[SUPPORT_SIZE] = -1
-    return rule, Walk(
+    return rule, KaczmarzState(
         mean=rows.mean,
         centred=rows.centred,
         root_weight=root_weight,

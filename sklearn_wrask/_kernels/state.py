@@ -1,4 +1,4 @@
-"""The arrays that a sweep reads and writes."""
+"""The arrays that Kaczmarz steps read and write."""
 
 from typing import NamedTuple
 
@@ -32,11 +32,11 @@ class Sparse(NamedTuple):
     column_starts: Indices
 
 
-class Layered(NamedTuple):
+class Grouped(NamedTuple):
     """Stored rows under a penalty with factors or groups, or with several equations each.
 
-    A feature has one or two stored parts, and `width` coefficients. In layer t they meet as
-    `parts @ maps[t] @ coefficients`. `Walk.u` and `Walk.target` have a column for each layer.
+    A feature has one or two stored parts, and `width` coefficients. In component t they meet as
+    `parts @ maps[t] @ coefficients`. The state's `u` and `target` have a column for each.
     """
 
     stored: Dense | Sparse
@@ -45,16 +45,16 @@ class Layered(NamedTuple):
     mean_block: Floats  # Each part of the mean times each column of coefficients.
     # Scratch.
     block: Floats  # The same for a row.
-    shares: Floats  # Of each layer in a step.
+    shares: Floats  # Of each component in a step.
     direction: Floats  # All zero between steps,
     is_touched: Mask  # and all False.
     touched: Indices
 
 
-Layout = Dense | Copied | Sparse | Layered
+Layout = Dense | Copied | Sparse | Grouped
 
 
-class Walk(NamedTuple):
+class KaczmarzState(NamedTuple):
     """Row i is the equation `root_weight[i]·⟨xᵢ - mean, w⟩ + alpha·u[i] = target[i]`."""
 
     mean: Floats
@@ -84,7 +84,7 @@ class Walk(NamedTuple):
     sums: Floats
 
 
-# Slots of Walk.counts. REFRESHES counts the leaves of the tree that the current step has touched.
+# Slots of `counts`. REFRESHES counts the leaves of the tree that the current step has touched.
 STEPS, WORK, SUPPORT_SIZE, REFRESHES = range(4)
-# Slots of Walk.sums: ⟨mean, w⟩, the residual of weight 1 in the tree, and that of weight 0.
+# Slots of `sums`: ⟨mean, w⟩, the residual of weight 1 in the tree, and that of weight 0.
 MEAN_PRODUCT, TREE_UNIT, TREE_CUTOFF = range(3)

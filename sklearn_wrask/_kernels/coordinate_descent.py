@@ -34,10 +34,10 @@ def _still_to_gain(gain: float, last_gain: float) -> float:
 
 
 @kernel
-def sweep_gram(
+def descend_on_gram(
     gram: Floats,
     correlation: Floats,
-    edges: Floats,
+    thresholds: Floats,
     ridge: float,
     w: Floats,
     goal: float,
@@ -48,9 +48,14 @@ def sweep_gram(
     for sweep in range(n_sweeps):
         gain = 0.0
         for j in range(len(w)):
-            if w[j] != 0.0 or not ridge * edges[0, j] <= correlation[j] <= ridge * edges[1, j]:
+            if (
+                w[j] != 0.0
+                or not ridge * thresholds[0, j] <= correlation[j] <= ridge * thresholds[1, j]
+            ):
                 square = gram[j, j]
-                move = _move(w[j], correlation[j], square, ridge, edges[0, j], edges[1, j])
+                move = _move(
+                    w[j], correlation[j], square, ridge, thresholds[0, j], thresholds[1, j]
+                )
                 w[j] += move
                 gain += (square + ridge) * move * move
                 add_multiple(correlation, -move, gram[j])
@@ -60,7 +65,7 @@ def sweep_gram(
     return n_sweeps, False
 
 
-class SparseSweep(NamedTuple):
+class SparseDescent(NamedTuple):
     """Columns that are stored uncentred, with the residual of a fit by the centred ones."""
 
     values: Floats
@@ -76,14 +81,14 @@ class SparseSweep(NamedTuple):
 
 
 @summing_helper
-def _visit(B: SparseSweep, count: Integer, edges: Floats, ridge: float, w: Floats) -> float:
+def _visit(B: SparseDescent, count: Integer, thresholds: Floats, ridge: float, w: Floats) -> float:
     total, shift = 0.0, B.shift[0]
     for j in B.order[:count]:
         start, stop = B.starts[j], B.starts[j + 1]
         correlation = B.total_weight * B.means[j] * shift
         for k in range(start, stop):
             correlation += B.values[k] * B.residual[B.rows[k]]
-        move = _move(w[j], correlation, B.squares[j], ridge, edges[0, j], edges[1, j])
+        move = _move(w[j], correlation, B.squares[j], ridge, thresholds[0, j], thresholds[1, j])
         gain = (B.squares[j] + ridge) * move * move
         B.gains[j], total = gain / (np.int64(stop - start) + _COLUMN_COST), total + gain
         if move != 0.0:
@@ -96,8 +101,8 @@ def _visit(B: SparseSweep, count: Integer, edges: Floats, ridge: float, w: Float
 
 
 @kernel
-def sweep_sparse(
-    B: SparseSweep, edges: Floats, ridge: float, w: Floats, goal: float, n_sweeps: int
+def descend_on_entries(
+    B: SparseDescent, thresholds: Floats, ridge: float, w: Floats, goal: float, n_sweeps: int
 ) -> tuple[int, bool]:
     """After each sweep, spend as much again on the columns that gained most for their entries.
 
@@ -108,7 +113,7 @@ def sweep_sparse(
     for sweep in range(n_sweeps):
         for j in range(len(w)):
             B.order[j] = j
-        first = _visit(B, np.int64(len(w)), edges, ridge, w)
+        first = _visit(B, np.int64(len(w)), thresholds, ridge, w)
         gain = first
         count, their_cost = np.int64(0), np.int64(1)
         for j in range(len(w)):
@@ -117,7 +122,7 @@ def sweep_sparse(
                 count += 1
                 their_cost += np.int64(B.starts[j + 1] - B.starts[j]) + _COLUMN_COST
         for _ in range(cost // their_cost if count else 0):
-            more = _visit(B, count, edges, ridge, w)
+            more = _visit(B, count, thresholds, ridge, w)
             gain += more
             if more < 0.01 * first:
                 break

@@ -9,19 +9,19 @@ from .._types import Floats, Indices, Mask
 from .base import Rows, Statistics
 from .columns import Columns, Product
 from .form import Form, flat
-from .stepping import Start, Walker
+from .stepping import RowStepper, Start
 
 
-class LayeredRows(Rows):
-    """Every product is one of the stored rows with a column for each layer."""
+class ComponentRows(Rows):
+    """Every product is one of the stored rows with a column for each component."""
 
     def __init__(self, stored: Rows, form: Form) -> None:
         self.stored, self.form, self.maps = stored, form, form.maps()
         self._spreading = self.maps.T.reshape(form.width, -1)
         offsets = self._by_column(stored.offsets)
-        super().__init__(offsets, stored.root_weight.repeat(form.layers), stored.centred)
-        self.n_entries, self.pass_work = stored.n_entries, stored.pass_work * form.layers
-        self.gram_limit, self.is_dear = min(stored.gram_limit, 800), stored.is_dear
+        super().__init__(offsets, stored.root_weight.repeat(form.n_components), stored.centred)
+        self.pass_work = stored.pass_work * form.n_components
+        self.gram_limit, self.is_out_of_core = min(stored.gram_limit, 800), stored.is_out_of_core
         # A product with the Gram matrix costs that of the stored one, and a factor far more.
         self.quick_gram_limit = min(stored.quick_gram_limit, 4000 // form.width**2)
         self.takes_row_steps, self.holds_columns = stored.takes_row_steps, stored.holds_columns
@@ -31,34 +31,36 @@ class LayeredRows(Rows):
         return by_part.reshape(-1, self.maps.shape[1]).sum(axis=1).repeat(self.form.width)
 
     def spread(self, coefficients: Floats) -> Floats:
-        """From a row for each feature, to one for each stored part with a column for each layer."""
-        if self.layers == self.form.n_targets:
+        """From features by coefficients, to stored parts by components."""
+        if self.n_components == self.form.n_targets:
             return coefficients
-        return (coefficients @ self._spreading).reshape(-1, self.layers)
+        return (coefficients @ self._spreading).reshape(-1, self.n_components)
 
-    def collect(self, by_layer: Floats) -> Floats:
+    def collect(self, by_component: Floats) -> Floats:
         """The transpose of `spread`."""
-        if self.layers == self.form.n_targets:
-            return by_layer
-        return by_layer.reshape(-1, self._spreading.shape[1]) @ self._spreading.T
+        if self.n_components == self.form.n_targets:
+            return by_component
+        return by_component.reshape(-1, self._spreading.shape[1]) @ self._spreading.T
 
     def reweighted(self, weights: Floats | None, centre: bool) -> Self:
-        by_row = None if weights is None else weights[:: self.layers]
+        by_row = None if weights is None else weights[:: self.n_components]
         return type(self)(self.stored.reweighted(by_row, centre), self.form)
 
     def mean_of(self, y: Floats) -> Floats:
-        means = [self.stored.mean_of(layer) for layer in y.reshape(-1, self.layers).T]
+        means = [self.stored.mean_of(component) for component in y.reshape(-1, self.n_components).T]
         return np.tile(np.array(means), self.stored.shape[0])
 
     def balanced(self, u: Floats) -> Floats:
         if not self.centred:
             return u
-        return flat(np.transpose([self.stored.balanced(v) for v in u.reshape(-1, self.layers).T]))
+        return flat(
+            np.transpose([self.stored.balanced(v) for v in u.reshape(-1, self.n_components).T])
+        )
 
     def intercept(self, y_mean: Floats | float, w: Floats) -> Floats:
         if not self.centred:
-            return np.zeros(self.layers)
-        return np.asarray(y_mean)[: self.layers] - self._mean_product(w)
+            return np.zeros(self.n_components)
+        return np.asarray(y_mean)[: self.n_components] - self._mean_product(w)
 
     def _mean_product(self, w: Floats) -> Floats:
         return self.stored.data_mean @ self.spread(w.reshape(-1, self.form.width))
@@ -67,21 +69,23 @@ class LayeredRows(Rows):
         return self.stored.unweighted_dots(self.spread(w.reshape(-1, self.form.width))).ravel()
 
     def tdot(self, u: Floats) -> Floats:
-        return self.collect(self.stored.tdots(u.reshape(-1, self.layers))).ravel()
+        return self.collect(self.stored.tdots(u.reshape(-1, self.n_components))).ravel()
 
     def scan(self, target: Floats) -> Statistics:
         by_row, by_part = self.stored.squares
-        return Statistics(by_row.repeat(self.layers), self._by_column(by_part), self.tdot(target))
+        return Statistics(
+            by_row.repeat(self.n_components), self._by_column(by_part), self.tdot(target)
+        )
 
     def columns(self) -> Columns:
-        return LayeredColumns(self) if self.holds_columns else super().columns()
+        return ComponentColumns(self) if self.holds_columns else super().columns()
 
-    def walker(self, start: Start) -> Walker:
-        squares = np.ascontiguousarray(start.row_squares[:: self.layers])
-        return self.stored.walker(replace(start, row_squares=squares, maps=self.maps))
+    def stepper(self, start: Start) -> RowStepper:
+        squares = np.ascontiguousarray(start.row_squares[:: self.n_components])
+        return self.stored.stepper(replace(start, row_squares=squares, maps=self.maps))
 
 
-class ComplexProducts(LayeredRows):
+class ComplexProducts(ComponentRows):
     """Rows that multiply complex vectors themselves, which halves their products."""
 
     def _by_column(self, by_part: Floats) -> Floats:
@@ -98,10 +102,10 @@ class ComplexProducts(LayeredRows):
         return flat(z if self.form.complex_w else z.real)
 
 
-class LayeredColumns(Columns):
+class ComponentColumns(Columns):
     """Keeps the stored columns of every feature that has a member."""
 
-    def __init__(self, rows: LayeredRows) -> None:
+    def __init__(self, rows: ComponentRows) -> None:
         super().__init__(rows.shape[1], rows.tdot)
         self._rows, self._stored = rows, rows.stored.columns()
         _, self._n_parts, self._width = rows.maps.shape
@@ -129,14 +133,14 @@ class LayeredColumns(Columns):
         padded[self._places] = coefficients
         return self._rows.spread(padded.reshape(-1, self._width))
 
-    def _collect(self, by_layer: Floats) -> Floats:
-        return self._rows.collect(by_layer).ravel()[self._places]
+    def _collect(self, by_component: Floats) -> Floats:
+        return self._rows.collect(by_component).ravel()[self._places]
 
     def dot(self, coefficients: Floats) -> Floats:
         return self._stored.dots(self._spread(coefficients)).ravel()
 
     def tdot(self, u: Floats) -> Floats:
-        return self._collect(self._stored.tdots(u.reshape(-1, self._rows.layers)))
+        return self._collect(self._stored.tdots(u.reshape(-1, self._rows.n_components)))
 
     def gram_product(self) -> Product:
         if (size := len(self._stored)) > self._rows.stored.quick_gram_limit:

@@ -8,14 +8,14 @@ from .._types import Floats
 from .compile import kernel
 from .layout import project
 from .rules import RULES
-from .walk import STEPS, WORK, Layout, Walk
+from .state import STEPS, WORK, KaczmarzState, Layout
 
 
 @kernel
 def invert_norms(
     squares: Floats, root_weight: Floats, alpha: float, rounding: float, out: Floats
 ) -> int:
-    """Fill in `Walk.inverse_norm` for a sweep, and count the rows that can be projected on."""
+    """Fill in `KaczmarzState.inverse_norm`, and count the rows that can be projected on."""
     count = 0
     for i in range(len(out)):
         square, q = squares[i] + alpha, root_weight[i]
@@ -26,15 +26,15 @@ def invert_norms(
 
 
 @cache
-def compiled_sweep(sampling: str) -> Callable[..., None]:
+def compiled_steps(sampling: str) -> Callable[..., None]:
     """Return the kernel that projects until a count of steps, or of work, is reached."""
     choose_row = RULES[sampling]
 
-    def sweep(X: Layout, walk: Walk, steps: int, work: int) -> None:
-        while walk.counts[STEPS] < steps and walk.counts[WORK] < work:
-            i = choose_row(X, walk)
-            project(X, walk, i)
-            walk.counts[STEPS] += 1
+    def take_steps(X: Layout, state: KaczmarzState, steps: int, work: int) -> None:
+        while state.counts[STEPS] < steps and state.counts[WORK] < work:
+            i = choose_row(X, state)
+            project(X, state, i)
+            state.counts[STEPS] += 1
 
-    sweep.__name__ = f"sweep_{sampling}"
-    return kernel(sweep)
+    take_steps.__name__ = f"kaczmarz_{sampling}"
+    return kernel(take_steps)
