@@ -120,6 +120,9 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         super().__setstate__(_SINCE_VERSION_1 | state)
         if "coef_" in state and "penalty_factor_" not in state:
             self.penalty_factor_ = np.ones(dense_coef(self).shape)
+        if "coef_" in state and "alpha_criterion_" not in state:
+            unknown = np.full(np.shape(self.alpha_), "unknown")
+            self.alpha_criterion_ = unknown if unknown.ndim else "unknown"
 
     def _check_data(
         self, X: Matrix, y: Any, sample_weight: Any, settings: Settings, reset: bool = True
@@ -157,6 +160,7 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.dual_coef_ = gather([fit.dual for fit in fits])
         self.lam_ = gather([fit.lam for fit in fits])
         self.alpha_ = gather([fit.outcome.alpha for fit in fits])
+        self.alpha_criterion_ = gather([fit.criterion for fit in fits])
         self.penalty_factor_ = gather([fit.factors for fit in fits])
         if fits[0].scale is None:
             self.__dict__.pop("scale_", None)

@@ -16,6 +16,7 @@ from sklearn.utils.parallel import delayed
 from ._base import LinearRegressor
 from ._parallel import parallel
 from ._regressor import SparseKaczmarzRegressor
+from ._rows.operators import Operator
 from ._scoring import FoldScorer, make_scorer, requests_of
 from ._selection.data import Data
 from ._selection.fit import Outcome
@@ -24,8 +25,8 @@ from ._selection.grid import Grid, make_grid
 from ._selection.pilot import Plan, make_plan
 from ._selection.ranking import Scores
 from ._selection.settings import Settings
-from ._solver.method import automatic_p
 from ._solver.monitor import progress_bar, show_status
+from ._solver.solver import automatic_p
 from ._types import Floats, Indices, Matrix, Seed
 from ._validation.data import computed, require_some_weight
 from ._validation.frames import is_dask_frame, with_names
@@ -213,6 +214,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             for_splitter, for_scorer = self._route(sample_weight, groups, params)
             splits = self._splits(data, for_splitter)
             scorer = self._scorer(X, y, data, for_scorer)
+            if isinstance(data.X, Operator) and data.X.is_readable:  # So many fits will repay it.
+                data = data.with_operator_read()
             plan = make_plan(data, settings)
             # The grid and the choice of p must not be led by outliers either.
             tamed = replace(data, targets=plan.truth, posed=[]) if plan.pilots else data

@@ -1,6 +1,7 @@
 """The solver as plain functions."""
 
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._results import SparseKaczmarzPath, SparseKaczmarzResult
+from ._rows.meter import OutOfWorkError
+from ._selection.budget import attempts
 from ._selection.data import Data
-from ._selection.fit import fit_target, linear_model, outcome_of
+from ._selection.fit import Outcome, fit_target, linear_model, outcome_of
 from ._selection.path import follow
 from ._selection.settings import Settings
 from ._solver.monitor import Callback, Monitor
-from ._types import Matrix, Seed
+from ._solver.solver import Solver
+from ._types import Floats, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
-from ._validation.options import check_together
+from ._validation.options import check_guesses, check_together
 from ._validation.parameters import check_alphas, check_settings
 from ._warnings import warn_if_unconverged
 
@@ -43,6 +47,8 @@ def sparse_kaczmarz(
     finish: bool = True,
     tol: float = 1e-8,
     max_iter: int | None = None,
+    max_passes: float | None = None,
+    x0: ArrayLike | None = None,
     random_state: Seed = None,
     callback: Callback | None = None,
     callback_every: int | None = None,
@@ -71,11 +77,15 @@ def sparse_kaczmarz(
         that keeps the root-mean-square of ``|Ax - b|`` within this level.
     penalty_factor, feature_groups, joint, reweight, loss, epsilon
         As in :class:`SparseKaczmarzRegressor`.
+    max_passes : float, default=None
+        The budget of work for each right-hand side, as in :class:`SparseKaczmarzRegressor`.
+    x0 : array-like of the shape of x, default=None
+        A guess of the solution. It changes only the work.
     callback : callable, default=None
-        Called during row steps as ``callback(state)``, with a copy of the iterate in ``state.x``
-        and the number of projections in ``state.n_iter``. Returning True stops the solve.
+        Called by every method as ``callback(state)``, with a copy of the iterate in ``state.x``
+        and the number of row projections in ``state.n_iter``. Returning True stops the solve.
     callback_every : int, default=None
-        Projections between calls. None calls it at each check of the residual.
+        Row projections, or block steps, between calls. None calls it at each check of the residual.
 
     Returns
     -------
@@ -97,8 +107,8 @@ def sparse_kaczmarz(
         settings = replace(settings, alpha="auto")
     data = _checked(A, b, None, ("A", "b"), settings)
     fits = [
-        fit_target(target, settings, callback=callback, callback_every=callback_every)[0]
-        for target in data.each_target()
+        fit_target(target, settings, guess, callback, callback_every)[0]
+        for target, guess in zip(data.each_target(), check_guesses(x0, data), strict=True)
     ]
     warn_if_unconverged([fit.outcome for fit in fits], settings)
 
@@ -119,6 +129,7 @@ def sparse_kaczmarz(
         residual=worst.residual,
         history=fits[0].history if len(fits) == 1 else [fit.history for fit in fits],
         alpha=gather([fit.outcome.alpha for fit in fits]),
+        alpha_criterion=gather([fit.criterion for fit in fits]),
         n_products=getattr(data.X, "n_products", 0),
         penalty_factor=gather([fit.factors for fit in fits]) if reweight else None,
         scale=gather([fit.scale for fit in fits]),
@@ -191,27 +202,33 @@ def sparse_kaczmarz_path(
             f"y must be one vector, got {len(data.targets)} columns. "
             "sparse_kaczmarz and SparseKaczmarzRegressor fit several targets."
         )
-    problem = settings.problem(data)
-    if isinstance(grid, int):
-        grid = problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
-    models, outcomes, counts = [], [], [0]
-    with Monitor(verbose) as monitor:
-        solver = settings.opened_solver(problem, monitor, grid[0])
-        for solution in follow(solver, grid):
-            models.append(linear_model(solution))
-            outcomes.append(outcome_of(solution))
-            counts.append(monitor.n_iter)
+    with Monitor(verbose) as monitor, monitor.meter.running():
+        for problem in attempts(data, settings, monitor):
+            with suppress(OutOfWorkError):
+                path, outcomes = _solve_path(settings.solver(problem, monitor), grid)
+                break
     warn_if_unconverged(outcomes, settings)
-    return SparseKaczmarzPath(
+    return replace(path, n_products=getattr(data.X, "n_products", 0))
+
+
+def _solve_path(solver: Solver, grid: int | Floats) -> tuple[SparseKaczmarzPath, list[Outcome]]:
+    if isinstance(grid, int):
+        grid = solver.problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
+    models, outcomes, counts = [], [], [0]
+    for solution in follow(solver, grid):
+        models.append(linear_model(solution))
+        outcomes.append(outcome_of(solution))
+        counts.append(solver.monitor.n_iter)
+    path = SparseKaczmarzPath(
         alphas=grid,
         coefs=np.column_stack([coef for coef, _ in models]),
         intercepts=np.array([intercept for _, intercept in models]),
-        lam=problem.penalty.lam,
+        lam=solver.problem.penalty.lam,
         n_iter=np.diff(counts),
         converged=np.array([outcome.status == "converged" for outcome in outcomes]),
         residuals=np.array([outcome.residual for outcome in outcomes]),
-        n_products=getattr(data.X, "n_products", 0),
     )
+    return path, outcomes
 
 
 def _checked(

@@ -8,13 +8,14 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import delayed
 
-from ._base import LinearRegressor
+from ._base import LinearRegressor, dense_coef
 from ._parallel import parallel
 from ._selection.data import Data
 from ._selection.fit import Fit
 from ._selection.settings import Settings
 from ._selection.stream import Stream, continue_stream, start_stream
-from ._types import Floats, Matrix, Seed
+from ._selection.warm import Guess
+from ._types import Matrix, Seed
 from ._validation.data import require_some_weight
 from ._validation.options import check_batch
 from ._validation.parameters import check_settings
@@ -101,12 +102,18 @@ class SparseKaczmarzRegressor(LinearRegressor):
     finish : bool, default=True
         Let block steps finish what row steps begin. False takes row steps only.
     tol : float, default=1e-8
-        Stop when ``‖Xw + c + alpha·u/s - y‖ ≤ tol·‖y‖``, with u the dual vector and y centred if
-        there is an intercept. It is raised to the rounding error of the data where that is larger.
+        The relative residual at which a solve stops: that of ``Xw + c + alpha·u/s = y``, and that
+        of ``w = S(Xᵀu)``, for the dual vector u. It is raised to the rounding error of the data
+        where that is larger.
     max_iter : int, default=None
         Most row projections in one fit. None is ``200_000 + 200 * n_samples``.
+    max_passes : float, default=None
+        A budget on all the work for one target, the choice of `alpha` included. A pass is one
+        product with X and one with its transpose, or as many entries read. When it runs out, the
+        best fit so far is returned, with a warning. In `partial_fit` it is for each batch.
     warm_start : bool, default=False
-        Start from the dual vector of the last fit, if it has as many samples and helps.
+        Start from the last fit, if it has as many features and helps. If the data has changed by
+        less than its noise, ``alpha="auto"`` searches only near the last `alpha_`.
     random_state : int, RandomState or Generator, default=None
         Seeds the choice of rows.
     n_jobs : int, default=None
@@ -143,8 +150,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
     converged_ : bool
         Whether every target was solved to the tolerance.
     history_ : dict of ndarray, or a list of one for each target
-        ``"n_iter"``, ``"n_block_steps"``, the relative ``"residual"``, ``"support_size"`` and
-        ``"seconds"`` at each check.
+        The ``"method"``, ``"n_iter"``, ``"n_block_steps"``, the relative ``"residual"``,
+        ``"support_size"`` and ``"seconds"`` at each check.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -193,6 +200,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         finish: bool = True,
         tol: float = 1e-8,
         max_iter: int | None = None,
+        max_passes: float | None = None,
         warm_start: bool = False,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -217,10 +225,14 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self.finish = finish
         self.tol = tol
         self.max_iter = max_iter
+        self.max_passes = max_passes
         self.warm_start = warm_start
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"max_passes": None} | state)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. ``"lambda"``, which cannot be a keyword, stands for `lam`.
@@ -262,7 +274,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
-            fits = self._fit_each(start_stream, data, settings, self._earlier_duals(data))
+            fits = self._fit_each(start_stream, data, settings, self._earlier_fits(data))
         warn_if_unconverged([fit.outcome for fit in fits], settings)
         return self
 
@@ -303,12 +315,23 @@ class SparseKaczmarzRegressor(LinearRegressor):
                 self._fit_each(_fit_batch, data, settings, streams)
         return self
 
-    def _earlier_duals(self, data: Data) -> list[Floats | None]:
-        if self.warm_start and hasattr(self, "dual_coef_"):
-            duals = np.atleast_2d(self.dual_coef_)
-            if duals.shape == data.targets.shape:
-                return [duals] if data.joint else list(duals)
-        return [None] * (1 if data.joint else len(data.targets))
+    def _earlier_fits(self, data: Data) -> list[Guess | None]:
+        """One for each separate problem."""
+        (n_targets, n_rows), n_problems = data.targets.shape, 1 if data.joint else len(data.targets)
+        has_fit = self.warm_start and hasattr(self, "coef_")
+        coefs = np.atleast_2d(dense_coef(self)) if has_fit else np.empty(0)
+        if coefs.shape != (n_targets, data.X.shape[1]):
+            return [None] * n_problems
+        duals = np.atleast_2d(self.dual_coef_)
+        choices = [np.atleast_1d(each) for each in (self.alpha_, self.lam_, self.alpha_criterion_)]
+        guesses: list[Guess | None] = []
+        for k in range(n_problems):
+            targets = slice(None) if data.joint else k
+            dual = duals[targets] if duals.shape[1] == n_rows else None
+            is_alike = len(choices[0]) == n_problems
+            choice = [each[k].item() for each in choices] if is_alike else []
+            guesses.append(Guess(coefs[targets], dual, *choice))
+        return guesses
 
     def _fit_each(
         self, task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]

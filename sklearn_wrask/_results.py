@@ -28,12 +28,13 @@ class SparseKaczmarzResult:
         Whether `x` is the solution, with `residual` within the tolerance.
     status : str
         Why the solve ended: ``"converged"``, ``"least_squares"`` (there is no exact solution),
-        ``"max_iter"``, ``"stalled"`` or ``"callback"``.
+        ``"max_iter"``, ``"max_passes"``, ``"stalled"`` or ``"callback"``.
     residual : float
-        ``‖A @ x + alpha * dual - b‖ / ‖b‖``.
+        The larger of ``‖A @ x + alpha * dual - b‖ / ‖b‖`` and, unless `dual` is zero, the relative
+        distance from `x` to the shrunken ``A.conj().T @ dual``. The manual defines it.
     history : dict of ndarray
-        ``"n_iter"``, ``"n_block_steps"``, ``"residual"``, ``"support_size"`` and ``"seconds"``
-        at each check.
+        ``"method"``, ``"n_iter"``, ``"n_block_steps"``, ``"residual"``, ``"support_size"`` and
+        ``"seconds"`` at each check.
     n_products : int
         Products with an operator and with its adjoint, checks included. It is 0 for a matrix.
     penalty_factor : ndarray of shape (n,) or None
@@ -66,6 +67,7 @@ class SparseKaczmarzResult:
     penalty_factor: Floats | None = field(default=None, repr=False)
     scale: Any = None
     outliers: Mask | None = field(default=None, repr=False)
+    alpha_criterion: Any = "unknown"  # Nor did the first two record this.
 
 
 @dataclass(frozen=True, eq=False)

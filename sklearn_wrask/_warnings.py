@@ -14,7 +14,7 @@ def warn_if_unconverged(outcomes: Sequence[Outcome], settings: Settings) -> None
     failed = [outcome for outcome in outcomes if outcome.status not in ("converged", "callback")]
     if not failed:
         return
-    worst = max(failed, key=lambda outcome: outcome.residual)
+    worst = max(failed, key=lambda outcome: (outcome.status == "max_passes", outcome.residual))
     count = f" in {len(failed)} of {len(outcomes)} solves" if len(outcomes) > 1 else ""
     warnings.warn(
         f"Sparse Kaczmarz did not converge{count}: the relative residual is {worst.residual:.2e} "
@@ -32,11 +32,13 @@ def _advice(outcome: Outcome, settings: Settings) -> str:
         loss = "Huber" if settings.loss == "huber" else "least-squares"
         kind = "non-negative " if settings.positive else ""
         return f"There is no exact solution, so this is the {kind}{loss} fit. {for_noise}"
-    if outcome.status == "stalled" and outcome.residual <= outcome.tolerance:
+    if outcome.status == "stalled" and outcome.alpha == 0 and outcome.fits:
         return (
             "The coefficients fit the data, but others that do may have a smaller penalty. "
             "Columns of one length make the minimum easier to find: scale them."
         )
+    if outcome.status == "max_passes":
+        return f"The work ran out at max_passes={settings.max_passes}: this is the best fit so far."
     if outcome.status == "max_iter":
         advice = "The row steps ran out: raise max_iter or tol, or set finish=True."
     else:

@@ -13,10 +13,10 @@ from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask._kernels.rules import RULES
 from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows import make_rows
-from sklearn_wrask._solver.blocks import choose_rows
-from sklearn_wrask._solver.method import Method, Solver
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
+from sklearn_wrask._solver.sampling import choose_rows
+from sklearn_wrask._solver.solver import Options, Solver
 from sklearn_wrask.datasets import make_sparse_system
 
 from .reference import assert_optimal
@@ -27,7 +27,9 @@ NORMS, DISTANCES = np.array([1.0, 3, 2, 0.5]), np.array([1.0, 2, 3, 1.5])
 def shares_of_pairs(sampling, p, pool_size=None):
     rows = make_rows(np.diag(NORMS), None, False)
     problem = Problem.build(rows, NORMS, Penalty(1.0, False, 4), 0.0, 0.0)
-    solver = Solver(problem, Method(p, "exact", sampling, pool_size, True, 1), Random(0), Monitor())
+    solver = Solver(
+        problem, Options(p, "exact", sampling, pool_size, True, 1), Random(0), Monitor()
+    )
     draws = [choose_rows(solver, -NORMS * DISTANCES, 2, None) for _ in range(4000)]
     return np.bincount(np.ravel(draws), minlength=4) / 4000
 

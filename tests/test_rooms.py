@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 from sklearn_wrask import sparse_kaczmarz
 from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows.base import Rows, Statistics
-from sklearn_wrask._solver.method import Method, Solver
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
-from sklearn_wrask._solver.solve import open_fit, solve
+from sklearn_wrask._solver.solve import solve
+from sklearn_wrask._solver.solver import Options, Solver
 from sklearn_wrask.datasets import make_sparse_system
 
 
@@ -42,9 +42,8 @@ def test_products_are_all_that_the_solver_needs(shape, alpha):
     A, b, _ = make_sparse_system(shape, 5, noise=alpha, random_state=0)
     rows, penalty = OnlyProducts(A, np.ones(len(b))), Penalty(20.0, False, shape[1])
     problem = Problem.build(rows, b, penalty, 1e-8, 1e-16)
-    solver = Solver(problem, Method(2, "exact", "auto", None, True, 100), Random(0), Monitor())
-    solver, start = open_fit(solver, alpha, problem.origin())
-    solution = solve(solver, alpha, start)
+    solver = Solver(problem, Options(2, "exact", "auto", None, True, 100), Random(0), Monitor())
+    solution = solve(solver, alpha, problem.origin())
     assert solution.status == "converged"
     assert_allclose(solution.state.w, sparse_kaczmarz(A, b, lam=20, alpha=alpha).x, atol=1e-6)
 

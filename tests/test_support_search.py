@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor
-from sklearn_wrask._solver import support
+from sklearn_wrask._solver import greedy, plan
 from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout
@@ -14,15 +14,15 @@ from .reference import assert_optimal
 
 @each_layout
 @pytest.mark.parametrize("fit_intercept", [False, True])
-def test_skimming_the_rows_loses_no_column(monkeypatch, layout, fit_intercept):
-    shares, choose_rows = [], support.choose_rows
+def test_sampling_the_rows_loses_no_column(monkeypatch, layout, fit_intercept):
+    shares, choose_rows = [], greedy.choose_rows
 
     def choose(solver, residual, count, among):
         shares.append(count / len(residual))
         return choose_rows(solver, residual, count, among)
 
-    monkeypatch.setattr(support, "choose_rows", choose)
-    monkeypatch.setattr(support, "_WORTH_CHOOSING", 0)
+    monkeypatch.setattr(greedy, "choose_rows", choose)
+    monkeypatch.setattr(plan, "_WORTH_SAMPLING", 0)
     X, y, coef = make_sparse_system((400, 1200), 40, random_state=0)
     model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0).fit(layout(X), y)
     assert 0 < min(shares) < 0.5
@@ -55,13 +55,13 @@ def test_a_column_that_the_sample_cannot_see_is_found(layout):
 @pytest.mark.parametrize("fit_intercept", [False, True])
 @pytest.mark.parametrize("k", [200, 300])
 def test_many_coefficients_are_found_on_a_larger_sample(monkeypatch, k, fit_intercept):
-    search = support.SupportSolver.search
+    search = greedy.GreedySearch.run
 
-    def on_a_block(self, seeds):
-        assert self.rows.shape[0] <= 1000
-        return search(self, seeds)
+    def on_a_block(self, *start):
+        assert self.problem.rows.shape[0] <= 1000
+        return search(self, *start)
 
-    monkeypatch.setattr(support.SupportSolver, "search", on_a_block)
+    monkeypatch.setattr(greedy.GreedySearch, "run", on_a_block)
     X, y, coef = make_sparse_system((3000, 400), k, random_state=0)
     model = SparseKaczmarzRegressor(fit_intercept=fit_intercept, random_state=0).fit(X, y)
     assert_allclose(model.coef_, coef, atol=1e-9)

@@ -12,8 +12,8 @@ from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows import make_rows
 from sklearn_wrask._selection import noisy, samples, scores
-from sklearn_wrask._solver.method import Solver
 from sklearn_wrask._solver.problem import Problem
+from sklearn_wrask._solver.solver import Solver
 
 from .kernels.running import each_layout
 

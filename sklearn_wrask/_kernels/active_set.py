@@ -142,7 +142,7 @@ def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, boo
     """Return the size of the active set, the steps taken, and whether the minimum was reached."""
     steps, batch = 0, 8
     _refresh_gradient(state)
-    while True:
+    while steps < max_steps:
         for k in range(size):
             j = state.active[k]
             state.slope[k] = state.gradient[j] + state.high[j] * state.sign[j]
@@ -158,3 +158,4 @@ def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, boo
         before, size = size, _admit(state, size, batch)
         if size == before:
             return size, steps, True
+    return size, steps, False

@@ -1,4 +1,4 @@
-"""Coordinate sweeps on a working set: cheap, and soon close, unless columns are nearly dependent.
+"""Coordinate descent on a working set. A sweep visits each column once.
 
 Each kernel makes at most `n_sweeps`. It returns their number, and whether what is left to gain
 seems to be within `goal`.

@@ -7,6 +7,9 @@ from .cholesky import JITTER
 from .compile import kernel
 from .vectors import add_multiple
 
+#: A Gram matrix follows a squared residual through this fall, and then rounding hides it.
+TRACKED_FALL = 1e-10
+
 
 @kernel
 def select_forward(

@@ -2,6 +2,7 @@
 
 from .._types import Floats, Indices, Mask
 from .compile import kernel
+from .vectors import add_multiple
 
 
 @kernel
@@ -56,4 +57,15 @@ def keep_square(array: Floats, size: int, kept: Indices) -> int:
         source, destination = array[kept[i]], array[i]
         for j in range(count):
             destination[j] = source[kept[j]]
+    return count
+
+
+@kernel
+def subtract_rows(array: Floats, factors: Floats, out: Floats) -> int:
+    """Subtract factors·array from `out`, and count the entries that this reads."""
+    count = 0
+    for i in range(len(factors)):
+        if factors[i] != 0.0:
+            add_multiple(out, -factors[i], array[i])
+            count += len(out)
     return count

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._types import EPS, Floats
-from .compile import helper, kernel, summing_helper
+from .compile import helper, kernel, summing_helper, summing_kernel
 from .vectors import inner
 
 _MAX_ROOT_STEPS = 100
@@ -92,3 +92,14 @@ def line_search(
 ) -> float:
     """Take the exact step along a combination of rows."""
     return exact_step(a, z, residual, slack, low, high)
+
+
+@summing_kernel
+def compare_shrunken(z: Floats, w: Floats, low: float, high: float) -> tuple[float, int, float]:
+    """Return ‖S(z) - w‖², the number of non-zeros in w, and its largest size, in one pass."""
+    square, count, largest = 0.0, 0, np.int64(0)
+    for j in range(len(w)):
+        square += (shrink(z[j], low, high) - w[j]) ** 2
+        count += w[j] != 0.0
+        largest = max(largest, np.float64(abs(w[j])).view(np.int64))  # As in `_end_of_flat`.
+    return square, count, np.int64(largest).view(np.float64)

@@ -71,6 +71,15 @@ class GroupPenalty(Penalty):
     def count(self, w: Floats) -> int:
         return int(np.count_nonzero(self._lengths(w)))
 
+    @property
+    def group_size(self) -> int:
+        return self.n_features // len(self.grouping.counts)
+
+    def whole_mask(self, mask: Mask) -> Mask:
+        is_touched = np.zeros(len(self.grouping.counts), dtype=bool)
+        is_touched[self.grouping.labels[mask]] = True
+        return is_touched[self.grouping.labels]
+
     def whole(self, columns: Indices) -> Indices:
         labels = self.grouping.labels[columns]
         return self._members_of(labels[np.sort(np.unique(labels, return_index=True)[1])])

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import groups as grouped
 from .._kernels.members import list_exceeding
-from .._kernels.step import line_search
+from .._kernels.step import compare_shrunken, line_search
 from .._largest import largest
 from .._types import Floats, Indices, Mask
 from .curvature import Curvature
@@ -73,6 +73,10 @@ class Penalty:
         return _median(ordinary) if len(ordinary) else 1.0
 
     @property
+    def typical_threshold(self) -> float:
+        return self.lam * self.typical_width
+
+    @property
     def is_uniform(self) -> bool:
         """Whether `uniform_thresholds` are those of every column."""
         return self._widths is None
@@ -127,6 +131,14 @@ class Penalty:
         """The groups that are not zero."""
         return int(np.count_nonzero(w))
 
+    def excess(self, z: Floats, columns: Some = ALL) -> Floats:
+        """For each column, how far its group's z is beyond its threshold."""
+        return self.sizes(np.maximum(z, self._floor), columns) - self.thresholds[1, columns]
+
+    def whole_mask(self, mask: Mask) -> Mask:
+        """The columns whose group has one in the mask."""
+        return mask
+
     def whole(self, columns: Indices) -> Indices:
         """These columns, each with the rest of its group, in the same order."""
         return columns
@@ -134,6 +146,11 @@ class Penalty:
     def strongest(self, columns: Indices, margins: Floats, count: int) -> Indices:
         """The `count` columns with the largest margins, less any group that this would split."""
         return columns[largest(margins, count)]
+
+    @property
+    def group_size(self) -> int:
+        """The mean number of columns in a group, rounded down."""
+        return 1
 
     def value(self, w: Floats) -> float:
         return float(w @ self.slope(w) + w @ w / 2)
@@ -152,6 +169,12 @@ class Penalty:
         if columns is ALL and self.is_uniform:  # A third of the time, on long vectors.
             return np.subtract(z, clipped := z.clip(*self.uniform_thresholds), out=clipped)
         return z - self.clip(z, columns)
+
+    def compare(self, z: Floats, w: Floats) -> tuple[float, int, float]:
+        """Return ‖S(z) - w‖², the number of non-zeros in w, and its largest size."""
+        if self.is_uniform:
+            return compare_shrunken(z, w, *self.uniform_thresholds)
+        return compare_shrunken(self.shrink(z), w, 0.0, 0.0)
 
     def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
         """The point nearest z that shrinks to w."""

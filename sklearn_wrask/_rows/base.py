@@ -33,7 +33,7 @@ class Rows(ABC):
     gram_limit = 0
     #: The same, for a well-conditioned system that is solved only once or twice.
     quick_gram_limit = 0
-    #: What the Gram matrix of all columns costs, in passes.
+    #: What the Gram matrix of all columns costs, in products.
     gram_passes = math.inf
     #: Whether a pass costs far more than any arithmetic on what it reads, as from a disk.
     is_out_of_core = False
@@ -64,6 +64,11 @@ class Rows(ABC):
         if self._weighted:
             self.n_present = int(np.count_nonzero(root_weight > 0))
             self.total_weight = float(root_weight @ root_weight)
+
+    @property
+    def group_gram_limit(self) -> int:
+        """As `gram_limit`, for methods in which joint targets share one Gram matrix."""
+        return self.gram_limit
 
     @property
     def data_mean(self) -> Floats:

@@ -1,10 +1,13 @@
 """A changing subset B of the columns of X, with its Gram matrix."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.block_descent import ColumnForm
 from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
 
@@ -12,16 +15,16 @@ from .._types import Floats, Indices, Mask
 _SPARE_ROOM = 200
 #: Copies of dense columns may take this much, or a fifth of X up to the ceiling.
 COPY_BYTES = 8 * 2**20
-_COPY_CEILING = 256 * 2**20
+COPY_CEILING = 256 * 2**20
 
 Product = Callable[[Floats], Floats]
-#: Takes the arguments that the kernels in `coordinates` share.
-Sweep = Callable[[Floats, float, Floats, float, int], tuple[int, bool]]
+#: Takes the arguments that the kernels in `coordinate_descent` share.
+CoordinateDescent = Callable[[Floats, float, Floats, float, int], tuple[int, bool]]
 
 
 def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:
     """An empty array, with a row for each column of dense X that may be copied."""
-    budget = min(max(nbytes // 5, COPY_BYTES), _COPY_CEILING)
+    budget = min(max(nbytes // 5, COPY_BYTES), COPY_CEILING)
     return np.empty((min(budget // (8 * shape[0]), shape[1]), shape[0]))
 
 
@@ -30,7 +33,30 @@ def each_column(product: Product, vectors: Floats) -> Floats:
     return results[0][:, None] if len(results) == 1 else np.stack(results, axis=1)
 
 
-class Columns(ABC):
+class ColumnSet(ABC):
+    """Columns that can give their Gram matrix, and perhaps their entries."""
+
+    @abstractmethod
+    def gram(self) -> Floats: ...
+
+    @property
+    def n_entries(self) -> float:
+        """The work of a product with the entries."""
+        return math.inf
+
+    def entries(self) -> tuple[ColumnForm, int] | None:
+        """The entries for block coordinate descent, and the length of an image under them."""
+        return None
+
+
+class PerTarget(NamedTuple):
+    """Whole features, seen as the columns of one target. Joint targets all have the same ones."""
+
+    places: Indices  # Where the coefficients are among the members: a row for each target.
+    columns: ColumnSet
+
+
+class Columns(ColumnSet):
     def __init__(self, n_columns: int, full_tdot: Product) -> None:
         self._full_tdot = full_tdot
         self.indices: Indices = np.empty(0, dtype=np.intp)
@@ -56,6 +82,11 @@ class Columns(ABC):
             self._append(new)
             self.indices = np.concatenate([self.indices, new])
             self.is_member[new] = True
+
+    def places_of(self, wanted: Mask) -> Indices:
+        """Add the columns in a mask over all of X, and return where they are among the members."""
+        self.add(wanted.nonzero()[0])
+        return wanted[self.indices].nonzero()[0]
 
     def keep(self, mask: Mask) -> None:
         """Drop the members outside the mask. The rest keep their order."""
@@ -98,9 +129,12 @@ class Columns(ABC):
 
     def coordinate_descent(
         self, target: Floats, w: Floats, squares: Floats
-    ) -> tuple[Sweep, int] | None:
-        """Coordinate sweeps from w that need no Gram matrix, if it can, and the work of one."""
+    ) -> CoordinateDescent | None:
+        """A descent from w that needs no Gram matrix, if it has one."""
         return None
+
+    def per_target(self) -> PerTarget:
+        return PerTarget(np.arange(len(self))[None], self)
 
     def expand(self, coefficients: Floats) -> Floats:
         """Spread one value a member over all columns."""
@@ -126,16 +160,15 @@ class Columns(ABC):
     def _whole_gram(self) -> Floats | None:
         return None
 
-    def _append(self, new: Indices) -> None:  # noqa: B027
+    def _append(self, new: Indices) -> None:
         """Take in new columns, if their entries are held."""
 
-    def _compact(self, mask: Mask) -> None:  # noqa: B027
+    def _compact(self, mask: Mask) -> None:
         """Let go of those outside the mask."""
 
+    @abstractmethod
     def _gram_rows(self, first: int) -> Floats:
         """The rows of BᵀB from this one on."""
-        units = np.eye(len(self) - first, len(self), first)
-        return np.array([self.tdot(self.dot(unit)) for unit in units])
 
 
 class ProductColumns(Columns):
@@ -154,3 +187,7 @@ class ProductColumns(Columns):
 
     def tdot(self, u: Floats) -> Floats:
         return self._full_tdot(u)[self.indices]
+
+    def _gram_rows(self, first: int) -> Floats:
+        units = np.eye(len(self) - first, len(self), first)
+        return np.array([self.tdot(self.dot(unit)) for unit in units])

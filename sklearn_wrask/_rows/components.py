@@ -7,8 +7,9 @@ import numpy as np
 
 from .._types import Floats, Indices, Mask
 from .base import Rows, Statistics
-from .columns import Columns, Product
+from .columns import Columns, ColumnSet, PerTarget, Product
 from .form import Form, flat
+from .meter import charge
 from .stepping import RowStepper, Start
 
 
@@ -26,6 +27,12 @@ class ComponentRows(Rows):
         self.quick_gram_limit = min(stored.quick_gram_limit, 4000 // form.width**2)
         self.takes_row_steps, self.holds_columns = stored.takes_row_steps, stored.holds_columns
         self.product_rounding = stored.product_rounding
+
+    @property
+    def group_gram_limit(self) -> int:
+        if not self.holds_columns:
+            return self.gram_limit
+        return self.stored.gram_limit * self.form.width // self.maps.shape[1]
 
     def _by_column(self, by_part: Floats) -> Floats:
         return by_part.reshape(-1, self.maps.shape[1]).sum(axis=1).repeat(self.form.width)
@@ -88,6 +95,10 @@ class ComponentRows(Rows):
 class ComplexProducts(ComponentRows):
     """Rows that multiply complex vectors themselves, which halves their products."""
 
+    def __init__(self, stored: Rows, form: Form) -> None:
+        super().__init__(stored, form)
+        self.pass_work = stored.pass_work * form.n_targets
+
     def _by_column(self, by_part: Floats) -> Floats:
         return by_part.repeat(self.form.width)
 
@@ -146,7 +157,22 @@ class ComponentColumns(Columns):
         if (size := len(self._stored)) > self._rows.stored.quick_gram_limit:
             return super().gram_product()
         gram = self._stored.gram()[:size, :size]
-        return lambda v: self._collect(gram @ self._spread(v))
+
+        def product(v: Floats) -> Floats:
+            charge(gram.size * self._rows.n_components)
+            return self._collect(gram @ self._spread(v))
+
+        return product
+
+    def per_target(self) -> PerTarget:
+        form, stored = self._rows.form, self._stored
+        members = np.empty(len(self), np.intp)
+        members[self._places] = np.arange(len(self))
+        if not form.complex_X:
+            return PerTarget(np.ascontiguousarray(members.reshape(-1, self._width).T), stored)
+        by_target = members.reshape(len(stored) // 2, form.n_targets, -1).transpose(1, 0, 2)
+        places = np.ascontiguousarray(by_target.reshape(form.n_targets, -1))
+        return PerTarget(places, _OneComplexTarget(stored, form.complex_w))
 
     def _gram_rows(self, first: int) -> Floats:
         gram, maps, n_parts = self._stored.gram(), self._rows.maps, self._n_parts
@@ -156,3 +182,22 @@ class ComponentColumns(Columns):
             coupling = (maps[:, a].T @ maps[:, b])[within[first:]][:, within]
             total += coupling * gram[n_parts * slots[first:] + a][:, n_parts * slots + b]
         return total
+
+
+class _OneComplexTarget(ColumnSet):
+    """The real and imaginary parts of some stored columns, as the real columns of one target."""
+
+    def __init__(self, parts: Columns, complex_w: bool) -> None:
+        self._parts, self._complex_w = parts, complex_w
+
+    def gram(self) -> Floats:
+        size = len(self._parts)
+        parts = self._parts.gram()[:size, :size]
+        real = parts[::2, ::2] + parts[1::2, 1::2]
+        if not self._complex_w:
+            return real
+        gram = np.empty((size, size))
+        gram[::2, ::2] = gram[1::2, 1::2] = real
+        gram[1::2, ::2] = parts[::2, 1::2] - parts[1::2, ::2]
+        gram[::2, 1::2] = -gram[1::2, ::2]
+        return gram

@@ -1,6 +1,7 @@
 """Blocks of rows that stay on Dask's workers. Imported only when X is a Dask array."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from .sources import Partial, Source, merge, row_blocks
 
 _MERGE_FAN_IN = 8
 _POLL_SECONDS = 1.0
+_MAX_ATTEMPTS = 100
 
 
 class _Call:
@@ -91,22 +93,26 @@ class PinnedSource(DaskSource):
     def _compute(self, plan: Callable[[], Any]) -> Any:
         from distributed import wait
 
-        while True:
+        for _ in range(_MAX_ATTEMPTS):
             wait(self._handles)
             self._homes = self._client.who_has(self._handles)
             workers = {worker for homes in self._homes.values() for worker in homes}
             future = plan()
-            while True:
-                try:
-                    wait(future, timeout=_POLL_SECONDS)
-                    return future.result()
-                except TimeoutError:
-                    if future.done():  # The task itself may have raised it.
-                        return future.result()
-                # A task that is pinned to a worker that has gone would wait for ever.
-                if not workers <= set(self._client.nthreads()):
-                    future.cancel()
-                    break
+            # A task that is pinned to a worker that has gone would wait for ever.
+            while not _ends_soon(future) and workers <= set(self._client.nthreads()):
+                pass
+            if future.done():
+                return future.result()
+            future.cancel()
+        raise RuntimeError(f"Dask lost a worker in each of {_MAX_ATTEMPTS} attempts to read X.")
+
+
+def _ends_soon(future: Any) -> bool:
+    from distributed import wait
+
+    with suppress(TimeoutError):
+        wait(future, timeout=_POLL_SECONDS)
+    return future.done()
 
 
 def dask_source(X: Matrix) -> Source:

@@ -1,17 +1,19 @@
 """Dense X, in memory, on disk or on Dask: every operation is one pass over its blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
 from .._kernels import dense_passes as passes
+from .._kernels.block_descent import ColumnForm, DenseForm
 from .._kernels.members import keep_rows, mirror
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
-from .columns import COPY_BYTES, Columns, room_for_columns
+from .columns import COPY_BYTES, COPY_CEILING, Columns, room_for_columns
+from .meter import charge
 from .sources import BLOCK_BYTES, RESIDENT_BYTES, LocalSource, Partial, Source
 from .steppers import BlockStepper, DenseStepper
 from .stepping import RowStepper, Start
@@ -43,7 +45,7 @@ class DenseRows(Rows):
             mean = source.gather(np.array([heaviest]))[0].astype(np.float64)
             shares = root_weight**2 / np.sum(root_weight**2)
             with np.errstate(invalid="ignore"):  # The scan reports data that is not finite.
-                mean = mean + source.reduce(_combine, (shares,), (mean,)).total
+                mean = mean + _read(source, _combine, (shares,), (mean,)).total
         return cls(source, mean, root_weight, centre)
 
     def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
@@ -51,24 +53,28 @@ class DenseRows(Rows):
 
     def scan(self, target: Floats) -> Statistics:
         with np.errstate(invalid="ignore", over="ignore"):
-            by_row, total = self.source.reduce(_scan, (self.root_weight, target), (self.mean,))
+            by_row, total = _read(self.source, _scan, (self.root_weight, target), (self.mean,))
         return Statistics(by_row, total[0], total[1])
 
     def unweighted_dot(self, w: Floats) -> Floats:
-        return self.source.reduce(_dot, (), (self.mean, w)).by_row
+        # In memory it reads only the support, but eight entries at a time.
+        share = 1.0 if self.is_out_of_core else min(8 * np.count_nonzero(w != 0) / len(w), 1.0)
+        return _read(self.source, _dot, (), (self.mean, w), share).by_row
 
     def tdot(self, u: Floats) -> Floats:
-        return self.source.reduce(_combine, (self.weigh(u),), (self.mean,)).total
+        return _read(self.source, _combine, (self.weigh(u),), (self.mean,)).total
 
     def unweighted_dots(self, W: Floats) -> Floats:
-        return self.source.reduce(_dots, (), (self.mean, W)).by_row
+        return _read(self.source, _dots, (), (self.mean, W), W.shape[1]).by_row
 
     def tdots(self, U: Floats) -> Floats:
-        return self.source.reduce(_combine_each, (self.weigh(U.T).T,), (self.mean,)).total
+        factors = self.weigh(U.T).T
+        return _read(self.source, _combine_each, (factors,), (self.mean,), U.shape[1]).total
 
     @cached_property
     def gram(self) -> Floats:
         """XᵀX. Each entry is centred before it is multiplied, so offsets lose nothing."""
+        charge(max(self.gram_passes, 1) * self.pass_work)
         X = self.source.resident
         if X is None:
             gram = self.source.reduce(_gram, (self.root_weight,), (self.mean,)).total
@@ -82,18 +88,18 @@ class DenseRows(Rows):
         return DenseColumns(self)
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
-        if self.source.resident is not None:
+        charge(len(rows) * (self.shape[1] if self.is_out_of_core else len(columns)))
+        is_small = 8 * len(rows) * self.shape[1] <= 2 * BLOCK_BYTES
+        if not (self.is_out_of_core and is_small):
             return self.source.gather(rows, columns) - self.mean[columns]
-        if 8 * len(rows) * self.shape[1] > 2 * BLOCK_BYTES:
-            order = rows.argsort()
-            return self.source.gather(rows[order], columns)[order.argsort()] - self.mean[columns]
         if not np.array_equal(rows, self._held[0]):  # A path asks for the same rows at each point.
-            self._held = rows, self.source.gather(np.sort(rows))[rows.argsort().argsort()]
+            self._held = rows, self.source.gather(rows)
         return self._held[1][:, columns] - self.mean[columns]
 
     def outer_gram(self, columns: Indices) -> Floats | None:
         if self.source.resident is None:
             return None
+        charge(self.shape[0] ** 2 * len(columns) / _COLUMNS_PER_PASS)
         total = np.zeros((self.shape[0], self.shape[0]))
         step = max(COPY_BYTES // (8 * self.shape[0]), 1)
         for start in range(0, len(columns), step):
@@ -128,16 +134,16 @@ class DenseColumns(Columns):
     def dot(self, coefficients: Floats) -> Floats:
         if self._copy is None:
             return self._rows.dot(self.expand(coefficients))
-        return coefficients @ self._copy[: len(self)]
+        return coefficients @ self._read_copy()
 
     def tdot(self, u: Floats) -> Floats:
         if self._copy is None:
             return self._rows.tdot(u)[self.indices]
-        return self._copy[: len(self)] @ u
+        return self._read_copy() @ u
 
     def dots(self, coefficients: Floats) -> Floats:
         if self._copy is not None:
-            return self._copy[: len(self)].T @ coefficients
+            return self._read_copy(coefficients.shape[1]).T @ coefficients
         W = np.zeros((len(self.is_member), coefficients.shape[1]))
         W[self.indices] = coefficients
         return self._rows.weigh(self._rows.unweighted_dots(W).T).T
@@ -145,14 +151,34 @@ class DenseColumns(Columns):
     def tdots(self, U: Floats) -> Floats:
         if self._copy is None:
             return self._rows.tdots(U)[self.indices]
-        return self._copy[: len(self)] @ U
+        return self._read_copy(U.shape[1]) @ U
 
     def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
         if self._copy is not None:
             return super().misfit(coefficients, target)
         rows = self._rows
         shared = (rows.mean, self.expand(coefficients))
-        return rows.source.reduce(_misfit, (rows.root_weight, target), shared)
+        return _read(rows.source, _misfit, (rows.root_weight, target), shared, 2)
+
+    def entries(self) -> tuple[ColumnForm, int] | None:
+        """In memory, the copy may outgrow its usual room for this."""
+        rows, size = self._rows, len(self)
+        if self._copy is None:
+            room = min(size + size // 2, rows.shape[1], COPY_CEILING // (8 * rows.shape[0]))
+            if rows.is_out_of_core or size > room:
+                return None
+            self._copy = np.empty((room, rows.shape[0]))
+            self._gather(self.indices, self._copy[:size])
+        return DenseForm(self._copy), rows.shape[0]
+
+    @property
+    def n_entries(self) -> float:
+        return len(self) * self._rows.shape[0]
+
+    def _gather(self, columns: Indices, out: Floats) -> None:
+        rows = self._rows
+        charge(min(8 * out.size, rows.pass_work))
+        passes.dense_gather(rows.source.resident, rows.mean, rows.root_weight, columns, out)
 
     def _whole_gram(self) -> Floats | None:
         self._copy, self._gram = None, np.empty((0, 0))
@@ -165,24 +191,41 @@ class DenseColumns(Columns):
         if self._copy is None or size > len(self._copy):
             self._copy = None
         elif rows.source.resident is None:
-            by_row = rows.source.reduce(
-                _gather_by_row, (rows.root_weight,), (rows.mean, new)
-            ).by_row
-            self._copy[len(self) : size] = by_row.T
+            gathered = _read(rows.source, _gather_by_row, (rows.root_weight,), (rows.mean, new))
+            self._copy[len(self) : size] = gathered.by_row.T
         else:
-            out = self._copy[len(self) : size]
-            passes.dense_gather(rows.source.resident, rows.mean, rows.root_weight, new, out)
+            self._gather(new, self._copy[len(self) : size])
 
     def _compact(self, mask: Mask) -> None:
         if self._copy is not None:
             keep_rows(self._copy, mask.nonzero()[0])
 
     def _gram_rows(self, first: int) -> Floats:
+        rows, n_reads = self._rows, max((len(self) - first) / _COLUMNS_PER_PASS, 1)
         if self._copy is not None:
-            return self._copy[first : len(self)] @ self._copy[: len(self)].T
-        rows = self._rows
+            copy = self._read_copy(n_reads)
+            return copy[first:] @ copy.T
+        share = 1 if rows.is_out_of_core else n_reads * len(self) / rows.shape[1]
         shared = (rows.mean, self.indices, first)
-        return rows.source.reduce(_gram_rows, (rows.root_weight,), shared).total
+        return _read(rows.source, _gram_rows, (rows.root_weight,), shared, share).total
+
+    def _read_copy(self, n_times: float = 1) -> Floats:
+        assert self._copy is not None
+        copy = self._copy[: len(self)]
+        charge(n_times * copy.size)
+        return copy
+
+
+def _read(
+    source: Source,
+    task: Callable[..., Partial],
+    by_row: tuple[Matrix, ...],
+    shared: tuple[Any, ...],
+    n_products: float = 1,
+) -> Any:
+    """Run a task over all blocks, at the price of this many products."""
+    charge(n_products * source.shape[0] * source.shape[1])
+    return source.reduce(task, by_row, shared)
 
 
 # The tasks below run where their block is stored.

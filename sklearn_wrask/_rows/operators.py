@@ -7,7 +7,10 @@ import numpy as np
 
 from .._types import Floats, Indices, Matrix
 from .base import Rows, Statistics, root_weights
+from .meter import allowed_passes, charge
 
+#: An operator whose matrix takes no more than this is read, once its products have cost as much.
+READABLE_BYTES = 32 * 2**20
 _MOST_PROBES = 32
 # Columns count as equally long if their squares surely vary by less than this, relative and in
 # the logarithm. Estimates would then be noisier than the truth is uneven.
@@ -27,6 +30,27 @@ class Operator:
         #: Until it is seen not to, it may work in place or reuse its output.
         self.needs_copies = True
         self.vector_type = np.complex128 if self.dtype.kind == "c" else np.float64
+        #: The products that validation took.
+        self.n_checks = 0
+        self._matrix: Matrix | None = None
+
+    @property
+    def is_readable(self) -> bool:
+        n_bytes = self.shape[0] * self.shape[1] * np.dtype(self.vector_type).itemsize
+        return n_bytes <= READABLE_BYTES
+
+    def matrix(self) -> Matrix:
+        """Read the entries, by a product for each row or for each column, whichever are fewer."""
+        if self._matrix is None:
+            (n_rows, n_columns), matrix = self.shape, np.empty(self.shape, self.vector_type)
+            for k in range(min(self.shape)):
+                unit = np.eye(1, min(self.shape), k)[0]
+                if n_rows < n_columns:
+                    matrix[k] = self.rmatvec(unit).conj()
+                else:
+                    matrix[:, k] = self.matvec(unit)
+            self._matrix = matrix
+        return self._matrix
 
     def matvec(self, w: Matrix) -> Matrix:
         return self._product("matvec", w, self.shape[0])
@@ -35,6 +59,7 @@ class Operator:
         return self._product("rmatvec", u, self.shape[1])
 
     def _product(self, method: str, vector: Matrix, length: int) -> Matrix:
+        charge(self.shape[0] * self.shape[1])
         self.n_products += 1
         result = np.asarray(getattr(self.given, method)(self._own(vector)))
         source = f"{self.name}.{method}"
@@ -104,11 +129,13 @@ class OperatorRows(Rows):
     def squares(self) -> tuple[Floats, Floats]:
         """Columns are measured by random products. Rows are taken to differ only in weight."""
         rng, halves = np.random.default_rng(0), np.zeros((2, self.shape[1]))
-        for count in range(1, _MOST_PROBES + 1):
+        # They may take a quarter of a budget.
+        most = 2 * max(int(min(allowed_passes(), 2 * _MOST_PROBES)) // 4, 1)
+        for count in range(1, most + 1):
             signs = np.copysign(1.0, rng.random(self.shape[0]) - 0.5)
             product = self.tdot(signs)
             halves[count % 2] += (product * product.conj()).real
-            if count in (2, 8, _MOST_PROBES) and _are_even(halves):
+            if count in (2, 8, most) and _are_even(halves):
                 halves[:] = halves.mean()
                 break
         by_column = halves.sum(axis=0) / count

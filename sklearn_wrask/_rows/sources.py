@@ -93,12 +93,13 @@ class Source(ABC):
         return [(index, self.blocks[index]) for index in np.unique(indices).tolist()]
 
     def gather(self, rows: Indices, columns: Indices | None = None) -> Matrix:
-        """Copy these rising rows."""
+        """Copy these distinct rows."""
         if self.resident is not None:
             return _take(self.resident, rows, columns).by_row
         wanted = np.zeros(self.shape[0], dtype=bool)
         wanted[rows] = True
-        return self.reduce(_take_wanted, (wanted,), (columns,), rows).by_row
+        rising = self.reduce(_take_wanted, (wanted,), (columns,), rows).by_row
+        return rising if (np.diff(rows) > 0).all() else rising[rows.argsort().argsort()]
 
 
 def _take_wanted(block: Matrix, wanted: Mask, columns: Indices | None) -> Partial:

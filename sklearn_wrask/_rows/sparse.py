@@ -10,7 +10,8 @@ from .._types import EPS, Floats, Indices, Matrix
 from .arrays import compressed_arrays
 from .base import Rows, Statistics, root_weights
 from .columns import Columns
-from .sparse_columns import SparseColumns
+from .meter import charge
+from .sparse_columns import ENTRY_COST, SparseColumns
 from .steppers import SparseStepper
 from .stepping import RowStepper, Start
 
@@ -32,7 +33,7 @@ class SparseRows(Rows):
         self.matrix = X
         self.arrays = compressed_arrays(X)
         self.most_rows = X.shape[0]
-        self.pass_work = 4 * (X.nnz + sum(X.shape))
+        self.pass_work = _product_work(X)
         self._shift = shift
 
     @classmethod
@@ -72,6 +73,7 @@ class SparseRows(Rows):
             )
 
     def unweighted_dot(self, w: Floats) -> Floats:
+        charge(self.pass_work)
         out = np.empty(self.shape[0])
         passes.sparse_dot(*self.arrays, w, out)
         return out - self.mean @ w if self.has_mean else out
@@ -84,6 +86,7 @@ class SparseRows(Rows):
         return columns.dot(w[columns.indices])
 
     def tdot(self, u: Floats) -> Floats:
+        charge(self.pass_work)
         factors = self.weigh(u)
         out = -factors.sum() * self.mean if self.has_mean else np.zeros(self.shape[1])
         passes.sparse_combine(*self.arrays, factors, out)
@@ -108,7 +111,12 @@ class SparseRows(Rows):
         return SparseStepper(self, self.matrix, start)
 
 
+def _product_work(X: Matrix) -> int:
+    return ENTRY_COST * (X.nnz + sum(X.shape))
+
+
 def _raw_scan(X: Matrix, root_weight: Floats, target: Floats) -> Statistics:
+    charge(_product_work(X))
     row_squares, by_column = np.empty(X.shape[0]), np.zeros(X.shape[1], dtype=complex)
     passes.sparse_scan(*compressed_arrays(X), root_weight, target, row_squares, by_column)
     return Statistics(row_squares, by_column.real.copy(), by_column.imag.copy())

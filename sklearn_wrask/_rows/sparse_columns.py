@@ -7,11 +7,16 @@ import scipy.sparse as sp
 
 from .._kernels import shared_rows
 from .._kernels import sparse_passes as passes
+from .._kernels.block_descent import ColumnForm, SparseForm
 from .._kernels.coordinate_descent import SparseDescent, descend_on_entries
 from .._types import Floats, Indices, Mask, Matrix
 from .arrays import read_only
 from .base import Rows
-from .columns import Columns, Product, Sweep
+from .columns import Columns, CoordinateDescent, Product
+from .meter import charge
+
+#: A stored entry costs as much as this many dense ones.
+ENTRY_COST = 4
 
 
 class SparseColumns(Columns):
@@ -34,6 +39,7 @@ class SparseColumns(Columns):
 
     def dot(self, coefficients: Floats) -> Floats:
         rows = self._rows
+        charge(self.n_entries)
         if rows.has_mean:
             out = -(rows.mean[self.indices] @ coefficients) * rows.root_weight
         else:
@@ -43,16 +49,26 @@ class SparseColumns(Columns):
 
     def tdot(self, u: Floats) -> Floats:
         rows, out = self._rows, np.empty(len(self))
+        charge(self.n_entries)
         passes.sparse_dot(*self._arrays, u, out)
         return out - (rows.root_weight @ u) * rows.mean[self.indices] if rows.has_mean else out
 
+    @property
+    def n_entries(self) -> float:
+        return ENTRY_COST * (len(self._arrays[0]) + len(self))
+
+    def entries(self) -> tuple[ColumnForm, int] | None:
+        rows = self._rows
+        form = SparseForm(*self._arrays, rows.mean[self.indices], rows.total_weight)
+        return form, rows.shape[0] + 1
+
     def coordinate_descent(
         self, target: Floats, w: Floats, squares: Floats
-    ) -> tuple[Sweep, int] | None:
+    ) -> CoordinateDescent | None:
         means, weight = self._rows.mean[self.indices], self._rows.total_weight
         scratch = np.zeros(1), np.empty(len(self)), np.empty(len(self), np.uintp)
         B = SparseDescent(*self._arrays, means, squares, weight, target - self.dot(w), *scratch)
-        return partial(descend_on_entries, B), 8 * (len(B.values) + len(self))
+        return partial(descend_on_entries, B)
 
     def gram_product(self) -> Product:
         """Without this short cut, a fit on tall CSR takes a twentieth longer."""
@@ -69,6 +85,7 @@ class SparseColumns(Columns):
         by_row = np.empty(n_shared)
 
         def uncentred(v: Floats) -> Floats:
+            charge(ENTRY_COST * (len(v) + n_kept))
             out = diagonal * v
             shared_rows.add_product(values, at_rows, at_columns, v, by_row, out)
             return out
@@ -82,6 +99,7 @@ class SparseColumns(Columns):
 
     def _append(self, new: Indices) -> None:
         values, columns, row_starts = self._by_row
+        charge(len(columns))
         positions = _positions_in(columns, new, len(self.is_member))
         slot_of = np.empty(len(self.is_member), dtype=np.intp)
         slot_of[new] = np.arange(len(new))
@@ -100,6 +118,7 @@ class SparseColumns(Columns):
 
     def _gram_rows(self, first: int) -> Floats:
         values, entry_rows, starts = self._arrays
+        charge(self.n_entries + len(self) * (len(self) - first))
         signed = f"i{starts.itemsize}"
         transposed = sp.csr_array(
             (values, entry_rows.view(signed), starts.view(signed)), (len(self), self._rows.shape[0])
@@ -117,9 +136,9 @@ def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
     """Where the stored entries of the chosen columns are."""
     wanted = np.zeros(n_columns, dtype=bool)
     wanted[chosen] = True
-    room = 2 * len(columns) * len(chosen) // n_columns + 1000
-    while True:
-        positions = np.empty(min(room, len(columns)) + passes.FIND_STRETCH, dtype=np.intp)
+    likely = min(2 * len(columns) * len(chosen) // n_columns + 1000, len(columns))
+    for room in (likely, min(8 * likely, len(columns)), len(columns)):
+        positions = np.empty(room + passes.FIND_STRETCH, dtype=np.intp)
         if (count := passes.sparse_find(columns, wanted, positions)) >= 0:
-            return positions[:count]
-        room *= 8  # The first guess is nearly always enough.
+            break
+    return positions[:count]

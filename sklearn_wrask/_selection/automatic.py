@@ -2,14 +2,13 @@
 
 import math
 
-from .._solver.exact import find_exact_fit
-from .._solver.method import Solver
 from .._solver.problem import Solution, State
 from .._solver.solve import solve
+from .._solver.solver import Solver
+from .l1_ratio import LAM_GROWTH, with_larger_lam
 from .noiseless import Evidence
-from .noisy import Visit, best_on_a_path, sharpened
+from .noisy import Visit, best_on_a_path, with_best_l1_ratio
 from .path import completed
-from .sharpness import SHARPER, with_sharper_lam
 
 
 def choose_alpha(
@@ -28,16 +27,16 @@ def choose_alpha(
     if not exact:
         path = best_on_a_path(solver, evidence.samples, visit, quickly)
         exact = path.exact
-        if not exact and path.may_be_noiseless and solver.method.finish:
+        if not exact and path.may_be_noiseless and solver.options.finish:
             exact = thoroughly(path.last)
-    if exact and (not solver.method.finish or evidence.is_convincing(solver, exact)):
+    if exact and (not solver.options.finish or evidence.is_convincing(solver, exact)):
         return fit_exactly(solver, exact, evidence, lam_is_free)
 
     if not path or path.exact:
         path = best_on_a_path(solver, evidence.samples, visit)
     if exact and not evidence.prefers(solver, path.best.solution.alpha):
         return fit_exactly(solver, exact, evidence, lam_is_free)
-    best = sharpened(solver, evidence.samples, path) if lam_is_free else path.best
+    best = with_best_l1_ratio(solver, evidence.samples, path) if lam_is_free else path.best
     return completed(solver, best.solution)
 
 
@@ -48,12 +47,12 @@ class _Search:
         self.solver, self.evidence, self.reached = solver, evidence, math.inf
 
     def __call__(self, near: Solution) -> Solution | None:
-        if not self.solver.method.finish or near.misfit > self.reached:
+        if not self.solver.options.finish or near.misfit > self.reached:
             return None
-        found = find_exact_fit(self.solver, near)
+        found = solve(self.solver, 0.0, near, is_quick=True)
         # Columns that were picked for their fit flatter it, by about this much.
         left_over = 1 - found.size / (self.solver.problem.n_equations + 1)
-        self.reached = math.inf if found.fits else found.residual / max(left_over, 0.1) ** 4
+        self.reached = math.inf if found.fits else found.misfit / max(left_over, 0.1) ** 4
         return found if self.evidence.is_sparse_fit(found) else None
 
 
@@ -63,25 +62,25 @@ def fit_exactly(
     """Solve at alpha = 0. Raise a free lam, if that turns a dense exact fit into a sparse one."""
     problem = solver.problem
     is_solved = near.alpha == 0 and near.status == "converged"
-    exact = near if is_solved else solve(solver, 0.0, near, steps)
-    affordable = solver.method.finish and problem.n_equations <= problem.rows.gram_limit
+    exact = near if is_solved else solve(solver, 0.0, near, max_steps=steps)
+    affordable = solver.options.finish and problem.n_equations <= problem.rows.gram_limit
     if (
         lam_is_free
         and affordable
         and exact.status == "converged"
         and not evidence.is_sparse_fit(exact)
     ):
-        other = with_sharper_lam(solver)
+        other = with_larger_lam(solver)
         u, z, w = exact.state  # The dual grows in proportion, which keeps the support.
-        sharper = solve(other, 0.0, exact._replace(state=State(SHARPER * u, SHARPER * z, w)))
-        if sharper.status == "converged" and evidence.is_sparse_fit(sharper):
-            return sharper
+        larger = solve(other, 0.0, exact._replace(state=State(LAM_GROWTH * u, LAM_GROWTH * z, w)))
+        if larger.status == "converged" and evidence.is_sparse_fit(larger):
+            return larger
     return exact
 
 
 def _a_path_cannot_tell(solver: Solver) -> bool:
     """It sees only the longest rows, and without block steps it does not get far enough."""
     problem = solver.problem
-    if not solver.method.finish or problem.target_norm == 0:
+    if not solver.options.finish or problem.target_norm == 0:
         return True
-    return problem.n_equations <= problem.rows.gram_limit and problem.with_even_rows is not None
+    return problem.n_equations <= problem.rows.gram_limit and problem.equilibrated is not None

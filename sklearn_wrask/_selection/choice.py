@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from .._solver.method import Solver
 from .._solver.problem import Solution
 from .._solver.solve import solve
+from .._solver.solver import Solver
 from .._types import EPS, Mask
 from .automatic import choose_alpha, fit_exactly
 from .debias import BestSubset
@@ -19,6 +19,7 @@ class Selected(NamedTuple):
     solution: Solution
     subset: Mask | None = None  # The columns to debias, if they are not the solution's support.
     scale: float | None = None  # Under Huber's loss.
+    criterion: str = "given"  # What chose alpha.
 
 
 class _Sparsest:

@@ -46,6 +46,9 @@ class Data:
             self, X=self.X[rows], targets=self.targets[:, rows], weights=kept, n_sharing=1, posed=[]
         )
 
+    def with_operator_read(self) -> Self:
+        return replace(self, X=self.X.matrix(), n_sharing=1, posed=[])
+
     def form(self, positive: bool) -> Form:
         is_complex = self.targets.dtype.kind == "c"
         if len(self.targets) == 1 and not is_complex:

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from .._rows.columns import Columns
 from .._solver.problem import Problem, Solution, norm
-from .._solver.systems import Factor, NormalEquations
+from .._solver.systems import Factor, NormalEquations, solve_with_allowed_signs
 from .._types import EPS, Floats, Mask
 
 _REFINEMENTS = 3
@@ -38,15 +38,15 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
 
 
 def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
-    """Drop the columns that come out with a forbidden sign, and fit again."""
-    while True:
+    def least_squares() -> Floats:
         equations = NormalEquations(columns, problem.column_norms, limit=0)
         w = np.zeros(len(columns))
         for _ in range(_REFINEMENTS):
             w += equations.solve(columns.tdot(problem.target - columns.dot(w)), 1e-5)
-        if (allowed := problem.penalty.has_allowed_sign(w)).all():
-            return columns.expand(w)
-        columns.keep(allowed)
+        return w
+
+    w = solve_with_allowed_signs(columns, problem.penalty, least_squares)
+    return columns.expand(w)
 
 
 class BestSubset:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._rows.columns import Columns
-from .._rows.form import flat
-from .._solver.method import Solver
-from .._solver.monitor import Callback, Monitor
+from .._rows.meter import OutOfWorkError
+from .._solver.monitor import Callback, Monitor, StoppedError
+from .._solver.plan import expect_solves
 from .._solver.problem import Solution, Status
-from .._solver.solve import open_fit, warm_start
-from .._solver.sweeps import plan
+from .._solver.solver import Solver
 from .._types import Floats, Mask, Matrix
+from .budget import attempts, cut_short, ranking
 from .choice import Selected
 from .data import Data
 from .debias import refit
@@ -21,6 +21,9 @@ from .noiseless import Evidence
 from .reweighting import reweighted
 from .robust import choose_under_loss, outliers, refit_robustly
 from .settings import Settings
+from .warm import Guess, start_from
+
+_PUBLIC_STATUS: dict[Status, Status] = {"inexact": "converged", "uncertified": "stalled"}
 
 
 class Outcome(NamedTuple):
@@ -30,6 +33,7 @@ class Outcome(NamedTuple):
     residual: float
     tolerance: float
     alpha: float
+    fits: bool = False  # Whether Xw is y, to the tolerance.
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,8 @@ class Fit:
     n_iter: int
     n_newton_steps: int
     n_support_steps: int
-    work: int
     history: dict[str, Any]
+    criterion: str = "given"
     scale: float | None = None
     outliers: Mask | None = None
 
@@ -55,30 +59,49 @@ class Fit:
 def fit_target(
     data: Data,
     settings: Settings,
-    dual: Floats | None = None,
+    guess: Guess | None = None,
     callback: Callback | None = None,
     callback_every: int | None = None,
 ) -> tuple[Fit, Solution]:
-    """Fit the one target in `data`, from the dual vector of an earlier fit if there is one."""
-    with Monitor(settings.verbose, callback, callback_every) as monitor:
-        problem, alpha = settings.problem(data), settings.first_alpha
-        start = problem.origin()
-        if dual is not None:
-            start = warm_start(problem, problem.rows.from_data_dual(flat(dual.T)), alpha)
-        solver, start = open_fit(settings.solver(problem, monitor), alpha, start)
-        if data.n_sharing > 1 and settings.finish:
-            plan(solver, data.n_sharing)
-        evidence = Evidence(problem)
-        first = solver.with_share(0.25 if settings.reweight else 1.0)
-        chosen = choose_under_loss(first, Selected(start), settings, evidence)
-        selected, model = refined(solver, chosen, settings, evidence)
-        solution = selected.solution
-        monitor.conclude(solution.problem.relative(solution.residual), solution.size)
-        fit = report(solver, solution, model)
+    """Fit the one target in `data`, or its joint targets."""
+    monitor = Monitor(settings.verbose, callback, callback_every, settings.max_passes)
+    with monitor, monitor.meter.running():
+        stopped_at, selected = None, None
+        for problem in attempts(data, settings, monitor):
+            solver = settings.solver(problem, monitor)
+            if settings.max_passes:
+                monitor.keep_best(ranking(problem, settings))
+            try:
+                selected, model = _select(solver, settings, guess, data.n_sharing)
+            except StoppedError as stop:
+                stopped_at = stop.solution
+            except OutOfWorkError:
+                continue
+            break
+        monitor.meter.limit = math.inf
+        if selected is None:
+            found = stopped_at or monitor.best or problem.origin()
+            selected = cut_short(
+                problem, found, settings, "callback" if stopped_at else "max_passes"
+            )
+            model = selected.solution
+        monitor.conclude(selected.solution)
+    fit = report(solver, selected.solution, model, selected.criterion)
     if selected.scale is not None:
         marked = outliers(problem, model, settings.epsilon * selected.scale)
         fit = replace(fit, scale=selected.scale, outliers=marked)
-    return fit, solution
+    return fit, selected.solution
+
+
+def _select(
+    solver: Solver, settings: Settings, guess: Guess | None, n_sharing: int
+) -> tuple[Selected, Solution]:
+    if n_sharing > 1:
+        expect_solves(solver, n_sharing)
+    evidence, start = Evidence(solver.problem), start_from(guess, solver.problem, settings)
+    first = solver.with_share(0.25 if settings.reweight else 1.0)
+    chosen = choose_under_loss(first, Selected(start), settings, evidence)
+    return refined(solver, chosen, settings, evidence)
 
 
 def refined(
@@ -91,22 +114,22 @@ def refined(
     """Reweight and debias, if asked. Also return the model: its w and its problem's intercept."""
     if settings.reweight:
         selected = reweighted(solver, selected, settings, evidence)
-    solution, support, scale = selected
+    solution, support, scale, _ = selected
     if not settings.debias:
         return selected, solution
     problem = solution.problem
     support = problem.penalty.active(solution.state.w) if support is None else support
     if scale:
         return selected, refit_robustly(solver, selected, support, settings.epsilon)
-    return selected, problem.unproved(refit(problem, support, columns), math.inf)
+    return selected, problem.without_dual(refit(problem, support, columns), math.inf)
 
 
 def outcome_of(solution: Solution) -> Outcome:
     problem = solution.problem
-    tolerance = problem.relative(problem.tolerance.at(solution.state.w))
-    if solution.status == "rough":  # It is as accurate as was asked.
-        return Outcome("converged", 0.0, tolerance, solution.alpha)
-    return Outcome(solution.status, problem.relative(solution.residual), tolerance, solution.alpha)
+    tolerance = problem.relative(solution.tolerance)
+    status = _PUBLIC_STATUS.get(solution.status, solution.status)
+    residual = problem.relative(solution.residual)
+    return Outcome(status, residual, tolerance, solution.alpha, solution.fits)
 
 
 def linear_model(model: Solution) -> tuple[Matrix, Any]:
@@ -123,7 +146,7 @@ def _by_target(columns: Matrix) -> Matrix:
     return columns[:, 0] if columns.shape[1] == 1 else np.ascontiguousarray(columns.T)
 
 
-def report(solver: Solver, solution: Solution, model: Solution) -> Fit:
+def report(solver: Solver, solution: Solution, model: Solution, criterion: str = "given") -> Fit:
     problem, rows, monitor = solution.problem, solution.problem.rows, solver.monitor
     (coef, intercept), factors = linear_model(model), problem.penalty.factors
     return Fit(
@@ -132,11 +155,11 @@ def report(solver: Solver, solution: Solution, model: Solution) -> Fit:
         dual=_by_target(rows.form.by_row(rows.weigh(rows.balanced(solution.state.u)))),
         factors=np.ones(coef.shape[-1]) if factors is None else factors[:: rows.form.width].copy(),
         lam=problem.penalty.lam,
-        p=solver.method.p,
+        p=solver.options.p,
         outcome=outcome_of(solution),
         n_iter=monitor.n_iter,
         n_newton_steps=monitor.n_newton_steps,
         n_support_steps=monitor.n_support_steps,
-        work=monitor.work,
         history=monitor.history(),
+        criterion=criterion,
     )

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._rows.prediction import predict
-from .._solver import sweeps
-from .._solver.method import Solver
 from .._solver.monitor import Monitor
+from .._solver.plan import expect_solves
 from .._solver.problem import Solution
 from .._solver.solve import solve
+from .._solver.solver import Solver
+from .._solver.working_set import RANKING_SLACK
 from .._types import Floats, Indices
 from .choice import Selected
 from .data import Data
@@ -65,19 +66,19 @@ def score_fold(
 
 
 def _along(
-    data: Data, settings: Settings, alphas: Floats, n_points: int, rough: bool
+    data: Data, settings: Settings, alphas: Floats, n_points: int, only_ranked: bool
 ) -> Iterator[tuple[Solver, Solution, Solution]]:
     """Yield the solver, the solution and the model at each alpha."""
     problem = settings.problem(data)
-    solver, columns = settings.opened_solver(problem, Monitor(), alphas[0]), problem.rows.columns()
-    if settings.finish and alphas[0] > 0:
-        sweeps.plan(solver, n_points)
+    solver, columns = settings.solver(problem, Monitor()), problem.rows.columns()
+    if alphas[0] > 0:
+        expect_solves(solver, n_points)
     evidence, is_final = Evidence(problem), not (settings.debias or settings.reweight)
     scale = settings.noise_level if settings.loss == "huber" else None
     if scale:
         path = follow_robustly(solver, alphas, settings.epsilon * scale)
     else:
-        path = follow(solver, alphas, sweeps.ROUGH if rough and is_final else 0.0)
+        path = follow(solver, alphas, RANKING_SLACK if only_ranked and is_final else 0.0)
     for alpha, solution in zip(alphas, path, strict=True):
         point, model = Selected(solution, scale=scale), solution
         if not is_final:
@@ -99,11 +100,11 @@ def _mean_squared_errors(plan: Plan, test: Indices, coefs: Floats, intercepts: F
 
 
 def measure_solve(data: Data, settings: Settings) -> tuple[int, float]:
-    """Return the counted work and the seconds of a cold fit of all targets, rough if alpha > 0."""
+    """Return the counted work and the seconds of a cold fit, as inexact as a fold's."""
     started, work = time.perf_counter(), 0
     for target in data.each_target():
-        problem, alpha = settings.problem(target), settings.first_alpha
-        solver = settings.opened_solver(problem, Monitor(), alpha)
-        solve(solver, alpha, problem.origin(), rough=sweeps.ROUGH)
-        work += solver.monitor.work
+        solver = settings.solver(settings.problem(target), Monitor())
+        with solver.monitor.meter.running():
+            solve(solver, settings.first_alpha, solver.problem.origin(), slack=RANKING_SLACK)
+        work += round(solver.monitor.meter.work)
     return work, time.perf_counter() - started

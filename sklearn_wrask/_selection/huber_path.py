@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.huber import clipped, error_sizes, solve_huber
-from .._solver.method import Solver
-from .._solver.newton import degrees_of_freedom
 from .._solver.problem import Solution
+from .._solver.solver import Solver
 from .._types import Floats
 from .samples import Samples
-from .scale import GROSS, Gauge
+from .scale import GROSS, RobustScale
 
 # The share of the errors that a solve may leave, if it is only to be measured.
 _SLACK = 0.01
@@ -30,8 +30,8 @@ class Measured(NamedTuple):
 
 
 class HuberPath:
-    def __init__(self, gauge: Gauge, samples: Samples) -> None:
-        self.gauge, self.samples, self.problem = gauge, samples, gauge.problem
+    def __init__(self, robust_scale: RobustScale, samples: Samples) -> None:
+        self.robust_scale, self.samples, self.problem = robust_scale, samples, robust_scale.problem
 
     def measure(self, solver: Solver, found: Solution, threshold: float) -> Measured:
         """As in GCV, but only the rows within the threshold share the degrees of freedom."""
@@ -42,7 +42,7 @@ class HuberPath:
             used = degrees_of_freedom(solver.on(found.problem), found.state.w, found.alpha)
             left_over = max(1 - used / max(inside * samples.effective_count, 1e-300), 0.1)
             errors = errors + (1 / left_over - 1) * clipped(rows, errors, threshold)
-        return Measured(found, fitted, errors, self.gauge.scale(errors) * math.sqrt(left_over))
+        return Measured(found, fitted, errors, self.robust_scale.of(errors) * math.sqrt(left_over))
 
     def at(self, solver: Solver, threshold: float, alpha: float, near: Measured) -> Measured:
         found = solve_huber(solver.with_share(0.1), threshold, alpha, near.solution, _SLACK)
@@ -50,7 +50,7 @@ class HuberPath:
 
     def best_from(self, solver: Solver, threshold: float, least: float, near: Measured) -> Measured:
         """The best alpha from `least` up. Below it, wide X soon has columns fit the outliers."""
-        ceiling = GROSS * self.gauge.scale(near.errors)
+        ceiling = GROSS * self.robust_scale.of(near.errors)
 
         def error(point: Measured) -> float:
             sizes = error_sizes(self.problem.rows, point.errors)[self.samples.rows]
@@ -71,6 +71,6 @@ class HuberPath:
 
 def follow_robustly(solver: Solver, alphas: Floats, threshold: float) -> Iterator[Solution]:
     """Solve at given, falling values. Each has the whole budget of row steps."""
-    solution = Gauge(solver.problem).at_the_median()
+    solution = RobustScale(solver.problem).at_the_median()
     for alpha in alphas:
         yield (solution := solve_huber(solver.afresh(), threshold, float(alpha), solution))

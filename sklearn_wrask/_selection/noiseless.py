@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._solver.method import Solver
 from .._solver.problem import Problem, Solution
 from .._solver.solve import solve
+from .._solver.solver import Solver
 from .._solver.support import significant
 from .._types import Mask
 from .samples import Samples

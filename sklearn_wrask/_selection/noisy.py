@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from .._solver.method import Solver
 from .._solver.problem import Solution
 from .._solver.solve import solve
-from .._solver.sweeps import ROUGH
+from .._solver.solver import Solver
+from .._solver.working_set import RANKING_SLACK
+from .l1_ratio import is_spread, with_larger_lam
 from .path import RATIO, Point
 from .samples import Samples
 from .scores import LEVERAGE_LIMIT, SMALL_PANEL, LeaveOneOut, Score, generalised_cv, held_out_errors
-from .sharpness import is_spread, with_sharper_lam
-from .walk import Choice, Search, Walk, walk
+from .walk import Choice, PathResult, Search, walk
 
 # Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
 _PRECISE = 1 / 3
@@ -22,7 +22,7 @@ Visit = Callable[[Solution], None]
 
 def best_on_a_path(
     solver: Solver, samples: Samples, visit: Visit, search: Search | None = None
-) -> Walk:
+) -> PathResult:
     """GCV if the rows are even, or else leave-one-out, or else a fold that is held out."""
     walk_by = partial(walk, solver, n_rows=samples.effective_count, search=search)
     leave_one_out = LeaveOneOut(solver, samples)
@@ -58,16 +58,16 @@ def best_on_a_path(
     return path
 
 
-def sharpened(solver: Solver, samples: Samples, path: Walk) -> Choice:
-    """Walk again with a larger lam, if this one spreads the fit, and take the better."""
+def with_best_l1_ratio(solver: Solver, samples: Samples, path: PathResult) -> Choice:
+    """PathResult again with a larger lam, if this one spreads the fit, and take the better."""
     best = path.best
     if path.scorer and best.score.leverage < _PRECISE and is_spread(solver, best.solution):
-        sharper = walk(with_sharper_lam(solver), path.scorer, samples.effective_count).best
-        return min(best, sharper, key=lambda choice: choice.score.error)
+        larger = walk(with_larger_lam(solver), path.scorer, samples.effective_count).best
+        return min(best, larger, key=lambda choice: choice.score.error)
     return best
 
 
-def _checked_on_a_fold(solver: Solver, samples: Samples, path: Walk) -> Walk:
+def _checked_on_a_fold(solver: Solver, samples: Samples, path: PathResult) -> PathResult:
     """Where leverages cost too much, there are rows enough to hold some out."""
     weights, votes = next(samples.folds())
     fold = solver.on(solver.problem.reweighted(weights))
@@ -82,5 +82,5 @@ def _checked_on_a_fold(solver: Solver, samples: Samples, path: Walk) -> Walk:
     alpha, by_gcv = growth * best.solution.alpha, path.best.solution.alpha
     if RATIO**1.5 < alpha / by_gcv < RATIO**-1.5:  # They agree, and GCV has seen more rows.
         return path
-    solution = solve(solver, alpha, solver.problem.origin(), rough=ROUGH)
+    solution = solve(solver, alpha, solver.problem.origin(), slack=RANKING_SLACK)
     return path._replace(best=Choice(solution, best.score), scorer=None)

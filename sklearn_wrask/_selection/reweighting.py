@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._solver.method import Solver
 from .._solver.problem import Solution
-from .._solver.solve import carried_over
+from .._solver.solver import Solver
+from .._solver.starts import carried_over
 from .._types import Floats
 from .choice import Selected
 from .noiseless import Evidence
@@ -58,7 +58,7 @@ def _rounds(
     given = shares if penalty.factors is None else penalty.factors
     for left in range(count, 0, -1):
         solution = selected.solution
-        if not solution.size or solution.status == "callback" or _is_exact(selected, evidence):
+        if not solution.size or _is_exact(selected, evidence):
             break
         sizes = penalty.sizes(solution.state.w * solution.problem.column_norms)
         ahead = sizes if last is None else np.maximum(sizes + _MOMENTUM * (sizes - last), 0.0)

@@ -7,11 +7,11 @@ the others as usual, solves on all rows, and measures the errors again.
 import math
 from dataclasses import replace
 
-from .._solver.exact import find_exact_fit
+from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.huber import clipped, error_sizes, minimise, solve_huber, winsorised
-from .._solver.method import Solver
-from .._solver.newton import degrees_of_freedom
 from .._solver.problem import Problem, Solution, norm
+from .._solver.solve import solve
+from .._solver.solver import Solver
 from .._types import Mask
 from .choice import Selected, choose
 from .debias import refit
@@ -19,7 +19,7 @@ from .huber_path import HuberPath, Measured
 from .noiseless import Evidence
 from .path import completed
 from .samples import Samples
-from .scale import Gauge
+from .scale import RobustScale
 from .settings import Settings
 from .trimming import fit_most_rows, hides_a_rare_column, off_an_exact_fit
 
@@ -38,12 +38,12 @@ def choose_under_loss(
     """`near` has a scale if it comes from an earlier choice on this data."""
     if settings.loss != "huber":
         return choose(solver, near, settings, evidence)
-    problem, level, gauge = solver.problem, settings.noise_level, Gauge(solver.problem)
-    if near.solution.status == "callback" or not gauge.scale(problem.y - gauge.median):
+    problem, level, robust_scale = solver.problem, settings.noise_level, RobustScale(solver.problem)
+    if not robust_scale.of(problem.y - robust_scale.median):
         return choose(solver, near, settings, evidence)._replace(scale=level or 0.0)
-    rounds = _Rounds(solver, settings, HuberPath(gauge, evidence.samples), near)
-    if rounds.may_be_exact and solver.method.finish and not near.scale:
-        found = find_exact_fit(solver, near.solution)  # No row is an outlier if all fit.
+    rounds = _Rounds(solver, settings, HuberPath(robust_scale, evidence.samples), near)
+    if rounds.may_be_exact and solver.options.finish and not near.scale:
+        found = solve(solver, 0.0, near.solution, is_quick=True)  # No row is an outlier if all fit.
         if evidence.is_sparse_fit(found):
             plain = choose(solver, Selected(found), settings, evidence)
             if plain.solution.alpha == 0:
@@ -59,7 +59,7 @@ def choose_under_loss(
 
 def resumed(solver: Solver, selected: Selected, settings: Settings) -> Selected:
     """Go on with a solve for which its share of the row steps was not enough."""
-    solution, _, scale = selected
+    solution, scale = selected.solution, selected.scale
     if scale and solution.status == "max_iter":
         solver = solver.with_penalty(solution.problem.penalty)
         solution = solve_huber(solver, settings.epsilon * scale, solution.alpha, solution)
@@ -71,11 +71,16 @@ class _Rounds:
     """`point` is the latest solution on all rows, and `scale` the one that it was solved at."""
 
     def __init__(self, solver: Solver, settings: Settings, path: HuberPath, near: Selected) -> None:
-        self.solver, self.settings, self.path, self.gauge = solver, settings, path, path.gauge
+        self.solver, self.settings, self.path, self.robust_scale = (
+            solver,
+            settings,
+            path,
+            path.robust_scale,
+        )
         self.is_automatic = settings.alpha == "auto" or settings.alpha == 0
         self.may_be_exact = self.is_automatic and not settings.noise_level
         self._is_warm = bool(near.scale)
-        start = near.solution if near.scale else self.gauge.at_the_median()
+        start = near.solution if near.scale else self.robust_scale.at_the_median()
         self.point = path.measure(solver, start, settings.epsilon * (near.scale or 0.0))
         self.scale = near.scale or self.point.scale
 
@@ -89,7 +94,7 @@ class _Rounds:
         for index in range(_MAX_ROUNDS):
             before, fit = self.point, None
             if self.may_be_exact:
-                fit = fit_most_rows(solver, self.gauge, before.solution, settings)
+                fit = fit_most_rows(solver, self.robust_scale, before.solution, settings)
             if self.is_automatic:
                 fit = fit or self._on_trimmed(automatic).solution
             if fit and not fit.alpha and fit.fits and self.may_be_exact:
@@ -103,15 +108,13 @@ class _Rounds:
             self.scale, earlier = scale, self.scale
             self.point = point._replace(scale=max(point.scale, least))
             is_settled = abs(math.log(self.scale / earlier)) < _SETTLED
-            if (is_settled and (index or self._is_warm)) or point.solution.status == "callback":
+            if is_settled and (index or self._is_warm):
                 break
         return exact
 
     def finish(self) -> Selected:
         settings, found, subset = self.settings, self.point.solution, None
         scale = settings.noise_level or self.scale
-        if found.status == "callback":
-            return Selected(found, scale=scale)
         if settings.alpha == "auto" and settings.noise_level:
             matched = self._on_trimmed(settings).solution
             found = self._solved(matched, settings.epsilon * scale).solution
@@ -124,12 +127,12 @@ class _Rounds:
         return Selected(solve_huber(solver, settings.epsilon * scale, alpha, found), subset, scale)
 
     def _trimmed(self) -> Problem:
-        trimmed = self.gauge.without_gross(self.point.fitted, self.point.errors)
+        trimmed = self.robust_scale.without_gross(self.point.fitted, self.point.errors)
         return self.settings.with_suited_lam(trimmed)
 
     def _on_trimmed(self, settings: Settings) -> Selected:
         trimmed, w = self._trimmed(), self.point.solution.state.w
-        start = trimmed.unproved(w, math.inf) if settings.finish else trimmed.origin()
+        start = trimmed.without_dual(w, math.inf) if settings.finish else trimmed.origin()
         stage = self.solver.with_share(_STAGE).on(trimmed)
         return choose(stage, Selected(start), settings, Evidence(trimmed))
 
@@ -137,7 +140,7 @@ class _Rounds:
         """Outliers still pull at a Huber fit, so this one of the other rows may show less."""
         used = degrees_of_freedom(self.solver.on(fit.problem), fit.state.w, fit.alpha)
         left_over = max(1 - used / Samples(fit.problem).effective_count, 0.1)
-        scale = self.gauge.scale(self.solver.problem.y - fit.fitted)
+        scale = self.robust_scale.of(self.solver.problem.y - fit.fitted)
         return scale / math.sqrt(left_over) or math.inf
 
     def _solved(self, fit: Solution | None, threshold: float) -> Measured:
@@ -151,7 +154,10 @@ class _Rounds:
         if fit.alpha and fit.misfit and pull:
             least = fit.alpha * pull / fit.misfit
         else:
-            least = _WEAK * winsorised(solver.problem, self.gauge.median, threshold).largest_alpha
+            least = (
+                _WEAK
+                * winsorised(solver.problem, self.robust_scale.median, threshold).largest_alpha
+            )
         return self.path.best_from(solver, threshold, least, self.point)
 
 
@@ -159,9 +165,9 @@ def refit_robustly(solver: Solver, selected: Selected, support: Mask, epsilon: f
     """Minimise Huber's loss on the support, with no penalty."""
 
     def least_squares(on: Solver, _: Solution) -> Solution:
-        return on.problem.unproved(refit(on.problem, support), 0.0)._replace(status="converged")
+        return on.problem.without_dual(refit(on.problem, support), 0.0)._replace(status="converged")
 
-    solver = replace(solver, method=replace(solver.method, finish=True))
+    solver = replace(solver, options=replace(solver.options, finish=True))
     return minimise(solver, epsilon * (selected.scale or 0.0), selected.solution, least_squares)
 
 

@@ -76,4 +76,5 @@ class Samples:
         fold_of = fold_of[:: self._n_components].repeat(self._n_components)
         for fold in np.unique(fold_of[self.rows]):
             weights = np.where(fold_of == fold, 0.0, self._root_weight**2)
-            yield weights, self.votes * (fold_of[self.rows] == fold)
+            if weights.any():
+                yield weights, self.votes * (fold_of[self.rows] == fold)

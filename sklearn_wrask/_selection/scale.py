@@ -14,7 +14,7 @@ GROSS = 3.0
 MEDIAN_SIZE = 0.6745, math.sqrt(math.log(2))
 
 
-class Gauge:
+class RobustScale:
     """Measures the errors of fits to one problem.
 
     Rows whose y is its median do not count. Where those are most rows, as with rare events, any
@@ -36,14 +36,14 @@ class Gauge:
     def at_the_median(self) -> Solution:
         return self.problem.posed_anew(self.median).origin()
 
-    def scale(self, errors: Floats) -> float:
+    def of(self, errors: Floats) -> float:
         rows = self.problem.rows
         return robust_scale(error_sizes(rows, errors), self._weights, rows.form.complex_y)
 
     def without_gross(self, fitted: Floats, errors: Floats) -> Problem:
         """The problem on the rows whose errors are not gross."""
         problem = self.problem
-        kept = error_sizes(problem.rows, errors) <= GROSS * self.scale(errors)
+        kept = error_sizes(problem.rows, errors) <= GROSS * self.of(errors)
         return problem.posed_anew(
             np.where(kept, problem.y, fitted), kept * problem.rows.root_weight**2
         )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solver.method import Solver
-from .._solver.newton import degrees_of_freedom, factor_on_support
+from .._solver.degrees_of_freedom import degrees_of_freedom, factor_on_support
 from .._solver.problem import Solution, norm
+from .._solver.solver import Solver
 from .._types import Floats
 from .path import Point
 from .samples import Samples
@@ -36,7 +36,7 @@ def generalised_cv(solver: Solver, samples: Samples, point: Point) -> Score:
     w, alpha = point.solution.state.w, point.solution.alpha
     df = rows.n_intercepts + degrees_of_freedom(solver, w, alpha)
     leverage = df / samples.effective_count
-    error = point.misfit**2 / rows.total_weight
+    error = point.solution.misfit**2 / rows.total_weight
     return Score(error / max(1 - leverage, _SMALLEST_SLACK) ** 2, leverage)
 
 

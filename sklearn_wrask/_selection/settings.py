@@ -9,10 +9,9 @@ from .._penalty import Grouping, GroupPenalty, Penalty
 from .._rows import make_rows
 from .._rows.arrays import NotFiniteError
 from .._rows.form import flat
-from .._solver.method import Method, Solver, automatic_max_iter, automatic_p
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem
-from .._solver.solve import open_fit
+from .._solver.solver import Options, Solver, automatic_max_iter, automatic_p
 from .._types import Floats, Indices
 from .data import Data
 
@@ -38,6 +37,7 @@ class Settings:
     finish: bool
     tol: float
     max_iter: int | None
+    max_passes: float | None = None
     verbose: int
     seed: int
     by_bic: bool = False  # Whether the automatic alpha seeks the support, and not the least error.
@@ -79,13 +79,10 @@ class Settings:
         _, squares, correlation = problem.statistics
         return problem.with_penalty(problem.penalty.suited_to(correlation, squares))
 
-    def opened_solver(self, problem: Problem, monitor: Monitor, alpha: float) -> Solver:
-        return open_fit(self.solver(problem, monitor), alpha, problem.origin())[0]
-
     def solver(self, problem: Problem, monitor: Monitor) -> Solver:
         n_rows = problem.rows.n_present // problem.rows.n_components
         p = automatic_p(n_rows) if isinstance(self.p, str) else float(self.p)
         n_stages = 4 ** (self.reweight + (self.loss == "huber"))  # Each repeats the plain fit.
         max_iter = min(self.max_iter or n_stages * automatic_max_iter(n_rows), 2**60)
-        method = Method(p, self.step, self.sampling, self.pool_size, self.finish, max_iter)
-        return Solver(problem, method, Random(self.seed), monitor)
+        options = Options(p, self.step, self.sampling, self.pool_size, self.finish, max_iter)
+        return Solver(problem, options, Random(self.seed), monitor)

@@ -13,15 +13,19 @@ import scipy.sparse as sp
 
 from .._penalty import Penalty
 from .._rows import make_rows
+from .._rows.meter import OutOfWorkError
 from .._rows.prediction import predict
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, Solution, norm
 from .._solver.solve import solve
+from .._solver.solver import Solver
 from .._types import Floats
+from .budget import work_allowed
 from .data import Data
 from .fit import Fit, fit_target, report
 from .scale import MEDIAN_SIZE, robust_scale
 from .settings import Settings
+from .warm import Guess
 
 # The slack keeps the noise that z gathers this many times below lam, up to a logarithm.
 _NOISE_MARGIN = 7.0
@@ -31,7 +35,7 @@ _WINDOW = 64
 _STALE = 2.0
 # In standard errors. A smaller average, of a coefficient that is now zero, is reported as zero.
 _SIGNIFICANT = 3.0
-_SWEEPS = 5
+_STEPS_PER_ROW = 5
 # The mean error is watched over about this many rows: a large shift shows in few, a small in many.
 _DRIFT_WINDOWS = _WINDOW * 8.0 ** np.arange(4)
 # In standard errors. Chance gives a mean error this large once in a million windows.
@@ -62,18 +66,17 @@ class Stream:
 
 
 def start_stream(
-    data: Data, settings: Settings, dual: Floats | None = None
+    data: Data, settings: Settings, guess: Guess | None = None
 ) -> tuple[Fit, Stream | None]:
     """An ordinary fit, and the state from which batches can go on, unless targets are joint."""
-    fit, solution = fit_target(data, settings, dual)
+    fit, solution = fit_target(data, settings, guess)
     return fit, None if data.joint else _stream_after(solution, fit)
 
 
 def _stream_after(solution: Solution, fit: Fit) -> Stream:
     problem, w = solution.problem, fit.coef
     n_rows = problem.n_equations + problem.rows.centred
-    misfit = fit.outcome.alpha * norm(solution.state.u) + solution.residual
-    error = misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
+    error = solution.misfit**2 / max(n_rows - int(np.count_nonzero(w)), n_rows / 4)
     z = problem.penalty.dual_of(w, solution.state.z)
     return Stream(
         z=z,
@@ -101,12 +104,16 @@ def continue_stream(
         fit, stream = start_stream(batch, replace(settings, max_iter=budget))
         return replace(fit, dual=np.empty(0)), stream
 
+    if settings.loss != "huber" and not settings.fit_intercept:
+        return _continue(batch, settings, past)
+    errors = _fresh_errors(past, batch, settings)
     if settings.loss == "huber":
-        return _continue_robustly(batch, settings, past)
+        return _continue_robustly(batch, settings, past, errors)
+    return _continue(batch, settings, _watching_for_a_shift(past, batch, errors))
 
+
+def _continue(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Stream]:
     n_new = batch.n_present
-    if settings.fit_intercept:
-        past = _watching_for_a_shift(past, batch, settings)
     problem = settings.problem(_with_mean_row(batch, past) if settings.fit_intercept else batch)
     stream = _take_in(past, problem, n_new, settings)
     problem = replace(problem, penalty=problem.penalty.with_lam(stream.lam), anchor=stream.z)
@@ -117,24 +124,41 @@ def continue_stream(
     settings = replace(
         settings, seed=settings.seed + past.n_rows, max_iter=_batch_steps(batch, settings)
     )
-    with Monitor() as monitor:
-        solver = settings.opened_solver(problem, monitor, alpha)
-        solution = solve(solver, alpha, problem.origin())
+    solver = settings.solver(problem, Monitor())
+    solution = _project(solver, alpha, settings)
     stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
-    model = problem.unproved(_model(stream, problem.penalty), math.inf)
+    model = problem.without_dual(_model(stream, problem.penalty), math.inf)
     return replace(report(solver, solution, model), dual=np.empty(0)), stream
 
 
-def _continue_robustly(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Stream | None]:
+def _project(solver: Solver, alpha: float, settings: Settings) -> Solution:
+    """If the passes run out, the stream goes on from the last iterate."""
+    problem, monitor = solver.problem, solver.monitor
+    if settings.max_passes:
+        monitor.meter.limit = work_allowed(problem, settings)
+        monitor.keep_best(lambda _: 0.0)
+    try:
+        with monitor.meter.running():
+            found = solve(solver, alpha, problem.origin())
+    except OutOfWorkError:
+        found = (monitor.best or problem.origin())._replace(alpha=alpha, status="max_passes")
+    monitor.conclude(found)
+    return found
+
+
+def _continue_robustly(
+    batch: Data, settings: Settings, past: Stream, errors: Floats
+) -> tuple[Fit, Stream]:
     """Move the batch's outliers in to a threshold that follows the errors on fresh rows."""
-    errors = _fresh_errors(past, batch, settings)
     weights = np.ones(len(errors)) if batch.weights is None else batch.weights
     latest = np.hstack([past.latest, np.array([np.abs(errors), weights])[:, weights * errors != 0]])
     scale = max(robust_scale(*latest), settings.noise_level or 0.0)
     kept = np.clip(errors, -settings.epsilon * scale, settings.epsilon * scale)
     tamed = replace(batch, targets=batch.targets - errors + kept, posed=[])
     past = replace(past, latest=latest[:, -_WINDOW:].copy())
-    fit, stream = continue_stream(tamed, replace(settings, loss="squared_error"), past)
+    if settings.fit_intercept:
+        past = _watching_for_a_shift(past, tamed, kept)
+    fit, stream = _continue(tamed, replace(settings, loss="squared_error"), past)
     return replace(fit, scale=scale, outliers=kept != errors), stream
 
 
@@ -151,14 +175,12 @@ def _fresh_errors(past: Stream, batch: Data, settings: Settings) -> Floats:
 
 
 def _batch_steps(batch: Data, settings: Settings) -> int:
-    return settings.max_iter or _SWEEPS * batch.X.shape[0]
+    return settings.max_iter or _STEPS_PER_ROW * batch.X.shape[0]
 
 
-def _watching_for_a_shift(past: Stream, batch: Data, settings: Settings) -> Stream:
+def _watching_for_a_shift(past: Stream, batch: Data, errors: Floats) -> Stream:
     """Forget the past's means once fresh rows are clearly off the model, all to one side."""
-    errors = _fresh_errors(past, batch, settings) * (
-        1.0 if batch.weights is None else batch.weights
-    )
+    errors = errors if batch.weights is None else errors * batch.weights
     fading = np.exp(-batch.n_present / _DRIFT_WINDOWS)
     sums = fading * past.drift[0] + errors.sum()
     squares = fading**2 * past.drift[1] + errors @ errors

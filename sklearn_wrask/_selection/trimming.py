@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from .._solver.huber import error_sizes
-from .._solver.method import Solver
 from .._solver.problem import Problem, Solution
-from .._solver.support import SupportSolver
+from .._solver.solve import solve
+from .._solver.solver import Solver
 from .._types import Mask
 from .automatic import fit_exactly
 from .noiseless import Evidence
-from .scale import Gauge
+from .scale import RobustScale
 from .settings import Settings
 
 _MAX_ROUNDS = 12
@@ -22,26 +22,25 @@ _AGREEING = 1.5
 
 
 def fit_most_rows(
-    solver: Solver, gauge: Gauge, near: Solution, settings: Settings
+    solver: Solver, robust_scale: RobustScale, near: Solution, settings: Settings
 ) -> Solution | None:
     """Leave out the rows with gross errors and fit the rest, while the errors fall fast."""
     y, found, fitted = solver.problem.y, near, near.fitted
-    scale = gauge.scale(y - fitted)
-    for _ in range(_MAX_ROUNDS if solver.method.finish else 0):
-        trimmed = gauge.without_gross(fitted, y - fitted)
+    scale = robust_scale.of(y - fitted)
+    for _ in range(_MAX_ROUNDS if solver.options.finish else 0):
+        trimmed = robust_scale.without_gross(fitted, y - fitted)
         if not trimmed.target_norm:
             break
         on = solver.on(settings.with_suited_lam(trimmed))
-        support = SupportSolver(on)
-        seeds = trimmed.strongest_columns(found.state.w) if found.size else support.first_guess()
-        if (found := support.search(seeds)).fits:
+        found = solve(on, 0.0, on.problem.without_dual(found.state.w, math.inf), is_quick=True)
+        if found.fits:
             evidence = Evidence(on.problem)
             if not (evidence.is_sparse_fit(found) and evidence.is_convincing(on, found)):
                 break
             exact = fit_exactly(on, found, evidence, settings.lam == "auto")
             return exact if evidence.is_sparse_fit(exact) else None
         fitted, left_over = found.fitted, 1 - found.size / (trimmed.n_equations + 1)
-        before, scale = scale, gauge.scale(y - fitted) / max(left_over, 0.1)
+        before, scale = scale, robust_scale.of(y - fitted) / max(left_over, 0.1)
         if not scale < _FALL * before:
             break
     return None

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._solver.method import Solver
 from .._solver.problem import Solution
+from .._solver.solver import Solver
 from .path import RATIO, Point, geometric_path
 from .scores import Score
 
@@ -37,7 +37,7 @@ class Choice(NamedTuple):
     score: Score
 
 
-class Walk(NamedTuple):
+class PathResult(NamedTuple):
     best: Choice
     last: Solution  # The last that was scored.
     scorer: Scorer | None  # If it can judge other walks on the same rows.
@@ -53,15 +53,17 @@ def walk(
     search: Search | None = None,
     most_columns: float = math.inf,
     start: Solution | None = None,
-) -> Walk:
-    points = geometric_path(solver, start, hurry=True)
+) -> PathResult:
+    points = geometric_path(solver, start)
     point = next(points)
     best = Choice(point.solution, scorer(solver, point))
     last, errors, next_search = point, [best.score.error], 0
     for index, point in enumerate(points):
         solution = point.solution
         score = scorer(solver, point)
-        unsolved = solution.status == "max_iter" and solution.residual > _TRUSTED * point.misfit
+        unsolved = (
+            solution.status == "max_iter" and solution.residual > _TRUSTED * point.solution.misfit
+        )
         if unsolved or score.leverage >= _LARGEST_LEVERAGE:
             break
         errors.append(score.error)
@@ -69,23 +71,27 @@ def walk(
             best = Choice(solution, score)
         elif _has_risen(best.score, score, n_rows):
             by_chance = n_rows <= _FEW_ROWS and errors[0] < 2 * best.score.error
-            return Walk(best, solution, scorer, may_be_noiseless=by_chance)
+            return PathResult(best, solution, scorer, may_be_noiseless=by_chance)
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
-        if search and point.misfit < RATIO**0.9 * last.misfit and index >= next_search:
+        if (
+            search
+            and point.solution.misfit < RATIO**0.9 * last.solution.misfit
+            and index >= next_search
+        ):
             if exact := search(solution):
-                return Walk(best, solution, scorer, exact=exact)
+                return PathResult(best, solution, scorer, exact=exact)
             next_search = index + _POINTS_BETWEEN_SEARCHES
         if solution.size > most_columns:
-            return Walk(best, solution, scorer, cut_short=True)
+            return PathResult(best, solution, scorer, cut_short=True)
         last = point
 
     problem, w = solver.problem, point.solution.state.w
     if point.exhausted:  # Nearly dependent columns can hide half of the digits from a path.
-        maybe = point.misfit**2 <= problem.tolerance.at(w) * problem.target_norm
+        maybe = point.solution.misfit**2 <= problem.tolerance.at(w) * problem.target_norm
     else:
         fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
         maybe = len(errors) < 3 or errors[-3] > fall * errors[-1]
-    return Walk(best, point.solution, scorer, may_be_noiseless=maybe and bool(w.any()))
+    return PathResult(best, point.solution, scorer, may_be_noiseless=maybe and bool(w.any()))
 
 
 def _has_risen(best: Score, score: Score, n_rows: float) -> bool:

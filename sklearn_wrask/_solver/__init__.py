@@ -1,1 +1,1 @@
-"""The Python loops around the kernels: row steps, block steps and stopping."""
+"""The methods, the plan that chooses among them, and the loop that runs it."""

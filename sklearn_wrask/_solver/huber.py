@@ -13,9 +13,11 @@ from scipy.optimize import brentq
 
 from .._rows.base import Rows
 from .._types import Floats
-from .method import Solver
+from .optimality import evaluate, evaluate_dual
 from .problem import Problem, Solution, norm
-from .solve import carried_over, solve
+from .solve import solve
+from .solver import Solver
+from .starts import carried_over
 
 _MAX_STEPS = 300
 # They have stalled after this many in which the residual was never smaller than before.
@@ -58,7 +60,7 @@ def minimise(
 ) -> Solution:
     problem, rows, found = solver.problem, solver.problem.rows, start
     # Row steps may run out within any solve, so each of theirs must be safe to stop at.
-    least = _LEAST_DAMPING if solver.method.finish else 1.0
+    least = _LEAST_DAMPING if solver.options.finish else 1.0
     fitted, damping, gap = start.fitted, max(least, 0.1), math.inf
     tolerance = winsorised(problem, fitted, threshold).tolerance
     smallest, reached_at = math.inf, 0
@@ -70,19 +72,19 @@ def minimise(
         size = norm(rows.weigh(slopes))
         model = problem.posed_anew(fitted + slopes / shares, shares * rows.root_weight**2)
         needed = tolerance.scaled(0.5)
-        if not solver.method.finish:  # Row steps pay for every digit.
+        if not solver.options.finish:  # Row steps pay for every digit.
             needed = needed._replace(requested=max(needed.requested, 0.05 * min(gap, size)))
         on = solver.on(replace(model, tolerance=needed))
         found = inner(on, carried_over(on, found))
         move = found.fitted - fitted
         new_slopes = clipped(rows, problem.y - fitted - move, threshold)
         gap = norm(rows.weigh(slopes - shares * move - new_slopes))
-        if found.status in ("converged", "max_iter", "callback"):
+        if found.status in ("converged", "max_iter") and not found.is_primal:
             gap += found.residual
         reached = winsorised(problem, fitted + move, threshold)
         tolerance = reached.tolerance
         is_solved = gap <= tolerance.at(found.state.w)
-        if is_solved or gap <= slack * size or found.status in ("max_iter", "callback"):
+        if is_solved or gap <= slack * size or found.status == "max_iter":
             break
         smallest, reached_at = min((smallest, reached_at), (gap, index))
         if index > reached_at + _PATIENCE:
@@ -93,8 +95,12 @@ def minimise(
 
     state = found.state._replace(u=rows.from_data_dual(found.problem.rows.weigh(found.state.u)))
     status = found.status if is_solved or found.status != "converged" else "stalled"
-    residual = gap if found.status == "converged" else norm(reached.residual(state, found.alpha))
-    return Solution(reached, state, found.alpha, status, residual)
+    if found.status != "converged":
+        return evaluate_dual(reached, state, found.alpha, reached.errors(state.w))._replace(
+            status=status
+        )
+    misfit = norm(rows.weigh(new_slopes))
+    return evaluate(reached, state, found.alpha, misfit, gap)._replace(status=status)
 
 
 def _step_length(

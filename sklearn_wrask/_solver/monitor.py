@@ -1,5 +1,6 @@
-"""Counts, history, callback and progress of one solve."""
+"""The counts, history, callback and progress bar of one fit, and its best iterate so far."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._rows.form import Form
+from .._rows.meter import Meter
 from .._types import Floats, Matrix
+from .problem import Solution
 
-_HISTORY_KEYS = ("n_iter", "n_block_steps", "residual", "support_size", "seconds")
+_HISTORY_KEYS = ("n_iter", "n_block_steps", "residual", "support_size", "seconds", "method")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,13 @@ class Iterate:
 
 
 Callback = Callable[[Iterate], bool | None]
+
+
+class StoppedError(Exception):
+    """The callback asked to stop at this solution."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
 
 
 def progress_bar(verbose: int, **options: Any) -> Any:
@@ -39,13 +49,23 @@ def show_status(bar: Any, residual: float, support_size: int) -> None:
 
 class Monitor:
     def __init__(
-        self, verbose: int = 0, callback: Callback | None = None, callback_every: int | None = None
+        self,
+        verbose: int = 0,
+        callback: Callback | None = None,
+        callback_every: int | None = None,
+        max_passes: float | None = None,
     ) -> None:
         self.n_iter = self.n_newton_steps = self.n_support_steps = 0
-        #: Entries of X read, roughly. Unlike time, it repeats.
-        self.work = 0
+        self.meter = Meter(max_passes or math.inf)
         self.callback, self.callback_every = callback, callback_every
-        self._records: list[tuple[float, ...]] = []
+        #: The name of the method that is running.
+        self.method = ""
+        #: The iterate of least rank, for a fit that may be cut short.
+        self.best: Solution | None = None
+        self._rank: Callable[[Solution], float] | None = None
+        self._best_rank = math.inf
+        self._called_at = 0  # In block steps.
+        self._records: list[tuple[Any, ...]] = []
         self._started = time.perf_counter()
         self._bar = progress_bar(verbose, desc="Sparse Kaczmarz", unit=" steps")
 
@@ -56,18 +76,53 @@ class Monitor:
         if self._bar is not None:
             self._bar.close()
 
-    def record(self, relative_residual: float, support_size: int) -> None:
-        n_block_steps = self.n_newton_steps + self.n_support_steps
-        seconds = time.perf_counter() - self._started
-        self._records.append((self.n_iter, n_block_steps, relative_residual, support_size, seconds))
-        if self._bar is not None:
-            show_status(self._bar, relative_residual, support_size)
-            self._bar.update(self.n_iter + n_block_steps - self._bar.n)
+    @property
+    def n_block_steps(self) -> int:
+        return self.n_newton_steps + self.n_support_steps
 
-    def conclude(self, relative_residual: float, support_size: int) -> None:
+    def keep_best(self, rank: Callable[[Solution], float]) -> None:
+        self._rank, self._best_rank = rank, math.inf
+
+    def begin(self, method: str, start: Solution) -> None:
+        """Name the method behind the next entries. The first entry is the start of the fit."""
+        self.method = method
+        if not self._records:
+            self.log(start)
+
+    def log(self, solution: Solution) -> None:
+        """Add an entry to the history."""
+        residual, size = solution.problem.relative(solution.residual), solution.size
+        seconds = time.perf_counter() - self._started
+        self._records.append(
+            (self.n_iter, self.n_block_steps, residual, size, seconds, self.method)
+        )
+        if self._bar is not None:
+            show_status(self._bar, residual, size)
+            self._bar.update(self.n_iter + self.n_block_steps - self._bar.n)
+        rank = math.inf if self._rank is None else self._rank(solution)
+        if rank < math.inf and rank <= self._best_rank:
+            self.best, self._best_rank = solution._replace(state=solution.state.copy()), rank
+
+    def record(self, solution: Solution) -> Solution:
+        """Log the result of a block step, and show it to the callback if that is due."""
+        self.log(solution)
+        if self.callback is None or self.n_block_steps < self._called_at + (
+            self.callback_every or 0
+        ):
+            return solution
+        self._called_at = self.n_block_steps
+        if self.asks_to_stop(solution.state.w, solution.problem.rows.form):
+            raise StoppedError(solution)
+        return solution
+
+    def conclude(self, solution: Solution) -> None:
         """End the history on the solution that is returned."""
-        if self._records[-1][2:4] != (relative_residual, support_size):
-            self.record(relative_residual, support_size)
+        entry = solution.problem.relative(solution.residual), solution.size
+        if self._records and self._records[-1][2:4] == entry:
+            return
+        # It may have been chosen from earlier on a path.
+        self.method = next((each[-1] for each in self._records if each[2:4] == entry), self.method)
+        self.log(solution)
 
     def asks_to_stop(self, w: Floats, form: Form) -> bool:
         if self.callback is None:

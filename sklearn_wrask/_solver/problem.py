@@ -12,9 +12,20 @@ from .._penalty import Penalty
 from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
 from .._types import Floats, Indices
-from .systems import NormalEquations
+from .systems import NormalEquations, solve_with_allowed_signs
 
-Status = Literal["converged", "least_squares", "max_iter", "stalled", "callback", "rough"]
+Status = Literal[
+    "converged",
+    "least_squares",  # There is no exact fit, and this is the closest.
+    "stalled",
+    "max_iter",
+    "max_passes",
+    "callback",
+    # Users never see these.
+    "inexact",  # It is as accurate as was asked.
+    "uncertified",  # It fits exactly, but may not have the least penalty.
+    "inconsistent",  # There is no exact fit, and this is not the closest.
+]
 
 # Of squared lengths. Beyond it, a residual within the default tolerance can ignore short rows.
 _UNEVEN = 1e6
@@ -70,7 +81,8 @@ class Problem:
     statistics: Statistics
     penalty: Penalty
     tolerance: Tolerance
-    accuracy: tuple[float, float]  # The tol and the precision that it came from.
+    tol: float  # The tolerance comes from this,
+    precision: float  # and from the relative rounding of the data.
     anchor: Floats | None = None  # The z that earlier batches of a stream left.
 
     @classmethod
@@ -83,7 +95,7 @@ class Problem:
         precision: float,
         like: "Problem | None" = None,
     ) -> Self:
-        """`precision` is the relative rounding of the data. A problem `like` it spares the scan."""
+        """A problem `like` it spares the scan."""
         target, y_mean, statistics = _posed(rows, y, like)
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
@@ -94,14 +106,14 @@ class Problem:
             8 * precision * target_norm + per_offset * float(np.abs(y_mean).max()),
             per_offset * rows.offsets if rows.centred else None,
         )
-        return cls(rows, y, target, y_mean, statistics, penalty, tolerance, (tol, precision))
+        return cls(rows, y, target, y_mean, statistics, penalty, tolerance, tol, precision)
 
     def posed_anew(self, y: Floats, weights: Floats | None = None) -> Self:
         """For another y, and perhaps other weights, with a tolerance that is relative to those."""
         if weights is None:
-            return self.build(self.rows, y, self.penalty, *self.accuracy, like=self)
+            return self.build(self.rows, y, self.penalty, self.tol, self.precision, like=self)
         rows = self.rows.reweighted(weights, self.rows.centred)
-        return self.build(rows, y, self.penalty, *self.accuracy)
+        return self.build(rows, y, self.penalty, self.tol, self.precision)
 
     def reweighted(self, weights: Floats) -> Self:
         return self._on(self.rows.reweighted(weights, self.rows.centred), self.y)
@@ -114,10 +126,11 @@ class Problem:
         """With the same tolerance, relative to the target."""
         target, mean, statistics = _posed(rows, y)
         tolerance = self.tolerance.scaled(self.relative(norm(target)))
-        return type(self)(rows, y, target, mean, statistics, self.penalty, tolerance, self.accuracy)
+        accuracy = tolerance, self.tol, self.precision
+        return type(self)(rows, y, target, mean, statistics, self.penalty, *accuracy)
 
     @cached_property
-    def with_even_rows(self) -> Self | None:
+    def equilibrated(self) -> Self | None:
         """With rows of one length, which changes no exact fit; None if they nearly are.
 
         Block steps and the stopping test would not see rows far shorter than the longest.
@@ -135,7 +148,7 @@ class Problem:
 
     def with_penalty(self, penalty: Penalty) -> Self:
         data = self.rows, self.y, self.target, self.target_mean, self.statistics
-        return type(self)(*data, penalty, self.tolerance, self.accuracy, self.anchor)
+        return type(self)(*data, penalty, self.tolerance, self.tol, self.precision, self.anchor)
 
     def with_target(self, target: Floats, tolerance: Tolerance) -> Self:
         statistics = self.statistics._replace(correlation=self.rows.tdot(target))
@@ -159,6 +172,10 @@ class Problem:
         norms = self.column_norms
         return np.divide(1.0, norms, out=np.zeros(len(norms)), where=norms > 0)
 
+    @cached_property
+    def frobenius_norm(self) -> float:
+        return norm(self.column_norms)
+
     @property
     def n_equations(self) -> int:
         """Rows of non-zero weight, less one for the intercept: a bound on the rank."""
@@ -176,15 +193,15 @@ class Problem:
         """The alpha at which a column enters beside the free ones, or zero if none does."""
         penalty, columns = self.penalty, self.rows.columns()
 
+        def ridge_regression(alpha: float) -> Floats:
+            normal = NormalEquations(columns, self.column_norms, self.rows.gram_limit, alpha)
+            return normal.solve(self.statistics.correlation[columns.indices], 1e-10)
+
         def excess(alpha: float) -> float:
             columns.add(penalty.free)
-            while True:
-                normal = NormalEquations(columns, self.column_norms, self.rows.gram_limit, alpha)
-                w = normal.solve(self.statistics.correlation[columns.indices], 1e-10)
-                if (allowed := penalty.has_allowed_sign(w)).all():
-                    _, correlation = columns.misfit(w, self.target)
-                    return penalty.dual_norm(correlation) / penalty.lam - alpha
-                columns.keep(allowed)
+            w = solve_with_allowed_signs(columns, penalty, lambda: ridge_regression(alpha))
+            _, correlation = columns.misfit(w, self.target)
+            return penalty.dual_norm(correlation) / penalty.lam - alpha
 
         beyond = 2 * penalty.dual_norm(self.column_norms * self.target_norm) / penalty.lam
         if not 0 < beyond < math.inf or excess(1e-9 * beyond) <= 0:
@@ -203,34 +220,34 @@ class Problem:
 
     def origin(self) -> "Solution":
         """The state u = 0, which solves the problem at an infinite alpha."""
-        n_rows, n_columns = self.rows.shape
-        z = np.zeros(n_columns) if self.anchor is None else self.anchor
-        w = np.zeros(n_columns) if self.anchor is None else self.penalty.shrink(z)
-        return Solution(self, State(np.zeros(n_rows), z, w), math.inf, "stalled", self.target_norm)
+        u, z = self._zeros
+        if self.anchor is not None:
+            state = State(u, self.anchor, self.penalty.shrink(self.anchor))
+            return self.without_dual(state.w, self.target_norm)._replace(
+                state=state, alpha=math.inf
+            )
+        misfit, tolerance = self.target_norm, max(self.tolerance[:2])
+        return Solution(self, State(u, z, z), math.inf, "stalled", misfit, misfit, 0, tolerance)
 
-    def unproved(self, w: Floats, misfit: float) -> "Solution":
-        """Coefficients for alpha = 0 that have no dual vector."""
-        state = State(np.zeros(len(self.y)), np.zeros(len(w)), w)
-        return Solution(self, state, 0.0, "stalled", misfit)
+    def without_dual(self, w: Floats, misfit: float) -> "Solution":
+        """Coefficients for alpha = 0. With no dual vector to test, the residual is the misfit."""
+        size, tolerance = int(np.count_nonzero(w != 0)), self.tolerance.at(w)
+        status: Status = "uncertified" if misfit <= tolerance else "stalled"
+        return Solution(self, State(*self._zeros, w), 0.0, status, misfit, misfit, size, tolerance)
 
-    def residual(self, state: State, alpha: float) -> Floats:
-        residual = self.rows.dot(state.w)
-        if alpha:
-            residual += alpha * state.u
-        residual -= self.target
-        return residual
+    @cached_property
+    def _zeros(self) -> tuple[Floats, Floats]:
+        return np.zeros(self.rows.shape[0]), np.zeros(self.rows.shape[1])
+
+    def errors(self, w: Floats) -> Floats:
+        """Xw - target."""
+        errors = self.rows.dot(w)
+        errors -= self.target
+        return errors
 
     def intercept(self, w: Floats) -> Floats | float:
-        """One for each layer."""
+        """One for each real component."""
         return self.rows.intercept(self.target_mean, w)
-
-    def z_accuracy(self, w: Floats) -> float:
-        """How closely an entry of z must shrink to w, where each digit costs many products."""
-        largest = max(w.max(), -w.min())
-        z_size = largest + self.penalty.lam * self.penalty.typical_width
-        rounding = max(1e-11, self.rows.product_rounding) * z_size
-        # A lam beyond the automatic one must not loosen it.
-        return float(max(self.accuracy[0] * min(z_size, 10 * largest), rounding, 1e-300))
 
     def z_rounding(self, u: Floats) -> float:
         """A generous bound on the rounding error in z, for each unit of a column's norm."""
@@ -242,16 +259,12 @@ class Solution(NamedTuple):
     state: State
     alpha: float
     status: Status
-    residual: float  # Its norm. A "rough" solution has its misfit here, and may have an empty u.
-
-    @property
-    def misfit(self) -> float:
-        """‖target - Xw‖."""
-        if self.status == "rough" or self.alpha in (0, math.inf):
-            return self.residual
-        if self.status == "converged":
-            return self.alpha * norm(self.state.u)
-        return norm(self.problem.residual(self.state, 0.0))
+    residual: float  # That of the optimality test, times ‖target‖.
+    misfit: float  # ‖target - Xw‖.
+    size: int  # Of the support.
+    tolerance: float  # The largest residual that passes.
+    #: Whether u is (target - Xw)/alpha. It is then empty if only a Gram matrix was read.
+    is_primal: bool = False
 
     @property
     def fitted(self) -> Floats:
@@ -260,11 +273,7 @@ class Solution(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return self.residual <= self.problem.tolerance.at(self.state.w)
-
-    @property
-    def size(self) -> int:
-        return int(np.count_nonzero(self.state.w != 0))
+        return self.misfit <= self.tolerance
 
 
 def _posed(

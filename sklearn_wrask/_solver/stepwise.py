@@ -1,59 +1,82 @@
-"""The few columns that an exact fit needs, among many that are nearly dependent.
+"""Stepwise selection (Efroymson, 1960) of the few columns that an exact fit needs.
 
-Such columns share a fit in ways that a residual within the tolerance cannot tell apart, which
-leaves small coefficients on all of them. So a column is judged by what it adds to the others.
+Nearly dependent columns share a fit in ways that a residual within the tolerance cannot tell apart,
+which leaves spurious non-zeros on all of them. So each column is judged by what it adds to the
+others. It follows any solve at alpha = 0 that a greedy search did not settle.
 """
+
+import math
 
 import numpy as np
 
-from .._kernels.forward import select_forward
+from .._kernels.forward import TRACKED_FALL, select_forward
 from .._rows.columns import Columns
 from .._types import Floats, Indices
+from .certificates import certify_by_active_set, certify_by_least_squares
 from .problem import Problem, Solution, norm
+from .solver import Request, Solver
+from .support import Effort, Support
 from .systems import Factor
 
-# A Gram matrix tracks a squared residual through this fall, and must then be given the true one.
-_TRACKED_FALL = 1e-10
-# The work grows with the square of this, and is lost on noisy data.
-_MOST_AT_ONCE = 100
+_MAX_REFINEMENTS = 60
 
 
-def fewest_columns(problem: Problem, dusty: Floats) -> Solution | None:
+def stepwise_selection(
+    solver: Solver, request: Request, found: Solution, gram_limit: int, effort: Effort
+) -> Solution:
+    """Prefer an exact fit on fewer of the columns, unless that would lose the certificate.
+
+    Beyond `gram_limit`, it drops only the coefficients that are too small to matter alone.
+    """
+    problem, w = solver.problem, found.state.w
+    if not 0 < found.size < problem.n_equations:
+        return found
+    if found.size <= gram_limit:
+        sparse = _fewest_columns(problem, w)
+        certified = sparse and certify_by_active_set(solver, sparse)
+    else:
+        support = Support(solver, effort)
+        support.columns.select(problem.penalty.active(w))
+        sparse = support.polish(w.copy(), math.inf)
+        certified = certify_by_least_squares(support, sparse) if sparse.fits else None
+    if certified:
+        return solver.monitor.record(certified)
+    return solver.monitor.record(sparse) if sparse and sparse.fits and not found.fits else found
+
+
+def _fewest_columns(problem: Problem, dense: Floats) -> Solution | None:
     """Fit the target by few of the columns in this support, or return None if they cannot."""
-    columns, tolerance = problem.rows.columns(), problem.tolerance.at(dusty)
-    columns.select(dusty != 0)
+    columns, tolerance = problem.rows.columns(), problem.tolerance.at(dense)
+    columns.select(dense != 0)
     gram, size, count = columns.gram(), len(columns), 0
-    state = gram.diagonal()[:size].copy(), np.empty((size, size)), np.empty(size, np.intp)
-    w, residual, chosen = np.zeros(size), problem.target, state[2]
-    while (misfit := norm(residual)) > tolerance:
-        before, wanted = count, misfit**2 - max(_TRACKED_FALL * misfit**2, tolerance**2)
-        count, _ = select_forward(gram, columns.tdot(residual), *state, count, wanted)
+    outside, halves = gram.diagonal()[:size].copy(), np.empty((size, size))
+    chosen, w, residual = np.empty(size, np.intp), np.zeros(size), problem.target
+    misfit = norm(residual)
+    while misfit > tolerance and count < size:
+        wanted = misfit**2 - max(TRACKED_FALL * misfit**2, tolerance**2)
+        before = count
+        count, _ = select_forward(
+            gram, columns.tdot(residual), outside, halves, chosen, count, wanted
+        )
         if count == before:
-            return None
+            break
         w, residual = _least_squares(problem, columns, chosen[:count])
-    if not count:
+        misfit = norm(residual)
+    if not count or not misfit <= tolerance:
         return None
     kept = _without_needless(gram, chosen[:count], w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
-    found = problem.unproved(columns.expand(w), norm(residual))
+    found = problem.without_dual(columns.expand(w), norm(residual))
     return found if found.fits and problem.penalty.has_allowed_sign(w).all() else None
-
-
-def sufficient_columns(problem: Problem, gram: Floats) -> Indices | None:
-    """A few columns that seem to fit the target, if the Gram matrix of all shows such at once."""
-    most = min(problem.n_equations // 2, _MOST_AT_ONCE)
-    state = problem.column_norms**2, np.empty((most, len(gram)))
-    chosen, wanted = np.empty(most, np.intp), (1 - _TRACKED_FALL) * problem.target_norm**2
-    correlation = problem.statistics.correlation.copy()
-    count, fits = select_forward(gram, correlation, *state, chosen, 0, wanted)
-    return chosen[:count] if fits else None
 
 
 def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple[Floats, Floats]:
     """Refine while that helps, since the Gram matrix squares the condition number."""
     factor = Factor.of(columns.gram(), 0.0, chosen)
     w, residual, before = np.zeros(len(columns)), problem.target, np.inf
-    while (misfit := norm(residual)) < 0.5 * before:
+    for _ in range(_MAX_REFINEMENTS):
+        if not (misfit := norm(residual)) < 0.5 * before:
+            break
         w[chosen] += factor.solve(columns.tdot(residual)[chosen])
         residual, before = problem.target - columns.dot(w), misfit
     return w, residual
@@ -63,7 +86,7 @@ def _without_needless(gram: Floats, chosen: Indices, w: Floats, spare: float) ->
     """Drop the column that is missed least, while the squared residual has room to grow."""
     inverse, w = Factor.of(gram, 0.0, chosen).inverse(), w[chosen]
     kept = np.ones(len(chosen), dtype=bool)
-    while kept.any():
+    for _ in chosen:
         losses = np.divide(w**2, inverse.diagonal(), out=np.full(len(w), np.inf), where=kept)
         least = losses.argmin()
         if (spare := spare - abs(losses[least])) < 0:

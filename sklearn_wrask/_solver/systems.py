@@ -1,13 +1,16 @@
 """The linear systems of the block steps: by Cholesky when small, conjugate gradients when large."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._kernels import cholesky
-from .._penalty import Curvature
+from .._penalty import Curvature, Penalty
 from .._rows.columns import Columns, Product
+from .._rows.meter import charge
 from .._types import Floats, Indices
 
 # Keeps the pivot of an all-zero column positive.
@@ -15,6 +18,8 @@ _SMALLEST_RIDGE = 1e-290
 # From this size LAPACK is the faster, if it finds the matrix definite. It is NumPy's: SciPy's has
 # threads of its own, and taking turns with NumPy's made two threads slower than one.
 _LAPACK_SIZE = 500
+# A factor of size k takes as long as reading k³ over this many entries.
+_FLOPS_PER_READ = 30
 _MAX_CG_STEPS = 1000
 # The error of a trace falls with its size as it does with the probes, so large ones need fewer.
 _MOST_PROBES, _PROBED_ENTRIES = 8, 1500
@@ -30,6 +35,7 @@ class Factor:
     def of(cls, gram: Floats, ridge: float, order: Indices, room: int = 0) -> Self:
         """Factorise the rows and columns in `order`, with room to grow to `room` of them."""
         side = max(len(order), room)
+        charge(len(order) ** 3 / _FLOPS_PER_READ)
         R = np.empty((side, side))
         if side == len(order) > _LAPACK_SIZE:
             cholesky.take_square(R, gram, order, ridge)
@@ -52,6 +58,21 @@ class Factor:
         solution = right_side.copy()
         cholesky.solve(self.R, solution)
         return solution
+
+    def half_solve_rows(self, rows: Floats) -> Floats:
+        """Return rows·R⁻¹."""
+        return self._triangular(rows, "T")
+
+    def solve_rows(self, rows: Floats) -> Floats:
+        """As `solve`, for a right side in each row."""
+        return self._triangular(self._triangular(rows, "T"), "N")
+
+    def _triangular(self, rows: Floats, trans: str) -> Floats:
+        if not self.size:
+            return rows
+        charge(len(rows) * self.size**2 / _FLOPS_PER_READ)
+        R = self.R[: self.size, : self.size]
+        return solve_triangular(R, rows.T, trans, check_finite=False).T
 
     def inverse(self) -> Floats:
         half = self._inverse_half()
@@ -136,3 +157,15 @@ class NormalEquations:
     def _product(self, v: Floats) -> Floats:
         curved = v + self._curvature.dot(v) if self._curvature else v
         return self._gram_product(v) + self._ridge * curved
+
+
+def solve_with_allowed_signs(
+    columns: Columns, penalty: Penalty, solve: Callable[[], Floats]
+) -> Floats:
+    """Drop the columns to which `solve` gives a forbidden sign, and solve again."""
+    for _ in range(len(columns) + 1):
+        w = solve()
+        if (is_allowed := penalty.has_allowed_sign(w)).all():
+            break
+        columns.keep(is_allowed)
+    return w

@@ -34,6 +34,7 @@ def check_adjoint(X: Operator) -> None:
         )
     # Copies would take a quarter of the time of a fast transform.
     X.needs_copies = not (is_tidy and is_tidy_too)
+    X.n_checks = X.n_products
 
 
 def _tried(X: Operator, method: str, vector: Matrix) -> tuple[Matrix, bool]:

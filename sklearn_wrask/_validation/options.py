@@ -1,6 +1,6 @@
 """The options that describe features, and the combinations of options and data that are refused."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from .._rows.operators import Operator
 from .._selection.data import Data
 from .._selection.settings import Settings
+from .._selection.warm import Guess
 from .._types import Floats, Indices
 from .data import check_values
 
@@ -74,6 +75,25 @@ def check_together(data: Data, settings: Settings) -> Data:
             "but joint targets are one problem."
         )
     return replace(data, joint=True) if joint else data
+
+
+def check_guesses(x0: Any, data: Data) -> Sequence[Guess | None]:
+    """Return one for each separate problem."""
+    if x0 is None:
+        return [None] * (1 if data.joint else len(data.targets))
+    values, (n_targets, n) = (
+        check_values(x0, "x0", real=False),
+        (len(data.targets), data.X.shape[1]),
+    )
+    shape = (n,) if n_targets == 1 else (n, n_targets)
+    if values.shape not in (shape, (n, n_targets)):
+        raise ValueError(f"x0 must have the shape of the solution, {shape}. Got {values.shape}.")
+    if not np.isfinite(values).all():
+        raise ValueError("x0 contains NaN or infinity.")
+    if values.dtype.kind == "c" and data.targets.dtype.kind != "c" and values.imag.any():
+        raise ValueError("x0 is complex, but A and b are real, and so is the solution.")
+    by_target = values.reshape(n, n_targets).T
+    return [Guess(by_target)] if data.joint else [Guess(row) for row in by_target]
 
 
 def check_batch(data: Data) -> None:

@@ -41,6 +41,7 @@ SIZE = Allowed("a finite number >= 0", lambda value: _is(value, Real) and 0 <= v
 EXPONENT = Allowed("a number from 0 to inf", lambda value: _is(value, Real) and value >= 0)
 COUNT = Allowed("an integer >= 1", lambda value: _is(value, Integral) and value >= 1)
 FLAG = Allowed("True or False", lambda value: isinstance(value, bool | np.bool_))
+_POSITIVE = Allowed("a finite number > 0", lambda value: SIZE.accepts(value) and value > 0)
 _SEED = Allowed(
     "an integer >= 0, a RandomState, a Generator",
     lambda value: (
@@ -60,13 +61,14 @@ _ALLOWED = {
     "debias": FLAG,
     "reweight": FLAG,
     "loss": one_of(["squared_error", "huber"]),
-    "epsilon": Allowed("a finite number > 0", lambda value: SIZE.accepts(value) and value > 0),
+    "epsilon": _POSITIVE,
     "joint": FLAG,
     "positive": FLAG,
     "fit_intercept": FLAG,
     "finish": FLAG,
     "tol": SIZE,
     "max_iter": COUNT.or_else(None),
+    "max_passes": _POSITIVE.or_else(None),
     "warm_start": FLAG,
     "one_standard_error": FLAG,
     "random_state": _SEED.or_else(None),

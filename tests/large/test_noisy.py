@@ -1,4 +1,4 @@
-"""The short cuts of large noisy fits: sweeps, rough paths, and one Gram matrix."""
+"""The short cuts of large noisy fits: coordinate descent, inexact paths, and one Gram matrix."""
 
 import tracemalloc
 
@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz_path
 from sklearn_wrask._rows import sources
 from sklearn_wrask._rows.dense import DenseRows
-from sklearn_wrask._solver import solve
+from sklearn_wrask._solver import plan
 from sklearn_wrask.datasets import make_sparse_system
 
 from ..reference import assert_optimal, elastic_net
@@ -47,20 +47,20 @@ CASES = {
 
 @pytest.mark.parametrize("positive", [False, True])
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_sweeps_lead_where_newton_steps_do(case, positive, monkeypatch):
+def test_coordinate_descent_leads_where_newton_steps_do(case, positive, monkeypatch):
     X, y = case()
     weights = np.linspace(1, 1.5, len(y))
     model = SparseKaczmarzRegressor(positive=positive, random_state=0)
     assert_optimal(model.fit(X, y, weights), X, y, weights)
     alpha, coef = model.alpha_ * model.lam_, model.coef_
-    monkeypatch.setattr(solve, "_WORTH_SWEEPING", np.inf)
+    monkeypatch.setattr(plan, "_SMALL_SUPPORT", np.inf)
     assert 0.69 < alpha / (model.fit(X, y, weights).alpha_ * model.lam_) < 1.44
     if alpha == pytest.approx(model.alpha_ * model.lam_):
         assert_allclose(coef, model.coef_, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["tall", "wide"])
-def test_the_public_path_is_never_rough(name):
+def test_the_public_path_is_never_inexact(name):
     X, y = CASES[name]()
     path = sparse_kaczmarz_path(X, y, alphas=8, fit_intercept=True)
     assert path.converged.all()
@@ -68,13 +68,13 @@ def test_the_public_path_is_never_rough(name):
         assert_allclose(coef, elastic_net(X, y, path.lam, alpha).coef_, atol=1e-7)
 
 
-def test_rough_folds_score_nearly_as_exact_ones():
+def test_inexact_folds_score_nearly_as_exact_ones():
     X, y = correlated((300, 600), 15, 0.2)
     options = {"lams": ["auto"], "alphas": 12, "ps": [2], "cv": 3}
-    rough = SparseKaczmarzRegressorCV(**options).fit(X, y)
+    inexact = SparseKaczmarzRegressorCV(**options).fit(X, y)
     exact = SparseKaczmarzRegressorCV(**options, scoring="neg_mean_squared_error").fit(X, y)
-    assert_allclose(*(each.cv_results_["mean_test_score"] for each in (rough, exact)), rtol=0.02)
-    assert_optimal(rough, X, y)
+    assert_allclose(*(each.cv_results_["mean_test_score"] for each in (inexact, exact)), rtol=0.02)
+    assert_optimal(inexact, X, y)
 
 
 class Counted:

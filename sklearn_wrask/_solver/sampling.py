@@ -12,7 +12,7 @@ import numpy as np
 
 from .._largest import largest
 from .._types import Floats, Indices
-from .method import Solver
+from .solver import Solver
 
 # None of the exponential numbers below is e to this power times another.
 _LUCK = 27.0
@@ -51,17 +51,17 @@ def choose_rows(
     solver: Solver, residual: Floats, count: int, among: Indices | None, pool: int | None = None
 ) -> Indices:
     """Choose among these rows, or all. With "auto", each draw looks at `pool` of them, or all."""
-    method, squares, rng = solver.method, solver.problem.statistics.row_squares, solver.rng
-    if method.sampling in ("auto", "weighted", "greedy"):
-        pool = method.pool_size or (pool if method.sampling == "auto" else None)
+    options, squares, rng = solver.options, solver.problem.statistics.row_squares, solver.rng
+    if options.sampling in ("auto", "weighted", "greedy"):
+        pool = options.pool_size or (pool if options.sampling == "auto" else None)
         if pool and pool * count < (n_rows := len(residual if among is None else among)):
             pooled = _spaced(n_rows, pool * count, rng)
             among = pooled if among is None else among[pooled]
     if among is not None:
         residual, squares = residual[among], squares[among]
-    distances, p = np.abs(residual) / np.sqrt(squares + 1e-300), method.p
-    if method.sampling in _LAWS:
-        distances, p = _LAWS[method.sampling](distances, squares, p)
+    distances, p = np.abs(residual) / np.sqrt(squares + 1e-300), options.p
+    if options.sampling in _LAWS:
+        distances, p = _LAWS[options.sampling](distances, squares, p)
     chosen = _by_power(distances, min(count, len(distances)), p, rng)
     return chosen if among is None else among[chosen]
 

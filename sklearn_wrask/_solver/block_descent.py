@@ -1,0 +1,138 @@
+"""Block coordinate descent, for groups, joint targets and complex data on a working set.
+
+Each step minimises exactly over one group, in the eigenbasis of its Hessian (Yang and Hastie,
+2024), and Anderson's extrapolation follows every few sweeps (Bertrand and Massias, 2021). It goes
+first at alpha > 0 if the columns are stored. The sweeps are in `_kernels/block_descent.py`.
+"""
+
+import numpy as np
+
+from .._kernels.block_descent import (
+    CYCLE,
+    Blocks,
+    ColumnForm,
+    Descent,
+    GramForm,
+    descend,
+    measure_blocks,
+)
+from .._rows.columns import ColumnSet
+from .._rows.meter import charge
+from .._types import Floats, Indices
+from .coordinate_descent import goal_of, sweep_until
+from .solver import Solver
+from .working_set import Subproblem
+
+# Sweeps give way after this many to Newton steps, which cost about as much.
+_MOST_SWEEPS = 300
+# What a fit still lacks is taken to be this many times the gain of its last sweep.
+_SWEEPS_TO_COME = 10
+# A larger group is bounded by a diagonal, since its eigenbasis would take too much memory.
+_LARGEST_ROTATED = 64
+
+
+def block_coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
+    problem, change = solver.problem, np.zeros(len(subproblem.w))
+    if not len(change):
+        return change, True
+    places, shared = solver.columns.per_target()
+    n_targets, n_columns = places.shape
+    chosen = _cheaper_form(solver, shared, n_columns, len(change))
+    if chosen is None:
+        return change, False
+    form, image_length, work = chosen
+
+    columns = solver.columns.indices[places[0]]
+    if "hessians" not in solver.cache:
+        solver.cache["hessians"] = _Hessians(solver)
+    blocks = solver.cache["hessians"].blocks(solver, columns, subproblem.ridge, form, image_length)
+    squares = problem.statistics.column_squares[columns]
+    point = np.zeros((n_targets, n_columns + image_length))
+    largest = solver.cache["hessians"].largest_size
+    state = Descent(
+        subproblem.ridge,
+        subproblem.w[places],
+        subproblem.correlation[places],
+        squares,
+        point,
+        past=np.empty((CYCLE + 1, *point.shape)),
+        block=np.empty((3, n_targets, largest)),
+        squares=np.empty(largest),
+        system=np.empty((CYCLE, CYCLE + 1)),
+    )
+    goal = goal_of(solver, subproblem, squares, 1 / _SWEEPS_TO_COME)
+
+    def sweep(count: int) -> tuple[int, bool]:
+        return descend(form, blocks, state, goal, count // CYCLE + 1)
+
+    is_minimum = sweep_until(solver, sweep, n_targets * work, _MOST_SWEEPS)
+    change[places] = point[:, :n_columns]
+    return change, is_minimum
+
+
+def _cheaper_form(
+    solver: Solver, shared: ColumnSet, n_columns: int, n_members: int
+) -> tuple[ColumnForm, int, float] | None:
+    """The Gram matrix or the entries, with the length of an image and the work of a sweep."""
+    has_gram = n_members <= solver.problem.rows.group_gram_limit
+    prefers_gram = solver.columns.is_complete or n_columns**2 <= shared.n_entries
+    if not (has_gram and prefers_gram) and (entries := shared.entries()):
+        return *entries, 2 * shared.n_entries
+    return (GramForm(shared.gram()), n_columns, n_columns**2) if has_gram else None
+
+
+class _Hessians:
+    """The Hessian of each group for one target, diagonalised when the group is first needed."""
+
+    def __init__(self, solver: Solver) -> None:
+        penalty, form = solver.problem.penalty, solver.problem.rows.form
+        n_columns = np.diff(penalty.groups.starts)
+        n_features = n_columns // form.width
+        self._sizes = n_features * (2 if form.complex_X and form.complex_w else 1)
+        self.largest_size = int(self._sizes.max())
+        # One feature's Hessian is diagonal already, and positivity does not survive a rotation.
+        is_rotated = (n_features > 1) & (self._sizes <= _LARGEST_ROTATED) & (not penalty.positive)
+        room = is_rotated * self._sizes**2
+        self._offsets = np.where(is_rotated, room.cumsum() - room, -1)
+        self._bases = np.empty(room.sum())
+        self._curvatures = np.empty(penalty.n_features)
+        self._is_known = np.zeros(len(n_columns), dtype=bool)
+
+    def blocks(
+        self, solver: Solver, columns: Indices, ridge: float, form: ColumnForm, image_length: int
+    ) -> Blocks:
+        """Describe the groups of these columns, which are those of the first target."""
+        groups = solver.problem.penalty.groups
+        order, starts, labels = sort_by_group(groups.labels, columns)
+        columns = columns[order]
+        radii, curvatures = ridge * groups.radii[labels], self._curvatures[columns]
+        offsets = self._offsets[labels]
+        blocks = Blocks(starts, order, radii, groups.floor, curvatures, self._bases, offsets)
+        (new,) = (~self._is_known[labels]).nonzero()
+        if len(new):
+            norms = np.empty(len(order))
+            norms[order] = solver.problem.column_norms[columns]
+            charge(image_length * self._sizes[labels[new]].sum())
+            measure_blocks(form, blocks, new, norms, np.zeros(image_length))
+            self._diagonalise(blocks, new[offsets[new] >= 0])
+            self._curvatures[columns], self._is_known[labels] = curvatures, True
+        return blocks
+
+    def _diagonalise(self, blocks: Blocks, groups: Indices) -> None:
+        sizes = blocks.starts[groups + 1] - blocks.starts[groups]
+        for size in set(sizes.tolist()):
+            alike = groups[sizes == size]
+            where = blocks.offsets[alike, None] + np.arange(size * size)
+            values, vectors = np.linalg.eigh(blocks.bases[where].reshape(-1, size, size))
+            blocks.bases[where] = vectors.reshape(len(alike), -1)
+            blocks.curvatures[blocks.starts[alike, None] + np.arange(size)] = np.maximum(values, 0)
+
+
+def sort_by_group(labels: Indices, columns: Indices) -> tuple[Indices, Indices, Indices]:
+    """Return an order of the columns by group, where each group starts in it, and its label."""
+    order = np.lexsort((columns, labels[columns]))
+    labels = labels[columns[order]]
+    is_first = np.ones(len(labels) + 1, dtype=bool)
+    np.not_equal(labels[1:], labels[:-1], out=is_first[1:-1])
+    (starts,) = is_first.nonzero()
+    return order, starts, labels[starts[:-1]]

@@ -1,0 +1,64 @@
+"""Coordinate descent, for the elastic net on a working set (Friedman et al., 2010).
+
+It is chosen once the support is too large for Newton steps to be cheap. It soon comes close,
+unless columns are nearly dependent. The sweeps are in `_kernels/coordinate_descent.py`.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._kernels.coordinate_descent import descend_on_gram
+from .._rows.meter import charge
+from .._types import Floats
+from .solver import Solver
+from .working_set import Subproblem
+
+# Sweeps on a Gram matrix give way after this many to Newton steps, which cost about as much.
+_MOST_SWEEPS = 100
+# Bounds one call of a kernel to a fraction of a second, for Ctrl-C.
+_WORK_PER_CALL = 200_000_000
+
+
+def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
+    problem, columns, w = solver.problem, solver.columns, subproblem.w.copy()
+    squares = problem.statistics.column_squares[columns.indices]
+    max_sweeps = _MOST_SWEEPS if subproblem.slack else 4 * _MOST_SWEEPS
+    if descend := columns.coordinate_descent(subproblem.target, w, squares):
+        work, max_sweeps = 2 * columns.n_entries, 4 * max_sweeps
+    elif len(columns) <= problem.rows.gram_limit:
+        descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy())
+        work = len(columns) * (int(np.count_nonzero(w)) + 1)
+    else:
+        return np.zeros(len(w)), False
+    thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
+    sweep = partial(descend, thresholds, subproblem.ridge, w, goal_of(solver, subproblem, squares))
+    is_minimum = sweep_until(solver, sweep, work, max_sweeps)
+    return w - subproblem.w, is_minimum
+
+
+def goal_of(
+    solver: Solver, subproblem: Subproblem, squares: Floats, share_of_slack: float = 1.0
+) -> float:
+    """The squared move of the fit below which sweeps can stop.
+
+    Such a move changes the correlation of a column by up to its norm times the move.
+    """
+    largest = squares.max(initial=0.0) + subproblem.ridge
+    allowed = (0.5 * subproblem.allowance(solver.problem)) ** 2 / largest
+    return float(max(share_of_slack * subproblem.slack, allowed))
+
+
+def sweep_until(
+    solver: Solver, sweep: Callable[[int], tuple[int, bool]], work: float, max_sweeps: int
+) -> bool:
+    """Call a kernel whose sweeps cost `work` each. Say whether it reached its goal."""
+    n_sweeps, is_minimum = 0, False
+    while n_sweeps < max_sweeps and not is_minimum:
+        affordable = min(_WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)
+        count, is_minimum = sweep(min(max_sweeps - n_sweeps, int(affordable) + 2))
+        n_sweeps += count
+        charge(count * work)
+    solver.monitor.n_newton_steps += 1
+    return is_minimum

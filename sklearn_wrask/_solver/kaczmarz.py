@@ -1,0 +1,119 @@
+"""The sparse Kaczmarz method: Bregman projections onto one row at a time.
+
+It solves the problem at any alpha, by ascent on the dual (Lorenz et al., 2014), with the sampling
+rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method. Otherwise a few
+steps open the fit, to find its largest coefficients. The loop is in `_kernels/kaczmarz.py`.
+"""
+
+from .._rows.meter import charge
+from .._rows.stepping import Start
+from .monitor import StoppedError
+from .optimality import evaluate_dual
+from .problem import Solution, State
+from .solver import Request, Solver
+
+# Python regains control, and so notices Ctrl-C, after this much work: about 50 ms.
+_WORK_PER_CALL = 50_000_000
+# The kernels count their time. A projection takes this many times that of reading its row twice.
+_TIME_PER_READ = 6
+_UNLIMITED = 2**62
+_FIRST_CHECK = 16
+# When block steps follow, row steps get this share of a pass over at most n rows, and a few steps
+# in any case. A whole pass made fits 6 to 20% slower.
+_OPENING_SHARE, _FEWEST_STEPS = 1 / 32, 3
+
+
+def solve(solver: Solver, request: Request, start: Solution) -> Solution:
+    """Project until the residual is within the tolerance, or the steps run out."""
+    steps, monitor, rows = (
+        _Steps(solver, request.alpha, start.state),
+        solver.monitor,
+        start.problem.rows,
+    )
+    max_steps = solver.steps_left if request.max_steps is None else request.max_steps
+    found = steps.check()
+    while found.status != "converged" and steps.can_move:
+        taken = steps.stepper.steps
+        if taken and not monitor.callback_every:
+            steps.call_back()
+        if taken >= max_steps:
+            return found._replace(status="max_iter")
+        # Checks grow apart, and never cost more than the steps between them.
+        interval = min(max(_FIRST_CHECK, taken // 8), 10 * rows.shape[0] + 10_000)
+        paid_for = steps.stepper.work + rows.pass_work
+        steps.advance(min(taken + interval, max_steps), _UNLIMITED)
+        steps.advance(max_steps, paid_for)
+        found = steps.check()
+    return found
+
+
+def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
+    """Take a few steps, and leave their support for the methods that follow."""
+    problem, max_iter = solver.problem, solver.options.max_iter
+    steps, (n_rows, n_columns) = (
+        _Steps(solver, request.alpha, problem.origin().state),
+        problem.rows.shape,
+    )
+    steps.advance(min(_FEWEST_STEPS, max_iter), _UNLIMITED)
+    work = _OPENING_SHARE * problem.rows.pass_work * min(n_columns / n_rows, 1.0)
+    steps.advance(max_iter, int(work))
+    if not solver.monitor.callback_every:
+        steps.call_back()
+    solver.opening.is_taken = True
+    solver.opening.seeds = problem.strongest_columns(steps.state.w)[: problem.n_equations // 4 + 1]
+    return start
+
+
+class _Steps:
+    def __init__(self, solver: Solver, alpha: float, start: State) -> None:
+        problem, options, state = solver.problem, solver.options, start.copy()
+        self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
+        self.can_move = True
+        is_plain = problem.penalty.is_uniform and problem.rows.n_components == 1
+        self.stepper = problem.rows.stepper(
+            Start(
+                problem.target,
+                problem.statistics.row_squares,
+                alpha,
+                problem.penalty.uniform_thresholds,
+                options.step == "exact",
+                options.sampling,
+                options.p,
+                options.pool_size,
+                state.u,
+                state.z,
+                state.w,
+                solver.rng,
+                None if is_plain else problem.penalty.groups,
+            )
+        )
+
+    def check(self) -> Solution:
+        errors = self.problem.errors(self.state.w)
+        found = evaluate_dual(self.problem, self.state, self.alpha, errors)
+        self.monitor.log(found)
+        self.stepper.resynchronise(errors + self.alpha * self.state.u)
+        return found
+
+    def call_back(self) -> None:
+        if self.monitor.asks_to_stop(self.state.w, self.problem.rows.form):
+            raise StoppedError(self.check())
+
+    def advance(self, steps: int, work: int) -> None:
+        """Go on until either total is reached."""
+        stepper, monitor = self.stepper, self.monitor
+        every = monitor.callback_every if monitor.callback else None
+        while self.can_move and stepper.steps < steps and stepper.work < work:
+            steps_before, work_before = stepper.steps, stepper.work
+            until_callback = every - monitor.n_iter % every if every else _UNLIMITED
+            # Half of what is left, so that a check still fits in.
+            affordable = min(_WORK_PER_CALL, _TIME_PER_READ * monitor.meter.left / 2 + 1)
+            self.can_move = stepper.advance(
+                min(steps, steps_before + until_callback), min(work, work_before + int(affordable))
+            )
+            monitor.n_iter += stepper.steps - steps_before
+            charge((stepper.work - work_before) / _TIME_PER_READ)
+            if every and self.can_move and monitor.n_iter % every == 0:
+                self.call_back()
+            if affordable < _WORK_PER_CALL and stepper.work >= work_before + int(affordable):
+                self.check()

@@ -1,0 +1,182 @@
+"""The plan: which methods a solve runs, and in what order.
+
+Only this file asks what X and the penalty can do. The methods are told how to use them.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from .._rows.meter import allowed_passes
+from . import greedy, kaczmarz
+from .active_set import active_set_newton
+from .block_descent import block_coordinate_descent
+from .block_kaczmarz import block_kaczmarz, first_block_size
+from .certificates import least_squares_certificate
+from .coordinate_descent import coordinate_descent
+from .dual_newton import dual_newton
+from .fista import fista
+from .forward_selection import forward_selection
+from .group_newton import group_newton
+from .pdhg import pdhg
+from .problem import Problem, Solution, Status
+from .proximal_point import least_penalty, proximal_point
+from .solver import Request, Solver
+from .stepwise import stepwise_selection
+from .support import Support
+from .working_set import WorkingSet
+
+#: About how many points the automatic alpha takes.
+PATH_POINTS = 13
+# A point of a path takes about this many products with X.
+_PRODUCTS_PER_POINT = 2.5
+# Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
+_SMALL_SUPPORT = 120
+# A product with fewer entries costs less than the rounds that reading some rows adds. On dense
+# 2000×10000, reading all rows takes 1.4 times as long.
+_WORTH_SAMPLING = 10_000_000
+
+
+class Method(NamedTuple):
+    name: str
+    #: Takes the result of the method before it, or else the start.
+    run: Callable[[Solver, Request, Solution], Solution]
+    #: It is skipped unless that result has one of these statuses.
+    follows: tuple[Status, ...] = ("stalled",)
+
+
+def plan(solver: Solver, request: Request) -> list[Method]:
+    problem = solver.problem
+    if request.misfit is not None:
+        return _to_match_a_misfit(solver)
+    if not solver.options.finish:
+        return [Method("Kaczmarz", kaczmarz.solve)]
+    opening = []
+    if problem.rows.takes_row_steps and not solver.opening.is_taken and not request.start.size:
+        opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
+    if problem.anchor is not None:
+        return [*opening, _proximal_point(problem)]
+    if request.alpha > 0:
+        return [*opening, *_for_a_penalised_fit(problem), _proximal_point(problem)]
+    if is_searched(problem, request):
+        return _to_solve_exactly(problem)
+    search = _to_search_for_an_exact_fit(solver)
+    return opening + search + ([] if request.is_quick else _to_solve_exactly(problem))
+
+
+def is_searched(problem: Problem, request: Request) -> bool:
+    """Whether the start is the fit that a quick solve found, and could not certify."""
+    start = request.start
+    return start.status == "uncertified" and start.problem is problem and not request.is_quick
+
+
+def _for_a_penalised_fit(problem: Problem) -> list[Method]:
+    """Cheap steps go first, and Newton steps take over where those are slow."""
+    rows, newton = problem.rows, _newton(problem)
+    by_newton = Method(_newton_name(problem), newton.solve)
+    by_fista = Method("FISTA", partial(fista, newton_limit=newton.max_support))
+    if not rows.holds_columns:
+        return [by_fista, by_newton]
+    if problem.penalty.is_separable:
+        small = newton._replace(max_support=min(_SMALL_SUPPORT, newton.max_support))
+        descent = newton._replace(minimise=coordinate_descent, max_support=math.inf)
+        return [
+            Method(by_newton.name, small.solve),
+            Method("coordinate descent", descent.solve),
+            by_newton,
+        ]
+    descent = newton._replace(minimise=block_coordinate_descent, max_support=math.inf)
+    return [Method("block coordinate descent", descent.solve), by_newton, by_fista]
+
+
+def _to_match_a_misfit(solver: Solver) -> list[Method]:
+    """Only FISTA can move alpha as it goes. Elsewhere the caller finds alpha by many solves."""
+    rows = solver.problem.rows
+    if not solver.options.finish or (rows.holds_columns and not rows.form.complex_X):
+        return []
+    return [Method("FISTA", partial(fista, newton_limit=0))]
+
+
+def _to_search_for_an_exact_fit(solver: Solver) -> list[Method]:
+    problem, rows = solver.problem, solver.problem.rows
+    effort = greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS
+    if rows.is_out_of_core:
+        effort = effort._replace(is_patient=False)
+    if rows.holds_columns and rows.pass_work >= _WORTH_SAMPLING:
+        effort = effort._replace(samples_rows=True)
+    support, has_gram = Support(solver, effort), solver.columns.is_complete
+    on_gram = Method("forward selection", partial(forward_selection, support))
+    methods = [on_gram] if has_gram else []
+    most_rows = min(rows.n_present // 3, rows.most_rows)  # A larger block would spare too little.
+    if first_block_size(problem) <= most_rows:
+        by_blocks = partial(block_kaczmarz, support, most_rows=most_rows)
+        methods.append(Method("block Kaczmarz", by_blocks))
+        # The path that follows a failure would need the Gram matrix too, and it spares the passes.
+        if not has_gram and _gram_pays(problem, PATH_POINTS):
+            methods.append(on_gram)
+    return [
+        *methods,
+        Method("greedy search", partial(greedy.greedy_search, support)),
+        Method("dual certificate", partial(least_squares_certificate, support), ("uncertified",)),
+    ]
+
+
+def _to_solve_exactly(problem: Problem) -> list[Method]:
+    rows, is_separable, methods = problem.rows, problem.penalty.is_separable, []
+    is_large_and_wide = _newton(problem).max_support < problem.n_equations < rows.shape[1]
+    if is_large_and_wide and not (rows.holds_columns and is_separable):
+        methods.append(Method("PDHG", pdhg, ("stalled", "uncertified")))
+    stepwise = partial(
+        stepwise_selection,
+        gram_limit=rows.gram_limit if is_separable else 0,
+        effort=greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS,
+    )
+    any_fit: tuple[Status, ...] = "stalled", "uncertified", "least_squares", "converged"
+    by_steps = partial(least_penalty, steps=_proximal_steps(problem))
+    return [
+        *methods,
+        _proximal_point(problem)._replace(follows=("stalled", "inconsistent")),
+        Method("stepwise selection", stepwise, any_fit),
+        Method("proximal point", by_steps, ("uncertified", "least_squares")),
+    ]
+
+
+def _proximal_point(problem: Problem) -> Method:
+    return Method("proximal point", partial(proximal_point, steps=_proximal_steps(problem)))
+
+
+def _proximal_steps(problem: Problem) -> tuple[WorkingSet, Callable[..., Solution]]:
+    return _newton(problem), dual_newton
+
+
+def _newton(problem: Problem) -> WorkingSet:
+    rows = problem.rows
+    if not problem.penalty.is_separable:
+        return WorkingSet(group_newton, rows.group_gram_limit, rows.is_out_of_core)
+    # Well beyond the number of rows, the dual Newton system is the smaller one.
+    limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, 300))
+    return WorkingSet(active_set_newton, limit, rows.is_out_of_core)
+
+
+def _newton_name(problem: Problem) -> str:
+    return "active-set Newton" if problem.penalty.is_separable else "group Newton"
+
+
+def expect_solves(solver: Solver, n_solves: int) -> None:
+    """Take all columns into the working set, if their Gram matrix costs less than it spares."""
+    if solver.options.finish and _gram_pays(solver.problem, n_solves):
+        solver.columns.complete()
+
+
+def expect_support(solver: Solver, size: int) -> None:
+    """The same on tall X, once the working set would grow to most columns anyway."""
+    n_rows, n_columns = solver.problem.rows.shape
+    if 10 * size > n_columns and n_rows > n_columns:
+        expect_solves(solver, n_columns)
+
+
+def _gram_pays(problem: Problem, n_solves: int) -> bool:
+    rows = problem.rows
+    affordable = min(_PRODUCTS_PER_POINT * n_solves, allowed_passes())
+    return rows.shape[1] <= rows.gram_limit and rows.gram_passes <= affordable

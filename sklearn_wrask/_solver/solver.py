@@ -1,0 +1,116 @@
+"""What the solves of one fit share, and what each is asked for."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from random import Random
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._penalty import Penalty
+from .._rows.columns import Columns
+from .._types import Indices
+from .monitor import Monitor
+from .problem import Problem, Solution
+
+
+@dataclass(frozen=True)
+class Options:
+    p: float
+    step: str
+    sampling: str
+    pool_size: int | None
+    finish: bool
+    max_iter: int
+
+
+class Request(NamedTuple):
+    """A solve at `alpha`, from `start`."""
+
+    alpha: float
+    start: Solution
+    #: Above zero, an "inexact" solution will do, whose fit is off by this many noise variances.
+    slack: float = 0.0
+    #: For row steps alone. None is all that the fit has left.
+    max_steps: int | None = None
+    #: At alpha = 0, whether to give up unless a greedy search finds a fit.
+    is_quick: bool = False
+    #: If set, alpha is only a guess, and moves to where the solution's misfit is just within this.
+    misfit: float | None = None
+
+
+@dataclass
+class Opening:
+    """The columns that the row steps at the start of a fit found, from the strongest down."""
+
+    is_taken: bool = False
+    seeds: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+
+
+@dataclass(frozen=True)
+class Solver:
+    """It holds no iterate: every solve is given a solution to start from, and returns another."""
+
+    problem: Problem
+    options: Options
+    rng: Random  # A NumPy generator takes a twentieth of a small fit to make.
+    monitor: Monitor
+    opening: Opening = field(default_factory=Opening)
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The working set. It is kept between solves only to spare work on its Gram matrix."""
+        return self.problem.rows.columns()
+
+    @cached_property
+    def scratch_columns(self) -> Columns:
+        """For work on the support alone, which would empty the working set."""
+        return self.problem.rows.columns()
+
+    @cached_property
+    def cache(self) -> dict[str, Any]:
+        """Whatever else a method would compute from X again at each solve."""
+        return {}
+
+    @property
+    def steps_left(self) -> int:
+        return self.options.max_iter - self.monitor.n_iter
+
+    def on(self, problem: Problem) -> Self:
+        """For a related problem, whose steps count towards the same fit."""
+        if problem is self.problem:
+            return self
+        return self._changed(problem, self.options)
+
+    def with_penalty(self, penalty: Penalty) -> Self:
+        return self.on(self.problem.with_penalty(penalty))
+
+    def with_share(self, share: float) -> Self:
+        """For a stage of a fit by row steps alone, which must leave some for the other stages."""
+        return self._with_steps(int(share * self.steps_left))
+
+    def afresh(self) -> Self:
+        """With the whole budget of row steps again."""
+        return self._with_steps(self.options.max_iter)
+
+    def _with_steps(self, count: int) -> Self:
+        if self.options.finish or count == self.steps_left:
+            return self
+        options = replace(self.options, max_iter=self.monitor.n_iter + count)
+        return self._changed(self.problem, options)
+
+    def _changed(self, problem: Problem, options: Options) -> Self:
+        other = type(self)(problem, options, self.rng, self.monitor, self.opening)
+        if problem.rows is self.problem.rows:
+            vars(other).update(columns=self.columns, cache=self.cache)
+        return other
+
+
+def automatic_p(n_rows: int) -> float:
+    """The paper's choice."""
+    return n_rows / 40
+
+
+def automatic_max_iter(n_rows: int) -> int:
+    """The paper's budget, and 200 steps more for each row."""
+    return 200_000 + 200 * n_rows
