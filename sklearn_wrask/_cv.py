@@ -226,6 +226,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             fits = plan.final_fits(chosen.lam, chosen.alpha, chosen.p)
             self._store(fits)
             self.lam_, self.alpha_ = chosen.lam, chosen.alpha
+            self.alpha_criterion_ = "cross_validation"
             self.converged_ &= all(outcome.status == "converged" for outcome in outcomes)
         warn_if_unconverged(outcomes + [fit.outcome for fit in fits], chosen)
         return self

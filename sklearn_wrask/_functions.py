@@ -13,7 +13,8 @@ from ._rows.meter import OutOfWorkError
 from ._selection.budget import attempts
 from ._selection.data import Data
 from ._selection.fit import Outcome, fit_target, linear_model, outcome_of
-from ._selection.path import follow
+from ._selection.noiseless import Evidence
+from ._selection.path import Path
 from ._selection.settings import Settings
 from ._solver.monitor import Callback, Monitor
 from ._solver.solver import Solver
@@ -215,9 +216,9 @@ def _solve_path(solver: Solver, grid: int | Floats) -> tuple[SparseKaczmarzPath,
     if isinstance(grid, int):
         grid = solver.problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
     models, outcomes, counts = [], [], [0]
-    for solution in follow(solver, grid):
-        models.append(linear_model(solution))
-        outcomes.append(outcome_of(solution))
+    for point in Path(solver, Evidence(solver.problem), needs_dual=False).follow(grid):
+        models.append(linear_model(point.solution))
+        outcomes.append(outcome_of(point.solution))
         counts.append(solver.monitor.n_iter)
     path = SparseKaczmarzPath(
         alphas=grid,

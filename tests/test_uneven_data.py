@@ -11,7 +11,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask._penalty import Penalty
 from sklearn_wrask._rows import make_rows
-from sklearn_wrask._selection import noisy, samples, scores
+from sklearn_wrask._selection import automatic, leverage, samples
 from sklearn_wrask._solver.problem import Problem
 from sklearn_wrask._solver.solver import Solver
 
@@ -71,7 +71,7 @@ def test_every_kind_of_x_makes_the_same_choice():
 
 
 def test_a_fold_is_held_out_where_leverages_cost_too_much(monkeypatch):
-    monkeypatch.setattr(noisy, "LEVERAGE_LIMIT", 100)
+    monkeypatch.setattr(automatic, "LEVERAGE_LIMIT", 100)
     X, group, rng = identifiers(0, 1500, (5, 1500, 1500))
     y = np.round(0.4 * group + rng.normal(0, 0.7, len(group)))
     truth = 1 - np.mean((y - 0.4 * group)[1500:] ** 2) / y[1500:].var()
@@ -130,7 +130,7 @@ def test_the_left_out_errors_are_those_of_refits(layout):
     )
     rows, ridge = samples.Samples(problem), Ridge(2.0).fit(X, y, weights)
     solver = Solver(problem, None, None, None)
-    _, left_out, _ = scores.LeaveOneOut(solver, rows).left_out(ridge.coef_, 2.0)
+    _, left_out, _ = leverage.left_out(solver, rows, np.arange(30), ridge.coef_, 2.0)
     refits = [Ridge(2.0).fit(X, y, weights * (np.arange(30) != i)) for i in rows.rows]
     expected = [y[i] - refit.predict(X[[i]])[0] for i, refit in zip(rows.rows, refits, strict=True)]
     assert_allclose(left_out, expected, atol=1e-9)

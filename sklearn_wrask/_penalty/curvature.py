@@ -24,11 +24,14 @@ class Curvature:
         along = self._along(v)
         return along + (v - along) / (1 + self.stiffness)
 
-    def matrix(self) -> Floats:
-        rows, columns = (self.labels[:, None] == self.labels).nonzero()
-        matrix = np.diag(self.stiffness)
-        matrix[rows, columns] -= self.stiffness[rows] * self.unit[rows] * self.unit[columns]
-        return matrix
+    def add_to(self, matrix: Floats, weight: float) -> None:
+        order, counts = self.labels.argsort(kind="stable"), np.bincount(self.labels)
+        # Each column is paired with every column of its group.
+        n_pairs, firsts = counts[self.labels], (counts.cumsum() - counts)[self.labels]
+        rows = np.arange(len(order)).repeat(n_pairs)
+        columns = order[np.arange(len(rows)) + (firsts + n_pairs - n_pairs.cumsum())[rows]]
+        entries = (rows == columns) - self.unit[rows] * self.unit[columns]
+        matrix[rows, columns] += weight * self.stiffness[rows] * entries
 
     def inverse_with(self, diagonal: Floats, weight: float) -> Callable[[Floats], Floats]:
         """That of diag(diagonal) + weight·C, by Sherman and Morrison's formula."""

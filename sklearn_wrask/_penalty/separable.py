@@ -55,11 +55,15 @@ class Penalty:
             if not len(present):
                 return self.with_lam(0.0)
             column_squares = np.maximum(column_squares, _SMALLEST_SHARE * _median(present))
-        sizes = self.sizes(correlation / column_squares)
+        return self.with_lam(_LAM_FACTOR * self.largest_relative_size(correlation / column_squares))
+
+    def largest_relative_size(self, w: Floats) -> float:
+        """The largest size of a group, over its threshold for each unit of lam."""
+        sizes = self.sizes(w)
         if (widths := self._widths) is not None:
             typical = self.typical_width
             sizes /= np.where(widths > 0, np.maximum(widths, _SMALLEST_SHARE * typical), typical)
-        return self.with_lam(_LAM_FACTOR * float(sizes.max()))
+        return float(sizes.max())
 
     @property
     def _widths(self) -> Floats | None:

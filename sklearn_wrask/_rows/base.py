@@ -84,7 +84,9 @@ class Rows(ABC):
         """What centring subtracts from y."""
         if not self.centred:
             return 0.0
-        first = y[np.argmax(self.root_weight)]  # Differences make the mean of a constant exact.
+        if not self._weighted:  # Differences make the mean of a constant exact.
+            return float(y[0] + (y - y[0]).mean())
+        first = y[np.argmax(self.root_weight)]
         return float(first + self.root_weight**2 @ (y - first) / self.total_weight)
 
     def intercept(self, y_mean: Floats | float, w: Floats) -> Floats | float:

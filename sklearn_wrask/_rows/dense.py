@@ -12,7 +12,7 @@ from .._kernels.block_descent import ColumnForm, DenseForm
 from .._kernels.members import keep_rows, mirror
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
-from .columns import COPY_BYTES, COPY_CEILING, Columns, room_for_columns
+from .columns import COPY_BYTES, COPY_CEILING, Columns, Product, room_for_columns
 from .meter import charge
 from .sources import BLOCK_BYTES, RESIDENT_BYTES, LocalSource, Partial, Source
 from .steppers import BlockStepper, DenseStepper
@@ -152,6 +152,19 @@ class DenseColumns(Columns):
         if self._copy is None:
             return self._rows.tdots(U)[self.indices]
         return self._read_copy(U.shape[1]) @ U
+
+    def gram_product(self) -> Product:
+        size = len(self)
+        is_worth_it = self._n_in_gram == size or self._copy is None
+        if size > self._rows.gram_limit or not is_worth_it:
+            return super().gram_product()
+        gram = self.gram()[:size, :size]
+
+        def product(v: Floats) -> Floats:
+            charge(gram.size)
+            return gram @ v
+
+        return product
 
     def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
         if self._copy is not None:

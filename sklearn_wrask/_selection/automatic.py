@@ -1,86 +1,124 @@
 """The default fit: exact on noiseless data, and otherwise with the least estimated error."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-from .._solver.problem import Solution, State
-from .._solver.solve import solve
-from .._solver.solver import Solver
-from .l1_ratio import LAM_GROWTH, with_larger_lam
-from .noiseless import Evidence
-from .noisy import Visit, best_on_a_path, with_best_l1_ratio
-from .path import completed
+from .._solver.problem import Solution
+from .criteria import Criterion, GeneralisedCV, HeldOut, LeaveOneOut
+from .exact import ExactSearch, certified
+from .l1_ratio import LAM_GROWTH, is_spread, with_lam_times
+from .leverage import LEVERAGE_LIMIT
+from .path import RATIO, Path, Point, Selected
+from .walk import Choice, PathResult, Search, walk
+
+# Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
+_PRECISE = 1 / 3
+# Enough to notice uneven rows, if there are enough of them to matter in a large fit.
+_FEW_ROWS = 400
+
+#: Makes the criterion from the estimate of error that suits the rows.
+Chooser = Callable[[GeneralisedCV], Criterion]
 
 
-def choose_alpha(
-    solver: Solver, start: Solution, evidence: Evidence, lam_is_free: bool, visit: Visit
-) -> Solution:
-    """`start` is where the row steps left the fit, and `visit` sees each noisy candidate."""
-    quickly = _Search(solver, evidence)
+def by_least_error(estimate: GeneralisedCV) -> Criterion:
+    return estimate
 
-    def thoroughly(near: Solution) -> Solution | None:
-        found = fit_exactly(solver, near, evidence, lam_is_free, solver.steps_left // 2)
-        return found if evidence.is_sparse_fit(found) else None
 
-    exact, path = quickly(start), None
-    if not exact and _a_path_cannot_tell(solver):
-        exact = thoroughly(start)
+def choose_alpha(given: Path, start: Point, chooser: Chooser) -> Selected:
+    """The point may be inexact."""
+    path, search = given.for_choosing(), ExactSearch(given)
+    exact, result = search.first(start), None
     if not exact:
-        path = best_on_a_path(solver, evidence.samples, visit, quickly)
-        exact = path.exact
-        if not exact and path.may_be_noiseless and solver.options.finish:
-            exact = thoroughly(path.last)
-    if exact and (not solver.options.finish or evidence.is_convincing(solver, exact)):
-        return fit_exactly(solver, exact, evidence, lam_is_free)
-
-    if not path or path.exact:
-        path = best_on_a_path(solver, evidence.samples, visit)
-    if exact and not evidence.prefers(solver, path.best.solution.alpha):
-        return fit_exactly(solver, exact, evidence, lam_is_free)
-    best = with_best_l1_ratio(solver, evidence.samples, path) if lam_is_free else path.best
-    return completed(solver, best.solution)
-
-
-class _Search:
-    """A short search for a sparse exact fit, which is not repeated from a worse fit than it had."""
-
-    def __init__(self, solver: Solver, evidence: Evidence) -> None:
-        self.solver, self.evidence, self.reached = solver, evidence, math.inf
-
-    def __call__(self, near: Solution) -> Solution | None:
-        if not self.solver.options.finish or near.misfit > self.reached:
-            return None
-        found = solve(self.solver, 0.0, near, is_quick=True)
-        # Columns that were picked for their fit flatter it, by about this much.
-        left_over = 1 - found.size / (self.solver.problem.n_equations + 1)
-        self.reached = math.inf if found.fits else found.misfit / max(left_over, 0.1) ** 4
-        return found if self.evidence.is_sparse_fit(found) else None
+        result = best_on_a_path(path, chooser, search)
+        exact = result.exact or search.after(result)
+    if exact and not _is_convincing(path, exact):
+        if not result or result.exact:
+            result = best_on_a_path(path, chooser)
+        if exact.scale == 0 or path.evidence.prefers(path.solver, result.best.point.solution.alpha):
+            exact = None
+    if exact:
+        return Selected(certified(path, exact), "exact_fit")
+    assert result is not None
+    point, score = _with_best_l1_ratio(path, result)
+    return Selected(point, result.criterion.name, score.subset, result.last)
 
 
-def fit_exactly(
-    solver: Solver, near: Solution, evidence: Evidence, lam_is_free: bool, steps: int | None = None
-) -> Solution:
-    """Solve at alpha = 0. Raise a free lam, if that turns a dense exact fit into a sparse one."""
-    problem = solver.problem
-    is_solved = near.alpha == 0 and near.status == "converged"
-    exact = near if is_solved else solve(solver, 0.0, near, max_steps=steps)
-    affordable = solver.options.finish and problem.n_equations <= problem.rows.gram_limit
-    if (
-        lam_is_free
-        and affordable
-        and exact.status == "converged"
-        and not evidence.is_sparse_fit(exact)
-    ):
-        other = with_larger_lam(solver)
-        u, z, w = exact.state  # The dual grows in proportion, which keeps the support.
-        larger = solve(other, 0.0, exact._replace(state=State(LAM_GROWTH * u, LAM_GROWTH * z, w)))
-        if larger.status == "converged" and evidence.is_sparse_fit(larger):
-            return larger
-    return exact
+def _is_convincing(path: Path, exact: Point) -> bool:
+    evidence = path.evidence_for(exact)
+    return not path.solver.options.finish or evidence.is_convincing(exact.solver, exact.solution)
 
 
-def _a_path_cannot_tell(solver: Solver) -> bool:
-    """It sees only the longest rows, and without block steps it does not get far enough."""
-    problem = solver.problem
-    if not solver.options.finish or problem.target_norm == 0:
-        return True
-    return problem.n_equations <= problem.rows.gram_limit and problem.equilibrated is not None
+def best_on_a_path(path: Path, chooser: Chooser, search: Search | None = None) -> PathResult:
+    """By GCV if the rows are even, or else by leave-one-out, or else by a fold that is held out."""
+    samples = path.evidence.samples
+    gcv, leave_one_out = GeneralisedCV(samples), LeaveOneOut(samples)
+    if not path.solver.problem.rows.most_rows:
+        return walk(path, chooser(gcv), search)
+    short_walk = partial(
+        walk, path, search=search, most_columns=LEVERAGE_LIMIT // 2
+    )  # The next may double.
+    if is_uneven := samples.has_uneven_weights:
+        result = short_walk(chooser(leave_one_out))
+    else:
+        result = short_walk(chooser(gcv))
+        judge = LeaveOneOut(samples, _FEW_ROWS) if result.cut_short else leave_one_out
+        is_uneven = not result.exact and judge.overrules(*result.best)
+        if is_uneven and not result.cut_short:
+            result = short_walk(chooser(leave_one_out))
+    if not result.cut_short:
+        return result
+    earlier, result = result, walk(path, chooser(gcv), search, start=result.last)
+    if not isinstance(result.criterion, GeneralisedCV):
+        return result._replace(best=min(earlier.best, result.best, key=_rank))
+    # With fewer rows than columns in the fit, it is a ridge, which evens the rows out.
+    has_rows_to_spare = len(samples.rows) > LEVERAGE_LIMIT // 2 and result.last.scale is None
+    return (
+        _checked_on_a_fold(path, result)
+        if is_uneven and has_rows_to_spare and not result.exact
+        else result
+    )
+
+
+def _checked_on_a_fold(path: Path, result: PathResult) -> PathResult:
+    """Where leverages cost too much, there are rows enough to hold some out."""
+    solver, samples = path.solver, path.evidence.samples
+    weights, votes = next(samples.folds())
+    fold = solver.on(solver.problem.reweighted(weights))
+    criterion = HeldOut(samples, votes)
+    point, score = walk(replace(path, solver=fold), criterion).best
+    # The correlations that noise gives, and so the best penalty, grow as the root of the rows.
+    growth = math.sqrt(solver.problem.rows.total_weight / fold.problem.rows.total_weight)
+    ratio = growth * _strength(point.solution) / _strength(result.best.point.solution)
+    if RATIO**1.5 < ratio < RATIO**-1.5:  # They agree, and GCV has seen more rows.
+        return result
+    alpha, penalty = growth * point.solution.alpha, point.solution.problem.penalty
+    point = path.solve(penalty, alpha, path.origin(), path.slack)
+    return result._replace(best=Choice(point, score), criterion=criterion)
+
+
+def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
+    """Walk again with a larger lam, if this one spreads the fit, and take the better."""
+    point, score = result.best
+    can_judge = not isinstance(result.criterion, HeldOut) and score.leverage < _PRECISE
+    if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
+        return result.best
+    first = result.first
+    start = replace(
+        first, solution=with_lam_times(first.solution, LAM_GROWTH * _lam(point) / _lam(first))
+    )
+    start = path.at(start.solution.alpha, start, path.slack)
+    return min(result.best, walk(path, result.criterion, start=start).best, key=_rank)
+
+
+def _rank(choice: Choice) -> float:
+    return choice.score.rank
+
+
+def _lam(point: Point) -> float:
+    return point.solution.problem.penalty.lam or 1.0
+
+
+def _strength(solution: Solution) -> float:
+    return solution.alpha * (solution.problem.penalty.lam or 1.0)

@@ -8,9 +8,10 @@ from .._solver.huber import winsorised
 from .._solver.monitor import Monitor
 from .._solver.optimality import evaluate_primal
 from .._solver.problem import Problem, Solution, Status, norm
-from .choice import Selected
+from .._solver.solver import Solver
 from .data import Data
-from .scale import RobustScale
+from .outliers import RobustScale
+from .path import Point, Selected
 from .settings import Settings
 
 # Reading an operator may take this share of a budget.
@@ -66,10 +67,10 @@ def ranking(problem: Problem, settings: Settings) -> Callable[[Solution], float]
     return rank
 
 
-def cut_short(problem: Problem, found: Solution, settings: Settings, status: Status) -> Selected:
+def cut_short(solver: Solver, found: Solution, settings: Settings, status: Status) -> Selected:
     """Measure an iterate, which may be of a related problem, against the one that was posed."""
     w, scale = found.state.w, None
-    problem = problem.with_penalty(found.problem.penalty)
+    problem = solver.problem.with_penalty(found.problem.penalty)
     is_free = isinstance(settings.alpha, str) and found.alpha < math.inf
     alpha = found.alpha if is_free else settings.first_alpha
     if settings.loss == "huber":
@@ -81,6 +82,5 @@ def cut_short(problem: Problem, found: Solution, settings: Settings, status: Sta
         found = problem.without_dual(w, norm(residual))
         if alpha:
             found = evaluate_primal(problem, w, alpha, residual, problem.rows.tdot(residual))
-    return Selected(
-        found._replace(status=status), scale=scale, criterion="none" if is_free else "given"
-    )
+    point = Point(solver.on(problem), found._replace(status=status), scale)
+    return Selected(point, "none" if is_free else "given")

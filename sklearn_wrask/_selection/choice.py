@@ -1,64 +1,148 @@
-"""The alpha that the settings ask for, under squared errors, and the solution there."""
+"""The alpha that the settings ask for, and the solution there."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
+from .._rows.columns import Columns
+from .._solver.huber import HuberFit, minimise
 from .._solver.problem import Solution
-from .._solver.solve import solve
 from .._solver.solver import Solver
-from .._types import EPS, Mask
-from .automatic import choose_alpha, fit_exactly
-from .debias import BestSubset
+from . import reweighting
+from .automatic import Chooser, best_on_a_path, by_least_error, choose_alpha
+from .criteria import Criterion, ExtendedBic, GeneralisedCV
+from .debias import refit
+from .exact import fit_exactly
+from .false_outliers import without_false_outliers
+from .huber_path import HuberPath, HuberPoint
 from .noise_level import match_noise
 from .noiseless import Evidence
-from .path import completed
+from .outliers import RobustScale
+from .path import Path, Point, Selected
+from .pruning import Pruner
 from .settings import Settings
+from .warm import Guess, near_the_last_choice, start_from
 
 
-class Selected(NamedTuple):
-    solution: Solution
-    subset: Mask | None = None  # The columns to debias, if they are not the solution's support.
-    scale: float | None = None  # Under Huber's loss.
-    criterion: str = "given"  # What chose alpha.
+def make_path(solver: Solver, settings: Settings) -> Path:
+    problem, evidence, lam_is_free = (
+        solver.problem,
+        Evidence(solver.problem),
+        settings.lam == "auto",
+    )
+    if settings.loss == "huber":
+        scale = RobustScale(problem)
+        if scale.of(problem.y - scale.median):
+            cost = HuberPath.usual_row_cost(problem, evidence.samples)
+            return HuberPath(
+                solver, evidence, lam_is_free, settings=settings, robust_scale=scale, row_cost=cost
+            )
+    return Path(solver, evidence, lam_is_free)
 
 
-class _Sparsest:
-    """Keeps the fit of least extended BIC along a path.
+def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
+    """The point is solved to the tolerance."""
+    posed = path
+    path = replace(path, solver=path.solver.with_share(0.25 if settings.reweight else 1.0))
+    if isinstance(path, HuberPath):
+        path, selected = without_false_outliers(path, lambda on: _before_reweighting(on, settings))
+    else:
+        selected = _before_reweighting(path, settings, guess)
+    path = replace(path, solver=posed.solver)
+    if settings.reweight:
+        selected = reweighted(path, selected, settings)
+    if settings.debias and selected.last and isinstance(selected.point, HuberPoint):
+        trimmed = path.without_outliers(selected.point).solver
+        plain = Path(trimmed, Evidence(trimmed.problem))
+        selected = selected._replace(subset=best_on_a_path(plain, _by_bic(plain)).best.score.subset)
+    point = path.completed(selected.point)
+    if isinstance(posed, HuberPath) and point.scale is None:
+        point = posed.completed(posed.adopted(point))
+    elif settings.loss == "huber" and point.scale is None:  # y is constant.
+        point = replace(point, scale=settings.noise_level or 0.0)
+    return selected._replace(point=point)
 
-    Reweighting lets the columns that fit noise stay for less, which estimates of error miss.
-    """
 
-    def __init__(self, n_rows: float, start: Solution) -> None:
-        self.n_rows, self.solution, self._score = n_rows, start, math.inf
-
-    def visit(self, solution: Solution) -> None:
-        problem, size = solution.problem, solution.size
-        n_groups = problem.penalty.count(solution.state.w)
-        # Each coefficient has AIC's price, and each group that of being picked from so many.
-        price = 2 + 1.5 * math.log(len(solution.state.w) / max(size, 1)) * n_groups / max(size, 1)
-        left_over = max(1 - size / self.n_rows, EPS)
-        score = 2 * math.log(max(solution.misfit, 1e-300)) - price * math.log(left_over)
-        if score < self._score - 1e-9:
-            self.solution, self._score = solution, score
-
-
-def choose(solver: Solver, near: Selected, settings: Settings, evidence: Evidence) -> Selected:
-    problem, start, lam_is_free = solver.problem, near.solution, settings.lam == "auto"
+def _before_reweighting(path: Path, settings: Settings, guess: Guess | None = None) -> Selected:
+    is_robust = isinstance(path, HuberPath)
+    start = path.origin()
+    if guess and not is_robust:
+        start = path.point(start_from(guess, path.solver.problem, settings))
     if settings.seeks_exact_fit:
-        return Selected(fit_exactly(solver, start, evidence, lam_is_free))
+        return Selected(_closest_fit(path, start, settings), _given_name(settings))
     if not isinstance(settings.alpha, str):
-        return Selected(solve(solver, float(settings.alpha), start))
+        return Selected(path.at_given(float(settings.alpha), start), "given")
     if settings.noise_level is not None:
-        level = settings.noise_level / math.sqrt(1 + problem.rows.form.complex_y)
-        return Selected(match_noise(solver, level, lam_is_free))
-    if settings.by_bic and not settings.debias:
-        sparsest = _Sparsest(evidence.samples.effective_count, start)
-        solution = choose_alpha(solver, start, evidence, lam_is_free, sparsest.visit)
-        return Selected(completed(solver, sparsest.solution) if solution.alpha else solution)
-    if not settings.debias:
-        return Selected(choose_alpha(solver, start, evidence, lam_is_free, lambda _: None))
-    subset = BestSubset(problem, lambda: evidence.samples.effective_count)
-    solution = choose_alpha(solver, start, evidence, lam_is_free, subset.visit)
-    if solution.alpha > 0 and subset.solution is not None:
-        return Selected(completed(solver, subset.solution), subset.support)
-    return Selected(solution)
+        return Selected(match_noise(path, settings.noise_level), "noise_level")
+    if is_robust or settings.reweight:
+        return choose_alpha(path, start, by_least_error)
+    if settings.debias:
+        return choose_alpha(path, start, _by_bic(path))
+    return near_the_last_choice(path, guess) or choose_alpha(path, start, by_least_error)
+
+
+def _given_name(settings: Settings) -> str:
+    return "noise_level" if isinstance(settings.alpha, str) else "given"
+
+
+def _closest_fit(path: Path, start: Point, settings: Settings) -> Point:
+    """At alpha = 0. Under Huber's loss, the automatic fit tells outliers from noise first."""
+    if not isinstance(path, HuberPath):
+        return fit_exactly(path, start)
+    robust = start
+    if not settings.noise_level:
+        robust = choose_alpha(path, start, by_least_error).point
+        if robust.scale == 0:
+            return robust
+    plain = Path(path.solver.with_share(0.5), path.evidence, path.lam_is_free)
+    if (exact := fit_exactly(plain, plain.origin())).solution.fits:
+        return replace(exact, scale=0.0)
+    return path.at(0.0, robust)
+
+
+def _by_bic(path: Path) -> Chooser:
+    def chooser(estimate: GeneralisedCV) -> Criterion:
+        return ExtendedBic(estimate, Pruner(path.solver.problem, estimate.samples.effective_count))
+
+    return chooser
+
+
+def reweighted(path: Path, plain: Selected, settings: Settings) -> Selected:
+    if plain.point.scale == 0 and plain.point.solution.problem.rows is not path.solver.problem.rows:
+        return plain
+    if settings.seeks_exact_fit and plain.point.solution.fits:
+        point = reweighting.in_rounds(path, plain.point, fit_exactly)
+    elif not isinstance(settings.alpha, str) or settings.seeks_exact_fit:
+        alpha = settings.first_alpha
+        point = reweighting.in_rounds(path, plain.point, lambda on, near: on.at(alpha, near))
+    elif (level := settings.noise_level) is not None:
+        point = reweighting.in_rounds(
+            path, plain.point, lambda on, near: match_noise(on, level, near)
+        )
+    else:
+        estimate = GeneralisedCV(path.evidence.samples)
+        prunes = settings.debias and not isinstance(path, HuberPath)
+        selected = reweighting.along_the_path(
+            path, plain, _by_bic(path)(estimate) if prunes else ExtendedBic(estimate)
+        )
+        return selected if selected.criterion == "exact_fit" else selected._replace(last=plain.last)
+    return plain._replace(point=point)
+
+
+def debiased(path: Path, selected: Selected, columns: Columns | None = None) -> Solution:
+    """Minimise the loss on the support, with no penalty. The intercept is that of its problem."""
+    point, solution = selected.point, selected.point.solution
+    support = (
+        solution.problem.penalty.active(solution.state.w)
+        if selected.subset is None
+        else selected.subset
+    )
+    if not isinstance(point, HuberPoint):
+        return solution.problem.without_dual(refit(solution.problem, support, columns), math.inf)
+
+    def least_squares(on: Solver, *_: object) -> Solution:
+        return on.problem.without_dual(refit(on.problem, support), 0.0)._replace(status="converged")
+
+    solver = replace(path.solver, options=replace(path.solver.options, finish=True))
+    return minimise(
+        solver, point.threshold, HuberFit(solution, point.fitted), least_squares
+    ).solution

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._rows.columns import Columns
 from .._rows.meter import OutOfWorkError
 from .._solver.monitor import Callback, Monitor, StoppedError
 from .._solver.plan import expect_solves
@@ -14,14 +13,12 @@ from .._solver.problem import Solution, Status
 from .._solver.solver import Solver
 from .._types import Floats, Mask, Matrix
 from .budget import attempts, cut_short, ranking
-from .choice import Selected
+from .choice import choose, debiased, make_path
 from .data import Data
-from .debias import refit
-from .noiseless import Evidence
-from .reweighting import reweighted
-from .robust import choose_under_loss, outliers, refit_robustly
+from .outliers import outliers
+from .path import Selected
 from .settings import Settings
-from .warm import Guess, start_from
+from .warm import Guess
 
 _PUBLIC_STATUS: dict[Status, Status] = {"inexact": "converged", "uncertified": "stalled"}
 
@@ -82,15 +79,15 @@ def fit_target(
         if selected is None:
             found = stopped_at or monitor.best or problem.origin()
             selected = cut_short(
-                problem, found, settings, "callback" if stopped_at else "max_passes"
+                solver, found, settings, "callback" if stopped_at else "max_passes"
             )
-            model = selected.solution
-        monitor.conclude(selected.solution)
-    fit = report(solver, selected.solution, model, selected.criterion)
-    if selected.scale is not None:
-        marked = outliers(problem, model, settings.epsilon * selected.scale)
-        fit = replace(fit, scale=selected.scale, outliers=marked)
-    return fit, selected.solution
+            model = selected.point.solution
+        monitor.conclude(selected.point.solution)
+    fit = report(solver, selected.point.solution, model, selected.criterion)
+    if selected.point.scale is not None:
+        marked = outliers(problem, model, settings.epsilon * selected.point.scale)
+        fit = replace(fit, scale=selected.point.scale, outliers=marked)
+    return fit, selected.point.solution
 
 
 def _select(
@@ -98,30 +95,9 @@ def _select(
 ) -> tuple[Selected, Solution]:
     if n_sharing > 1:
         expect_solves(solver, n_sharing)
-    evidence, start = Evidence(solver.problem), start_from(guess, solver.problem, settings)
-    first = solver.with_share(0.25 if settings.reweight else 1.0)
-    chosen = choose_under_loss(first, Selected(start), settings, evidence)
-    return refined(solver, chosen, settings, evidence)
-
-
-def refined(
-    solver: Solver,
-    selected: Selected,
-    settings: Settings,
-    evidence: Evidence,
-    columns: Columns | None = None,
-) -> tuple[Selected, Solution]:
-    """Reweight and debias, if asked. Also return the model: its w and its problem's intercept."""
-    if settings.reweight:
-        selected = reweighted(solver, selected, settings, evidence)
-    solution, support, scale, _ = selected
-    if not settings.debias:
-        return selected, solution
-    problem = solution.problem
-    support = problem.penalty.active(solution.state.w) if support is None else support
-    if scale:
-        return selected, refit_robustly(solver, selected, support, settings.epsilon)
-    return selected, problem.without_dual(refit(problem, support, columns), math.inf)
+    path = make_path(solver, settings)
+    selected = choose(path, settings, guess)
+    return selected, debiased(path, selected) if settings.debias else selected.point.solution
 
 
 def outcome_of(solution: Solution) -> Outcome:

@@ -14,13 +14,11 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.working_set import RANKING_SLACK
 from .._types import Floats, Indices
-from .choice import Selected
+from .choice import debiased, make_path, reweighted
 from .data import Data
-from .fit import Fit, Outcome, linear_model, outcome_of, refined, report
+from .fit import Fit, Outcome, linear_model, outcome_of, report
 from .grid import Grid
-from .huber_path import follow_robustly
-from .noiseless import Evidence
-from .path import follow
+from .path import Selected
 from .pilot import Plan
 from .settings import Settings
 
@@ -69,22 +67,20 @@ def _along(
     data: Data, settings: Settings, alphas: Floats, n_points: int, only_ranked: bool
 ) -> Iterator[tuple[Solver, Solution, Solution]]:
     """Yield the solver, the solution and the model at each alpha."""
-    problem = settings.problem(data)
-    solver, columns = settings.solver(problem, Monitor()), problem.rows.columns()
+    solver = settings.solver(settings.problem(data), Monitor())
     if alphas[0] > 0:
         expect_solves(solver, n_points)
-    evidence, is_final = Evidence(problem), not (settings.debias or settings.reweight)
-    scale = settings.noise_level if settings.loss == "huber" else None
-    if scale:
-        path = follow_robustly(solver, alphas, settings.epsilon * scale)
-    else:
-        path = follow(solver, alphas, RANKING_SLACK if only_ranked and is_final else 0.0)
-    for alpha, solution in zip(alphas, path, strict=True):
-        point, model = Selected(solution, scale=scale), solution
-        if not is_final:
-            at_alpha = replace(settings, alpha=float(alpha))
-            point, model = refined(solver.afresh(), point, at_alpha, evidence, columns)
-        yield solver, point.solution, model
+    path, columns = make_path(solver, settings), solver.problem.rows.columns()
+    is_final = not (settings.debias or settings.reweight)
+    for point in path.follow(alphas, RANKING_SLACK if only_ranked and is_final else 0.0):
+        selected, afresh = Selected(point, "given"), replace(path, solver=solver.afresh())
+        if settings.reweight:
+            at_alpha = replace(settings, alpha=point.solution.alpha)
+            selected = Selected(
+                afresh.completed(reweighted(afresh, selected, at_alpha).point), "given"
+            )
+        solution = selected.point.solution
+        yield solver, solution, debiased(afresh, selected, columns) if settings.debias else solution
 
 
 def _mean_squared_errors(plan: Plan, test: Indices, coefs: Floats, intercepts: Floats) -> Floats:

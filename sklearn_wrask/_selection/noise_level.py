@@ -1,55 +1,77 @@
-"""The largest alpha whose root-mean-square residual is within a known noise level."""
+"""The largest alpha whose typical error is within a known noise level."""
 
 import math
+from dataclasses import replace
+from itertools import islice
 
 from scipy.optimize import brentq
 
-from .._solver.degrees_of_freedom import degrees_of_freedom
-from .._solver.problem import Solution, norm
+from .._solver.problem import norm
 from .._solver.solve import solve
-from .._solver.solver import Solver
-from .l1_ratio import is_spread, with_larger_lam
-from .path import RATIO, completed, geometric_path, solve_point
+from .criteria import NoiseLevel
+from .l1_ratio import LAM_GROWTH, is_spread, with_lam_times
+from .path import RATIO, Path, Point
+from .walk import walk
+
+_MAX_RISES = 100
 
 
-def match_noise(solver: Solver, noise_level: float, lam_is_free: bool) -> Solution:
+def match_noise(path: Path, level: float, near: Point | None = None) -> Point:
     """Of two fits that are equally close, the one with fewer degrees of freedom is the better."""
-    solution = _match(solver, noise_level)
-    if not (lam_is_free and is_spread(solver, solution)):
-        return solution
-    fits = solution, _match(with_larger_lam(solver), noise_level)
-    return min(fits, key=lambda fit: degrees_of_freedom(solver, fit.state.w, fit.alpha))
+    point = _match(path, level, near)
+    if not (path.lam_is_free and is_spread(point.solver, point.solution)):
+        return point
+    larger = _match(
+        path, level, replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))
+    )
+    return min(point, larger, key=lambda each: each.degrees_of_freedom)
 
 
-def _match(solver: Solver, noise_level: float) -> Solution:
+def _match(path: Path, level: float, near: Point | None) -> Point:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
-    allowed = noise_level * norm(solver.problem.rows.root_weight)
-    problem = solver.problem
-    if allowed < problem.target_norm:
-        found = solve(solver, problem.largest_alpha, problem.origin(), misfit=allowed)
-        if found.status == "converged":
-            return found
-    for index, point in enumerate(geometric_path(solver)):
-        if point.solution.misfit <= allowed:
-            found = _refine(solver, point.solution, allowed) if index else point.solution
-            return completed(solver, found)
-    return solve(solver, 0.0, point.solution)
+    start = near or path.origin()
+    if start.scale is None and (found := _in_one_solve(path, level, start)):
+        return found
+    if near is not None:
+        near = path.at(near.solution.alpha, near, path.slack)
+        top = near.solver.problem.largest_alpha
+        rising = islice(path.points(near, 1 / RATIO), _MAX_RISES)
+        near = next(
+            (each for each in rising if each.noise > level or each.solution.alpha >= top), None
+        )
+    result = walk(path, NoiseLevel(level), start=near)
+    point, score = result.best
+    if not score.is_met:
+        return path.at(0.0, result.last)
+    return point if point is result.first else _refined(path, level, point)
 
 
-def _refine(solver: Solver, within: Solution, allowed: float) -> Solution:
-    """Search between a solution that is within the level and the point before it."""
-    low, last = math.log(within.alpha), within
+def _in_one_solve(path: Path, level: float, start: Point) -> Point | None:
+    """If the plan has a method that moves alpha as it goes."""
+    solver = path.solver.with_penalty(start.solution.problem.penalty)
+    problem, rows = solver.problem, solver.problem.rows
+    allowed = level * norm(rows.root_weight) / math.sqrt(1 + rows.form.complex_y)
+    if allowed >= problem.target_norm:
+        return None
+    alpha = min(start.solution.alpha, problem.largest_alpha)
+    found = solve(solver, alpha, start.solution, misfit=allowed)
+    return Point(solver, found) if found.status == "converged" else None
+
+
+def _refined(path: Path, level: float, within: Point) -> Point:
+    """Search between a point that is within the level and the one before it."""
+    low, last = math.log(within.solution.alpha), within
     high = low - math.log(RATIO)
+    path = replace(path, solver=path.solver.with_share(0.05))
 
     def excess(log_alpha: float) -> float:
         nonlocal within, last
-        point = solve_point(solver, math.exp(log_alpha), last)
-        last = point.solution
-        if point.solution.misfit <= allowed and last.alpha > within.alpha:
+        last = path.at(math.exp(log_alpha), last, path.matching_slack)
+        if last.noise <= level and last.solution.alpha > within.solution.alpha:
             within = last
         # The signs at the ends are known, and an unfinished solve must not contradict them.
-        gap = point.solution.misfit / allowed - 1
+        gap = min(last.noise / level - 1, 1.0)
         return min(gap, 0.0) if log_alpha == low else max(gap, 0.0) if log_alpha == high else gap
 
-    brentq(excess, low, high, xtol=1e-9, disp=False)
+    brentq(excess, low, high, xtol=1e-2 if path.matching_slack else 1e-9, disp=False)
     return within

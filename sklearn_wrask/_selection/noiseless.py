@@ -9,8 +9,8 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.support import significant
 from .._types import Mask
+from .leverage import LEVERAGE_LIMIT, some_row_fits_itself
 from .samples import Samples
-from .scores import LEVERAGE_LIMIT, LeaveOneOut, held_out_errors
 
 _SPARSE_SHARE = 0.95
 # In standard errors. An exact fit that predicts so much worse than a penalised one has fit noise.
@@ -39,13 +39,13 @@ class Evidence:
     def is_convincing(self, solver: Solver, exact: Solution) -> bool:
         """With a coarse y, noise leaves many rows as they were, and rare columns fit the rest."""
         problem, size = self.problem, exact.size
-        if self._predicts_many_values(size):
+        if not size or self._predicts_many_values(size):
             return True
         if self._is_few(size, len(np.unique(problem.y[self._telling]))):
             return True
         if size > LEVERAGE_LIMIT or not problem.rows.most_rows:
             return False
-        return not LeaveOneOut(solver, self.samples).some_row_fits_itself(exact.state.w)
+        return not some_row_fits_itself(solver, self.samples, exact.state.w)
 
     def prefers(self, solver: Solver, alpha: float) -> bool:
         """Whether, over the folds, fits at this alpha clearly predict better than exact ones."""
@@ -54,7 +54,7 @@ class Evidence:
             fold = solver.on(solver.problem.reweighted(weights))
             penalised = solve(fold, alpha, fold.problem.origin())
             exact = solve(fold, 0.0, penalised)
-            errors = [held_out_errors(self.samples, fit) for fit in (exact, penalised)]
+            errors = [self.samples.errors_of(fit) for fit in (exact, penalised)]
             excess += held_out * (errors[0] ** 2 - errors[1] ** 2)
             votes += held_out
             spread = np.linalg.norm(excess - votes * excess.sum() / votes.sum())

@@ -1,18 +1,30 @@
-"""The path: solutions at falling values of alpha, each from the one before."""
+"""The path: solutions at falling values of alpha, each from the one before.
+
+Options change how a point of the path is solved. They do not change how it is walked.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
+from .._penalty import Penalty
+from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.plan import PATH_POINTS, expect_solves
 from .._solver.problem import Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
+from .._solver.starts import carried_over
 from .._solver.working_set import RANKING_SLACK
-from .._types import Floats
+from .._types import Floats, Mask
+from .l1_ratio import needed_growth, with_lam_times
+from .noiseless import Evidence
 
 RATIO = 0.7
 _MAX_POINTS = 300
+_MAX_GROWTHS = 20
+_CHOOSING_TOL = 1e-8
 _MANY_ROWS = 2000
 # Without block steps, a point may take this share of the row steps that are left.
 _STEP_SHARE = 0.05
@@ -20,60 +32,176 @@ _STEP_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Point:
+    solver: Solver  # Of the solution's problem.
     solution: Solution
-    exhausted: bool  # No smaller alpha would fit noticeably better.
+    #: Under Huber's loss: the threshold over epsilon, or 0 for a fit that is exact on most rows.
+    scale: float | None = None
+    #: Whether it is an exact fit that no further solve would improve.
+    is_final: bool = False
+
+    def with_penalty(self, penalty: Penalty) -> Self:
+        """As a start under that penalty."""
+        solver = self.solver.with_penalty(penalty)
+        return replace(self, solver=solver, solution=carried_over(solver, self.solution))
+
+    @cached_property
+    def degrees_of_freedom(self) -> float:
+        return degrees_of_freedom(self.solver, self.solution.state.w, self.solution.alpha)
+
+    @property
+    def inlier_share(self) -> float:
+        """Of the rows that the loss treats as squared errors."""
+        return 1.0
+
+    def squared_move(self, other: "Point") -> float:
+        """About that of the fit, from a neighbouring point."""
+        return abs(other.solution.misfit**2 - self.solution.misfit**2)
+
+    @property
+    def noise(self) -> float:
+        """What a given noise level is compared with."""
+        return self.typical_error
+
+    @property
+    def typical_error(self) -> float:
+        rows = self.solution.problem.rows
+        return self.solution.misfit / math.sqrt(rows.total_weight / (1 + rows.form.complex_y))
 
 
-def solve_point(solver: Solver, alpha: float, start: Solution, slack: float = 0.0) -> Point:
-    solution = solve(
-        solver, alpha, start, max_steps=int(_STEP_SHARE * solver.steps_left), slack=slack
-    )
-    return _point(solution, start.misfit if slack and start.status == "inexact" else math.inf)
+class Selected(NamedTuple):
+    point: Point
+    criterion: str  # What chose its alpha.
+    subset: Mask | None = None  # The columns to debias, if they are not the solution's support.
+    last: Point | None = None  # Where the walk ended, if one chose by an estimate of the error.
 
 
-def _point(solution: Solution, misfit_before: float = math.inf) -> Point:
+@dataclass(frozen=True)
+class Path:
+    """Under squared errors."""
+
+    solver: Solver
+    evidence: Evidence
+    #: Whether lam may rise, while alpha·lam stays, so that it ends well above the coefficients.
+    lam_is_free: bool = False
+    #: Gives the penalty of a point from the solution before it, if that is not simply the same.
+    reweighting: Callable[[Solution], Penalty] | None = None
+    needs_dual: bool = True
+    given_slack: float | None = None
+
+    @property
+    def slack(self) -> float:
+        """With few rows, a column more or less moves an estimate of the error far."""
+        if self.given_slack is not None:
+            return self.given_slack
+        return RANKING_SLACK * min(self.solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
+
+    @property
+    def matching_slack(self) -> float:
+        """For the solves that match a noise level."""
+        return 0.0
+
+    def for_choosing(self) -> Self:
+        """A loose tol must not change the choice of alpha, or it could cost more than it saves."""
+        problem = self.solver.problem
+        if problem.tol <= _CHOOSING_TOL or not self.solver.options.finish:
+            return self
+        return replace(self, solver=self.solver.on(problem.with_tol(_CHOOSING_TOL)))
+
+    def point(self, solution: Solution) -> Point:
+        return Point(self.solver.on(solution.problem), solution)
+
+    def origin(self) -> Point:
+        return self.point(self.solver.problem.origin())
+
+    def first(self) -> Point:
+        """Where only free columns are in the fit."""
+        origin = self.origin()
+        return self.next(origin.solution.problem.largest_alpha, origin)
+
+    def points(self, start: Point | None = None, ratio: float = RATIO) -> Iterator[Point]:
+        """From a point, or from the first, until no smaller alpha would fit noticeably better."""
+        if start is None:
+            expect_solves(self.solver, PATH_POINTS)
+        point, last = start or self.first(), None
+        for _ in range(_MAX_POINTS):
+            yield point
+            is_out_of_steps = self.solver.steps_left <= 0 and not self.solver.options.finish
+            if is_out_of_steps or is_exhausted(point, last):
+                return
+            point, last = self.step(point, ratio), point
+
+    def step(self, last: Point, ratio: float) -> Point:
+        return self.next(ratio * last.solution.alpha, last)
+
+    def next(self, alpha: float, last: Point) -> Point:
+        """A point that only has to be ranked."""
+        path = replace(self, solver=self.solver.with_share(_STEP_SHARE))
+        point = path.at(alpha, last, self.slack)
+        for _ in range(_MAX_GROWTHS if self.lam_is_free else 0):
+            if (growth := needed_growth(point.solution)) == 1:
+                break
+            grown = replace(point, solution=with_lam_times(point.solution, growth))
+            point = path.solve(
+                grown.solution.problem.penalty, grown.solution.alpha, grown, self.slack
+            )
+        return point
+
+    def at(self, alpha: float, last: Point, slack: float = 0.0) -> Point:
+        solution = last.solution
+        penalty = self.reweighting(solution) if self.reweighting else solution.problem.penalty
+        return self.solve(penalty, alpha, last, slack)
+
+    def at_given(self, alpha: float, start: Point) -> Point:
+        """With no point of the path before it."""
+        return self.at(alpha, start)
+
+    def solve(self, penalty: Penalty, alpha: float, last: Point, slack: float = 0.0) -> Point:
+        solver, start = self.solver.with_penalty(penalty), last.solution
+        if penalty is not start.problem.penalty:
+            start = carried_over(solver, start)
+        return Point(solver, solve(solver, alpha, start, slack=slack, needs_dual=self.needs_dual))
+
+    def completed(self, point: Point) -> Point:
+        """Solve a point that is inexact, or for which its share of the row steps was not enough."""
+        solution = point.solution
+        if solution.status not in ("max_iter", "inexact"):
+            return point
+        return self.solve(solution.problem.penalty, solution.alpha, point)
+
+    def follow(self, alphas: Floats, slack: float = 0.0) -> Iterator[Point]:
+        """Solve at given, falling values. Each has the whole budget of row steps."""
+        point = self.origin()
+        if alphas[0] > 0:
+            expect_solves(self.solver, len(alphas))
+        for alpha in alphas:
+            point = replace(self, solver=self.solver.afresh()).at(float(alpha), point, slack)
+            yield point
+
+    def search(self, near: Point) -> Point:
+        """A greedy search for an exact fit. What it returns may not fit."""
+        solver = self.solver.with_penalty(near.solution.problem.penalty)
+        return Point(solver, solve(solver, 0.0, near.solution, is_quick=True))
+
+    def is_exact(self, found: Point) -> bool:
+        """Whether the result of a search is a sparse exact fit."""
+        return not found.solution.alpha and self.evidence_for(found).is_sparse_fit(found.solution)
+
+    def evidence_for(self, point: Point) -> Evidence:
+        problem = point.solution.problem
+        return self.evidence if problem.rows is self.evidence.problem.rows else Evidence(problem)
+
+    def without_outliers(self, point: Point) -> Point:
+        """A start for a fit of the other rows."""
+        return point
+
+
+def is_exhausted(point: Point, last: Point | None = None) -> bool:
+    """Whether no smaller alpha would fit noticeably better."""
+    solution = point.solution
     problem, (_, z, w), misfit = solution.problem, solution.state, solution.misfit
     noise, penalty = misfit / math.sqrt(problem.n_equations + 1), problem.penalty
     # alpha·z is Xᵀ(y - Xw), without what an inexact solve left. Pure noise gives about `noise`.
     correlations = penalty.signed_correlation(w + penalty.clip(z)) * problem.inverse_column_norms
     strongest = solution.alpha * correlations.max()
-    is_level = strongest <= 0.1 * noise and misfit_before**2 - misfit**2 <= 0.1 * noise**2
-    return Point(solution, is_level or strongest <= 1e-3 * noise or solution.fits)
-
-
-def path_slack(solver: Solver) -> float:
-    """With few rows, a column more or less moves an estimate of the error far."""
-    return RANKING_SLACK * min(solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
-
-
-def geometric_path(solver: Solver, start: Solution | None = None) -> Iterator[Point]:
-    """From a solution, or from where w is zero, until nothing is left to fit."""
-    expect_solves(solver, PATH_POINTS)
-    first, slack = start.alpha if start else solver.problem.largest_alpha, path_slack(solver)
-    point = _point(start) if start else solve_point(solver, first, solver.problem.origin(), slack)
-    for index in range(1, _MAX_POINTS):
-        yield point
-        if point.exhausted or (solver.steps_left <= 0 and not solver.options.finish):
-            return
-        point = solve_point(solver, first * RATIO**index, point.solution, slack)
-
-
-def follow(solver: Solver, alphas: Floats, slack: float = 0.0) -> Iterator[Solution]:
-    """Solve at given, falling values. Each has the whole budget of row steps."""
-    solution = solver.problem.origin()
-    if alphas[0] > 0:
-        expect_solves(solver, len(alphas))
-    for alpha in alphas:
-        solution = solve(solver.afresh(), float(alpha), solution, slack=slack)
-        yield solution
-
-
-def completed(solver: Solver, solution: Solution) -> Solution:
-    """Solve a point that is inexact, or for which its share of the row steps was not enough."""
-    if solution.status not in ("max_iter", "inexact"):
-        return solution
-    is_posed = solution.problem.target is solver.problem.target
-    solver = (
-        solver.with_penalty(solution.problem.penalty) if is_posed else solver.on(solution.problem)
-    )
-    return solve(solver, solution.alpha, solution)
+    is_level = last is not None and point.squared_move(last) <= 0.1 * noise**2
+    return strongest <= (0.1 if is_level else 1e-3) * noise or solution.fits

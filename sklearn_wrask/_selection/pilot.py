@@ -8,7 +8,7 @@ from .._rows.prediction import predict
 from .._types import Floats
 from .data import Data
 from .fit import Fit, fit_target
-from .scale import GROSS
+from .outliers import GROSS
 from .settings import Settings
 
 

@@ -1,91 +1,123 @@
-"""Solving again with smaller factors on the large coefficients.
+"""Reweighting (Candès, Wakin and Boyd, 2008): smaller factors on the large coefficients.
 
 The factors are the slopes of Σ arctan(‖w_g‖/offset), which is nearer to a count than the 1-norm.
-They are flat near zero, so the small wrong coefficients of one round do not hold the next.
+They are flat near zero, so the small wrong coefficients of one solve do not hold the next.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from .._penalty import Penalty
 from .._solver.problem import Solution
-from .._solver.solver import Solver
-from .._solver.starts import carried_over
 from .._types import Floats
-from .choice import Selected
-from .noiseless import Evidence
-from .robust import choose_under_loss, resumed
-from .settings import Settings
+from .criteria import Criterion
+from .exact import ExactSearch, certified, fit_exactly
+from .path import RATIO, Path, Point, Selected
+from .walk import walk
 
 _MAX_ROUNDS = 12
-# Of these, the automatic alpha keeps this many for data that turns out to be noisy.
-_NOISY_ROUNDS = 4
 _SETTLED = 0.02
 # The offset is the size of the coefficient whose rank is this share of the rows.
 _TRUSTED = 0.25
 # It is at least this many standard errors, or noise would earn itself a discount.
 _ABOVE_NOISE = 3.0
-# Sizes are carried on by this share of their last change. Near the limit of recovery they move
-# slowly, and this recovers a third more signals.
+# At one alpha, sizes are carried on by this share of their last change. Near the limit of recovery
+# they move slowly, and this recovers a third more signals.
 _MOMENTUM = 0.6
 # A plain fit on fewer columns for each row is well inside the limit of basis pursuit.
 _CROWDED = 0.25
+# The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
+_POINTS_ABOVE = 4
+# The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
+_SEARCH_ROUNDS, _FALL = 8, 0.6
 
 
-def reweighted(solver: Solver, plain: Selected, settings: Settings, evidence: Evidence) -> Selected:
-    problem = plain.solution.problem
-    settings = replace(settings, lam=problem.penalty.lam)
-    if settings.alpha != "auto" or settings.noise_level is not None:
-        return _rounds(solver, plain, settings, evidence, _MAX_ROUNDS)
-    n_rows = evidence.samples.effective_count
-    if _CROWDED * n_rows < plain.solution.size and n_rows < problem.rows.shape[1]:
-        # What looks like noise may be the part of a signal that basis pursuit cannot reach.
-        dense, count = replace(settings, debias=False), _MAX_ROUNDS - _NOISY_ROUNDS
-        found = _rounds(solver.with_share(0.75), plain, dense, evidence, count)
-        if _is_exact(found, evidence):
-            return found
-    return _rounds(solver, plain, replace(settings, by_bic=True), evidence, _NOISY_ROUNDS)
+class Reweighting:
+    """Gives the penalty for the solve that follows a solution."""
+
+    def __init__(self, path: Path, momentum: float = 0.0) -> None:
+        factors, self._n_rows = (
+            path.solver.problem.penalty.factors,
+            path.evidence.samples.effective_count,
+        )
+        self._shares = np.ones(path.solver.problem.rows.shape[1])
+        self._given = self._shares if factors is None else factors
+        self._momentum = momentum
+        self._sizes: Floats | None = None
+        #: Whether the last call hardly changed the factors.
+        self.has_settled = False
+
+    def __call__(self, solution: Solution) -> Penalty:
+        penalty = solution.problem.penalty
+        sizes = ahead = penalty.sizes(solution.state.w * solution.problem.column_norms)
+        if self._sizes is not None and self._momentum:
+            ahead = np.maximum(sizes + self._momentum * (sizes - self._sizes), 0.0)
+        shares = 1 / (1 + (ahead / self._offset(solution, ahead)) ** 2)
+        self.has_settled = bool(np.abs(shares - self._shares).max() < _SETTLED)
+        self._shares, self._sizes = shares, sizes
+        return penalty.with_factors(self._given * shares)
+
+    def _offset(self, solution: Solution, sizes: Floats) -> float:
+        """The size at which a factor is halved. At zero it takes as much to enter as before."""
+        rank = min(int(_TRUSTED * self._n_rows + 1e-6) + 1, len(sizes))
+        noise = solution.misfit / math.sqrt(max(self._n_rows - solution.size, 1))
+        # The length of d numbers of noise is about √d, and varies no more than one of them.
+        width = max(solution.size / max(solution.problem.penalty.count(solution.state.w), 1), 1.0)
+        floor = max((_ABOVE_NOISE + math.sqrt(width) - 1) * noise, 1e-3 * sizes.max(), 1e-300)
+        return max(np.partition(sizes, -rank)[-rank], floor)
 
 
-def _rounds(
-    solver: Solver, selected: Selected, settings: Settings, evidence: Evidence, count: int
-) -> Selected:
-    """Go on until a fit is sparse and exact, or the factors have settled."""
-    penalty = selected.solution.problem.penalty
-    shares = np.ones(penalty.n_features)
-    last: Floats | None = None
-    given = shares if penalty.factors is None else penalty.factors
-    for left in range(count, 0, -1):
-        solution = selected.solution
-        if not solution.size or _is_exact(selected, evidence):
+def in_rounds(path: Path, point: Point, solve_again: Callable[[Path, Point], Point]) -> Point:
+    """Where alpha is not ours to choose: go on until a fit is sparse and exact, or has settled."""
+    reweighting = Reweighting(path, _MOMENTUM)
+    for left in range(_MAX_ROUNDS, 0, -1):
+        if not point.solution.size or path.is_exact(point):
             break
-        sizes = penalty.sizes(solution.state.w * solution.problem.column_norms)
-        ahead = sizes if last is None else np.maximum(sizes + _MOMENTUM * (sizes - last), 0.0)
-        offset = _offset(solution, ahead, evidence.samples.effective_count)
-        before, shares, last = shares, 1 / (1 + (ahead / offset) ** 2), sizes
-        if np.abs(shares - before).max() < _SETTLED:
+        penalty = reweighting(point.solution)
+        if reweighting.has_settled:
             break
-        stage = solver.with_share(max(1 / 4, 1 / left))
-        stage = stage.with_penalty(penalty.with_factors(given * shares))
-        start = solution if selected.scale else carried_over(stage, solution)
-        selected = choose_under_loss(stage, selected._replace(solution=start), settings, evidence)
-    return resumed(solver, selected, settings)
+        stage = replace(
+            path, solver=path.solver.with_share(max(1 / 4, 1 / left)), lam_is_free=False
+        )
+        point = solve_again(stage, point.with_penalty(penalty))
+    return point
 
 
-def _is_exact(selected: Selected, evidence: Evidence) -> bool:
-    solution = selected.solution
-    if solution.alpha or selected.scale:
-        return False
-    is_trimmed = solution.problem.rows.n_present < evidence.problem.rows.n_present
-    return is_trimmed or evidence.is_sparse_fit(solution)
+def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Selected:
+    """Walk again, with the factors of each point from the one before."""
+    path, (point, _, _, last) = replace(given.for_choosing(), lam_is_free=False), plain
+    if last is None:  # The fit is exact, but perhaps not sparse.
+        return (
+            plain
+            if point.solution.alpha
+            else plain._replace(point=in_rounds(path, point, fit_exactly))
+        )
+    if not point.solution.size:
+        return plain
+    n_rows, n_columns = path.evidence.samples.effective_count, path.solver.problem.rows.shape[1]
+    is_crowded = _CROWDED * n_rows < point.solution.size and n_rows < n_columns
+    if is_crowded and (exact := _beyond_basis_pursuit(path, last)):
+        return Selected(exact, "exact_fit")
+    path = replace(path, reweighting=Reweighting(path))
+    start = path.next(point.solution.alpha / RATIO**_POINTS_ABOVE, point)
+    result = walk(path, criterion, ExactSearch(path), start=start)
+    if result.exact:
+        return Selected(certified(path, result.exact), "exact_fit")
+    point, score = result.best
+    return Selected(point, criterion.name, score.subset)
 
 
-def _offset(solution: Solution, sizes: Floats, n_rows: float) -> float:
-    """The size at which a factor is halved. At zero it takes as much to enter as before."""
-    rank = min(int(_TRUSTED * n_rows + 1e-6) + 1, len(sizes))
-    noise = solution.misfit / math.sqrt(max(n_rows - solution.size, 1))
-    # The length of d numbers of noise is about √d, and varies no more than one of them.
-    width = solution.size / solution.problem.penalty.count(solution.state.w)
-    floor = max((_ABOVE_NOISE + math.sqrt(width) - 1) * noise, 1e-3 * sizes.max(), 1e-300)
-    return max(np.partition(sizes, -rank)[-rank], floor)
+def _beyond_basis_pursuit(path: Path, point: Point) -> Point | None:
+    """What looks like noise may be the part of a signal that basis pursuit cannot reach."""
+    reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
+    path, n_rows = replace(path, reweighting=reweighting), path.evidence.samples.effective_count
+    for _ in range(_SEARCH_ROUNDS if path.solver.options.finish else 0):
+        point = path.next(_FALL * point.solution.alpha, point)
+        if (found := search.greedily(point)) and path.is_exact(exact := certified(path, found)):
+            return exact
+        if reweighting.has_settled or point.solution.size > point.inlier_share * n_rows:
+            break
+    return None

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._solver.problem import Problem
+from .._solver.problem import Problem, Solution
 from .._types import Floats, Indices
 
 N_FOLDS = 5
@@ -61,7 +61,28 @@ class Samples:
     def votes_follow_weights(self) -> bool:
         return bool(np.abs(self.votes - self.weights / self.weights.sum()).sum() < 0.01)
 
-    def panel(self, size: int) -> tuple[Indices, Floats]:
+    def mean(self, by_row: Floats) -> float:
+        """Over the distinct rows, by their votes."""
+        return float(self._votes_by_row @ by_row)
+
+    @cached_property
+    def _votes_by_row(self) -> Floats:
+        votes = np.zeros(len(self._root_weight))
+        votes[self.rows] = self.votes
+        return votes
+
+    @cached_property
+    def set_of_row(self) -> Indices:
+        """The position of each row among the distinct ones. A row of weight zero has 0."""
+        positions = np.zeros(len(self._root_weight), dtype=np.intp)
+        positions[self._present] = self._is_new.cumsum() - 1
+        return positions[:: self._n_components].repeat(self._n_components)
+
+    def errors_of(self, fit: Solution) -> Floats:
+        """On every distinct row, whether or not the fit has seen it."""
+        return (fit.problem.y - fit.fitted)[self.rows]
+
+    def subsample(self, size: int) -> tuple[Indices, Floats]:
         """At most `size` positions among the distinct rows, with votes that stand for them all."""
         if len(self.rows) <= size:
             return np.arange(len(self.rows)), self.votes
@@ -71,9 +92,7 @@ class Samples:
 
     def folds(self) -> Iterator[tuple[Floats, Floats]]:
         """Yield the weights with one fold left out, and the votes of that fold alone."""
-        fold_of = np.zeros(len(self._root_weight), dtype=np.intp)
-        fold_of[self._present] = (self._is_new.cumsum() - 1) % N_FOLDS
-        fold_of = fold_of[:: self._n_components].repeat(self._n_components)
+        fold_of = self.set_of_row % N_FOLDS
         for fold in np.unique(fold_of[self.rows]):
             weights = np.where(fold_of == fold, 0.0, self._root_weight**2)
             if weights.any():

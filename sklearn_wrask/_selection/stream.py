@@ -23,7 +23,7 @@ from .._types import Floats
 from .budget import work_allowed
 from .data import Data
 from .fit import Fit, fit_target, report
-from .scale import MEDIAN_SIZE, robust_scale
+from .outliers import MEDIAN_SIZE, robust_scale
 from .settings import Settings
 from .warm import Guess
 
@@ -152,7 +152,7 @@ def _continue_robustly(
     """Move the batch's outliers in to a threshold that follows the errors on fresh rows."""
     weights = np.ones(len(errors)) if batch.weights is None else batch.weights
     latest = np.hstack([past.latest, np.array([np.abs(errors), weights])[:, weights * errors != 0]])
-    scale = max(robust_scale(*latest), settings.noise_level or 0.0)
+    scale = max(robust_scale(latest[0], latest[1]), settings.noise_level or 0.0)
     kept = np.clip(errors, -settings.epsilon * scale, settings.epsilon * scale)
     tamed = replace(batch, targets=batch.targets - errors + kept, posed=[])
     past = replace(past, latest=latest[:, -_WINDOW:].copy())

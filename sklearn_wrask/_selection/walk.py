@@ -1,13 +1,11 @@
-"""A walk down the path, until an estimate of the error has clearly passed its minimum."""
+"""The one walk down a path, which asks a criterion about each point."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._solver.problem import Solution
-from .._solver.solver import Solver
-from .path import RATIO, Point, geometric_path
-from .scores import Score
+from .criteria import Criterion, Score
+from .path import RATIO, Path, Point, is_exhausted
 
 # Estimates are unreliable, and fall to zero, as the degrees of freedom approach the rows.
 _LARGEST_LEVERAGE = 0.75
@@ -16,91 +14,113 @@ _LARGEST_LEVERAGE = 0.75
 _RISE = 2.0
 # over at least this many degrees of freedom.
 _FEWEST_EXTRA_DF = 10.0
-# On many rows, GCV is smooth and each point is dear. Any rise over this many then ends the walk.
+# On many rows, GCV is smooth and each point is costly. Any rise over this many then ends the walk.
 _MANY_DF = 150.0
 _POINTS_BETWEEN_SEARCHES = 5
 # Where row steps leave a residual above this share of the misfit, an estimate means nothing.
 _TRUSTED = 0.5
 # At the limit of recovery, log GCV of noiseless data still falls this much over its last two
-# steps, give or take 2/√m. With noise it is flat, and the dear solve at alpha = 0 is spared.
+# steps, give or take 2/√m. With noise it is flat, and the search for an exact fit is spared.
 _NOISELESS_FALL = 0.25
 # With no more rows than this, it can also rise by chance before it has halved.
 _FEW_ROWS = 500
 
-Scorer = Callable[[Solver, Point], Score]
-#: Looks for an exact fit near a solution.
-Search = Callable[[Solution], Solution | None]
+#: Looks for an exact fit near a point.
+Search = Callable[[Point], Point | None]
 
 
 class Choice(NamedTuple):
-    solution: Solution
+    point: Point
     score: Score
 
 
 class PathResult(NamedTuple):
     best: Choice
-    last: Solution  # The last that was scored.
-    scorer: Scorer | None  # If it can judge other walks on the same rows.
+    criterion: Criterion
+    first: Point
+    last: Point  # The last that was solved.
     may_be_noiseless: bool = False
-    exact: Solution | None = None
+    is_exhausted: bool = False
+    exact: Point | None = None
     cut_short: bool = False
 
 
 def walk(
-    solver: Solver,
-    scorer: Scorer,
-    n_rows: float,
+    path: Path,
+    criterion: Criterion,
     search: Search | None = None,
     most_columns: float = math.inf,
-    start: Solution | None = None,
+    start: Point | None = None,
 ) -> PathResult:
-    points = geometric_path(solver, start)
-    point = next(points)
-    best = Choice(point.solution, scorer(solver, point))
-    last, errors, next_search = point, [best.score.error], 0
-    for index, point in enumerate(points):
-        solution = point.solution
-        score = scorer(solver, point)
-        unsolved = (
-            solution.status == "max_iter" and solution.residual > _TRUSTED * point.solution.misfit
+    """Go on until the criterion is met, or its estimate has clearly passed its minimum."""
+    n_rows, points = path.evidence.samples.effective_count, path.points(start)
+    before = last = point = next(points)
+    best = first = Choice(point, criterion.score(point))
+    least, errors, next_search = best.score, [best.score.error], 0
+
+    def result(**why: Point | bool) -> PathResult:
+        return PathResult(best, criterion, first.point, point)._replace(**why)  # type: ignore[arg-type]
+
+    for index, point in enumerate(() if first.score.is_met else points):
+        solution, score = point.solution, criterion.score(point)
+        is_unsolved = (
+            solution.status == "max_iter" and solution.residual > _TRUSTED * solution.misfit
         )
-        if unsolved or score.leverage >= _LARGEST_LEVERAGE:
+        if score.leverage >= _LARGEST_LEVERAGE or (is_unsolved and score.leverage):
             break
         errors.append(score.error)
-        if score.error < (1 - 1e-9) * best.score.error:
-            best = Choice(solution, score)
-        elif _has_risen(best.score, score, n_rows):
-            by_chance = n_rows <= _FEW_ROWS and errors[0] < 2 * best.score.error
-            return PathResult(best, solution, scorer, may_be_noiseless=by_chance)
+        if score.rank < (1 - 1e-9) * best.score.rank or score.is_met:
+            best = Choice(point, score)
+        if score.is_met:
+            return result()
+        if score.error < (1 - 1e-9) * least.error:
+            least = score
+        elif _has_risen(least, score, n_rows):
+            return result(may_be_noiseless=n_rows <= _FEW_ROWS and errors[0] < 2 * least.error)
+
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
-        if (
-            search
-            and point.solution.misfit < RATIO**0.9 * last.solution.misfit
-            and index >= next_search
-        ):
-            if exact := search(solution):
-                return PathResult(best, solution, scorer, exact=exact)
+        is_all_shrinkage = point.typical_error < RATIO**0.9 * last.typical_error
+        if search and is_all_shrinkage and index >= next_search:
+            if exact := search(point):
+                return result(exact=exact)
             next_search = index + _POINTS_BETWEEN_SEARCHES
         if solution.size > most_columns:
-            return PathResult(best, solution, scorer, cut_short=True)
-        last = point
+            return result(cut_short=True)
+        last, before = point, last
 
-    problem, w = solver.problem, point.solution.state.w
-    if point.exhausted:  # Nearly dependent columns can hide half of the digits from a path.
-        maybe = point.solution.misfit**2 <= problem.tolerance.at(w) * problem.target_norm
-    else:
-        fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
-        maybe = len(errors) < 3 or errors[-3] > fall * errors[-1]
-    return PathResult(best, point.solution, scorer, may_be_noiseless=maybe and bool(w.any()))
+    solution = point.solution
+    if is_exhausted(
+        point, before
+    ):  # Nearly dependent columns can hide half of the digits from a path.
+        is_tiny = solution.misfit**2 <= solution.tolerance * solution.problem.target_norm
+        return result(may_be_noiseless=is_tiny and solution.size > 0, is_exhausted=True)
+    fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
+    still_falls = len(errors) < 3 or errors[-3] > fall * errors[-1]
+    return result(may_be_noiseless=still_falls and last is not point and solution.size > 0)
 
 
-def _has_risen(best: Score, score: Score, n_rows: float) -> bool:
-    extra_df = n_rows * (score.leverage - best.leverage)
+def _has_risen(least: Score, score: Score, n_rows: float) -> bool:
+    extra_df = n_rows * (score.leverage - least.leverage)
     if extra_df < _FEWEST_EXTRA_DF:
         return False
     if extra_df > _MANY_DF and n_rows > _FEW_ROWS and not score.doubt:
         return True
     noise = math.sqrt(extra_df) / (n_rows * (1 - score.leverage))
-    return score.error - 3 * max(score.doubt - best.doubt, 0.0) > best.error * math.exp(
-        _RISE * noise
-    )
+    lower_bound = score.error - 3 * max(score.doubt - least.doubt, 0.0)
+    return lower_bound > least.error * math.exp(_RISE * noise)
+
+
+def walk_near(path: Path, criterion: Criterion, point: Point) -> Choice:
+    """From a point that was the best on like data, step either way while that scores better."""
+    best = start = Choice(point, criterion.score(point))
+    top = point.solution.problem.largest_alpha
+    for ratio in (1 / RATIO, RATIO):
+        points = path.points(point, ratio)
+        next(points)
+        for other in points if best is start else ():
+            score = criterion.score(other)
+            is_beyond = other.solution.alpha > top * 1.001 or score.leverage >= _LARGEST_LEVERAGE
+            if is_beyond or not score.rank < best.score.rank:
+                break
+            best = Choice(other, score)
+    return best

@@ -5,6 +5,8 @@ Each step minimises exactly over one group, in the eigenbasis of its Hessian (Ya
 first at alpha > 0 if the columns are stored. The sweeps are in `_kernels/block_descent.py`.
 """
 
+import math
+
 import numpy as np
 
 from .._kernels.block_descent import (
@@ -19,12 +21,12 @@ from .._kernels.block_descent import (
 from .._rows.columns import ColumnSet
 from .._rows.meter import charge
 from .._types import Floats, Indices
-from .coordinate_descent import goal_of, sweep_until
+from .coordinate_descent import goal_of, newton_work, sweep_until
 from .solver import Solver
 from .working_set import Subproblem
 
-# Sweeps give way after this many to Newton steps, which cost about as much.
-_MOST_SWEEPS = 300
+# Group Newton takes about this many factors.
+_NEWTON_FACTORS = 5
 # What a fit still lacks is taken to be this many times the gain of its last sweep.
 _SWEEPS_TO_COME = 10
 # A larger group is bounded by a diagonal, since its eigenbasis would take too much memory.
@@ -65,7 +67,9 @@ def block_coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Fl
     def sweep(count: int) -> tuple[int, bool]:
         return descend(form, blocks, state, goal, count // CYCLE + 1)
 
-    is_minimum = sweep_until(solver, sweep, n_targets * work, _MOST_SWEEPS)
+    has_newton = len(change) <= problem.rows.group_gram_limit
+    instead = _NEWTON_FACTORS * newton_work(n_columns) if has_newton else math.inf
+    is_minimum = sweep_until(solver, sweep, n_targets * work, instead)
     change[places] = point[:, :n_columns]
     return change, is_minimum
 
@@ -96,6 +100,7 @@ class _Hessians:
         self._offsets = np.where(is_rotated, room.cumsum() - room, -1)
         self._bases = np.empty(room.sum())
         self._curvatures = np.empty(penalty.n_features)
+        self._members: Indices | None = None
         self._is_known = np.zeros(len(n_columns), dtype=bool)
 
     def blocks(
@@ -103,7 +108,12 @@ class _Hessians:
     ) -> Blocks:
         """Describe the groups of these columns, which are those of the first target."""
         groups = solver.problem.penalty.groups
-        order, starts, labels = sort_by_group(groups.labels, columns)
+        if self._members is not solver.columns.indices:
+            self._members, self._sorted = (
+                solver.columns.indices,
+                sort_by_group(groups.labels, columns),
+            )
+        order, starts, labels = self._sorted
         columns = columns[order]
         radii, curvatures = ridge * groups.radii[labels], self._curvatures[columns]
         offsets = self._offsets[labels]

@@ -4,6 +4,7 @@ It is chosen once the support is too large for Newton steps to be cheap. It soon
 unless columns are nearly dependent. The sweeps are in `_kernels/coordinate_descent.py`.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -15,8 +16,7 @@ from .._types import Floats
 from .solver import Solver
 from .working_set import Subproblem
 
-# Sweeps on a Gram matrix give way after this many to Newton steps, which cost about as much.
-_MOST_SWEEPS = 100
+_FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1600
 # Bounds one call of a kernel to a fraction of a second, for Ctrl-C.
 _WORK_PER_CALL = 200_000_000
 
@@ -24,18 +24,24 @@ _WORK_PER_CALL = 200_000_000
 def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     problem, columns, w = solver.problem, solver.columns, subproblem.w.copy()
     squares = problem.statistics.column_squares[columns.indices]
-    max_sweeps = _MOST_SWEEPS if subproblem.slack else 4 * _MOST_SWEEPS
-    if descend := columns.coordinate_descent(subproblem.target, w, squares):
-        work, max_sweeps = 2 * columns.n_entries, 4 * max_sweeps
-    elif len(columns) <= problem.rows.gram_limit:
+    has_gram = len(columns) <= problem.rows.gram_limit
+    prefers_gram = has_gram and len(columns) ** 2 <= columns.n_entries
+    if not prefers_gram and (descend := columns.coordinate_descent(subproblem.target, w, squares)):
+        work = 2 * columns.n_entries
+    elif has_gram:
         descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy())
         work = len(columns) * (int(np.count_nonzero(w)) + 1)
     else:
         return np.zeros(len(w)), False
     thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
     sweep = partial(descend, thresholds, subproblem.ridge, w, goal_of(solver, subproblem, squares))
-    is_minimum = sweep_until(solver, sweep, work, max_sweeps)
+    is_minimum = sweep_until(solver, sweep, work, newton_work(len(w)) if has_gram else math.inf)
     return w - subproblem.w, is_minimum
+
+
+def newton_work(size: int) -> float:
+    """That of a factor, and of the steps on it."""
+    return size**3 / 6 + 1e6
 
 
 def goal_of(
@@ -51,9 +57,13 @@ def goal_of(
 
 
 def sweep_until(
-    solver: Solver, sweep: Callable[[int], tuple[int, bool]], work: float, max_sweeps: int
+    solver: Solver, sweep: Callable[[int], tuple[int, bool]], work: float, newton_work: float
 ) -> bool:
-    """Call a kernel whose sweeps cost `work` each. Say whether it reached its goal."""
+    """Call a kernel whose sweeps cost `work` each. Say whether it reached its goal.
+
+    It gives up once it has cost about as much as Newton steps would.
+    """
+    max_sweeps = int(min(_FEWEST_SWEEPS + newton_work / (work + 1), _MOST_SWEEPS))
     n_sweeps, is_minimum = 0, False
     while n_sweeps < max_sweeps and not is_minimum:
         affordable = min(_WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .._rows.meter import charge
+from .._rows.columns import Product
 from .._types import Floats, Indices
 from .dual_newton import factor_by_row, inverse_by_row
 from .solver import Solver
@@ -13,7 +13,7 @@ from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by, 
 # Traces of larger matrices are estimated.
 _EXACT_TRACE_SIZE = 150
 # Beyond this size, a few steps of conjugate gradients cost less than a factor.
-_FACTORED_SIZE, _TRACE_RTOL = 600, 0.15
+_FACTORED_SIZE, _FACTORED_GROUPS, _TRACE_RTOL = 600, 400, 0.15
 
 
 def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
@@ -56,7 +56,10 @@ def _trace_of_inverse(solver: Solver, active: Indices, ridge: float) -> float:
     """On these members of the working set."""
     gram, labels = solver.columns.gram(), solver.columns.indices[active]
     if len(active) > _FACTORED_SIZE:
-        return estimate_trace(partial(_solve_within, gram, active, ridge), labels)
+        product = _within(solver.columns.gram_product(), active, len(solver.columns))
+        precondition = dividing_by(gram.diagonal()[active] + ridge)
+        solve = partial(conjugate_gradients, lambda v: product(v) + ridge * v, precondition)
+        return estimate_trace(partial(solve, rtol=_TRACE_RTOL), labels)
     factor = Factor.of(gram, ridge, active)
     if len(active) > _EXACT_TRACE_SIZE:
         return estimate_trace(factor.solve, labels)
@@ -65,26 +68,37 @@ def _trace_of_inverse(solver: Solver, active: Indices, ridge: float) -> float:
 
 def _of_groups(solver: Solver, w: Floats, ridge: float) -> float:
     """A group counts for one as it enters, and for all its columns once it is little shrunken."""
-    problem, columns = solver.problem, solver.scratch_columns
-    columns.select(problem.penalty.active(w))
-    size, curvature = len(columns), problem.penalty.curvature(w[columns.indices], columns.indices)
-    limit = problem.rows.quick_gram_limit
-    normal = NormalEquations(columns, problem.column_norms, limit, ridge, curvature)
-    if normal.factor and size <= _EXACT_TRACE_SIZE:
-        return float(np.sum(normal.factor.inverse() * columns.gram()[:size, :size]))
-    product = columns.gram_product()
-    return estimate_trace(lambda v: normal.solve(product(v), _TRACE_RTOL**2), columns.indices)
+    problem, columns, is_active = solver.problem, solver.columns, solver.problem.penalty.active(w)
+    if len(columns) > 2 * np.count_nonzero(is_active) + _FACTORED_SIZE and not columns.is_complete:
+        columns.keep(is_active[columns.indices])
+    places = columns.places_of(is_active)
+    active, size = columns.indices[places], len(places)
+    curvature = problem.penalty.curvature(w[active], active)
+    assert curvature is not None
+
+    def of_penalty(v: Floats) -> Floats:
+        return ridge * (v + curvature.dot(v))
+
+    if (
+        size <= min(problem.rows.quick_gram_limit, _FACTORED_GROUPS)
+        and len(columns) <= problem.rows.gram_limit
+    ):
+        factor = Factor.curved(columns.gram(), ridge, places, curvature)
+        if size > _EXACT_TRACE_SIZE:
+            return size - estimate_trace(lambda v: factor.solve(of_penalty(v)), active)
+        return float(np.sum(factor.inverse() * columns.gram()[places].take(places, axis=1)))
+    of_loss = _within(columns.gram_product(), places, len(columns))
+    precondition = curvature.inverse_with(problem.statistics.column_squares[active] + ridge, ridge)
+    solve = partial(conjugate_gradients, lambda v: of_loss(v) + of_penalty(v), precondition)
+    return estimate_trace(lambda v: solve(of_loss(v), _TRACE_RTOL**2), active)
 
 
-def _solve_within(gram: Floats, active: Indices, ridge: float, right_side: Floats) -> Floats:
-    """On some rows and columns of a Gram matrix, without a copy of them."""
-    size = active[-1] + 1
-    square, padded = gram[:size, :size], np.zeros(size)
+def _within(product: Product, places: Indices, size: int) -> Product:
+    """On some rows and columns of a matrix of this size, without a copy of them."""
+    padded = np.zeros(size)
 
-    def product(v: Floats) -> Floats:
-        charge(square.size)
-        padded[active] = v
-        return (square @ padded)[active] + ridge * v
+    def restricted(v: Floats) -> Floats:
+        padded[places] = v
+        return product(padded)[places]
 
-    precondition = dividing_by(gram.diagonal()[active] + ridge)
-    return conjugate_gradients(product, precondition, right_side, _TRACE_RTOL)
+    return restricted

@@ -1,12 +1,14 @@
-"""Huber's loss, by Newton steps on the rows: each is a solve in which outliers weigh little.
+"""Huber's loss, by a sequence of solves with squared errors (Huber, 1981, section 7.8).
 
-At the solution, moving every outlier in to the threshold changes nothing. So what is returned is
-a solution of that problem, whose loss is the squared error, and it has the usual proof.
+The first steps move each outlier in to the threshold, and keep X as it is. Once those are slow,
+damped Newton steps give the outliers little weight. At the solution, moving the outliers in changes
+nothing. So the result solves that winsorised problem too, and passes the usual optimality test.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,19 +22,31 @@ from .solver import Solver
 from .starts import carried_over
 
 _MAX_STEPS = 300
-# They have stalled after this many in which the residual was never smaller than before.
+# They have stalled after this many in which the gap was never smaller than before.
 _PATIENCE = 20
+# Newton steps take over once a step leaves more than this share of the gap.
+_SLOW = 0.6
+# The gap after the first step is the part of its move that is on outliers. This share is too much.
+_SLOW_AT_FIRST = 0.8
 # An outlier weighs damping·threshold/|error|. At 1 every step descends, and at 0 it is Newton's.
-_LEAST_DAMPING = 1e-3
+_FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-3
 # A lighter row would need so distant a target that its rounding would show.
 _LEAST_WEIGHT = 1e-10
+# An inexact solve may leave this share of the clipped errors.
+_INEXACT_GAP = 0.05
+_ROWS_TO_SPARE = 10
 
-#: Solves a problem with squared errors, from the solution of a similar one.
-Inner = Callable[[Solver, Solution], Solution]
+#: Solves a problem with squared errors, from the solution of a similar one, at so many times alpha.
+Inner = Callable[[Solver, Solution, float], Solution]
+
+
+class HuberFit(NamedTuple):
+    solution: Solution
+    fitted: Floats  # Xw + c on every row.
 
 
 def error_sizes(rows: Rows, errors: Floats) -> Floats:
-    """In each component, the length of the error over the components of its row."""
+    """For each real component, the length of the error of its whole row."""
     if rows.n_components == 1:
         return np.abs(errors)
     return np.linalg.norm(errors.reshape(-1, rows.n_components), axis=1).repeat(rows.n_components)
@@ -40,6 +54,8 @@ def error_sizes(rows: Rows, errors: Floats) -> Floats:
 
 def clipped(rows: Rows, errors: Floats, threshold: float) -> Floats:
     """The derivative of the loss."""
+    if rows.n_components == 1:
+        return errors.clip(-threshold, threshold)
     return errors * (threshold / np.maximum(error_sizes(rows, errors), threshold or 1.0))
 
 
@@ -49,62 +65,112 @@ def winsorised(problem: Problem, fitted: Floats, threshold: float) -> Problem:
 
 
 def solve_huber(
-    solver: Solver, threshold: float, alpha: float, start: Solution, slack: float = 0.0
-) -> Solution:
-    """With `slack`, the residual may be that share of the clipped errors."""
-    return minimise(solver, threshold, start, lambda on, near: solve(on, alpha, near), slack)
+    solver: Solver, threshold: float, alpha: float, start: HuberFit, slack: float = 0.0
+) -> HuberFit:
+    """With `slack`, the solution may be inexact, and that of a problem winsorised a step earlier."""
+
+    def inner(on: Solver, near: Solution, factor: float) -> Solution:
+        return solve(on, factor * alpha, near, slack=slack)._replace(alpha=alpha)
+
+    return minimise(solver, threshold, start, inner, is_exact=not slack)
 
 
 def minimise(
-    solver: Solver, threshold: float, start: Solution, inner: Inner, slack: float = 0.0
-) -> Solution:
-    problem, rows, found = solver.problem, solver.problem.rows, start
+    solver: Solver, threshold: float, start: HuberFit, inner: Inner, is_exact: bool = True
+) -> HuberFit:
+    problem, rows, (found, fitted) = solver.problem, solver.problem.rows, start
     # Row steps may run out within any solve, so each of theirs must be safe to stop at.
-    least = _LEAST_DAMPING if solver.options.finish else 1.0
-    fitted, damping, gap = start.fitted, max(least, 0.1), math.inf
-    tolerance = winsorised(problem, fitted, threshold).tolerance
-    smallest, reached_at = math.inf, 0
+    least_damping = _LEAST_DAMPING if solver.options.finish else 1.0
+    damping: float | None = None
+    gap, least_gap, least_at = math.inf, math.inf, 0
     for index in range(_MAX_STEPS):
-        sizes = error_sizes(rows, problem.y - fitted)
-        light = np.maximum(damping * threshold / np.maximum(sizes, threshold), _LEAST_WEIGHT)
-        shares = np.where(sizes > threshold, light, 1.0)
-        slopes = clipped(rows, problem.y - fitted, threshold)
-        size = norm(rows.weigh(slopes))
-        model = problem.posed_anew(fitted + slopes / shares, shares * rows.root_weight**2)
-        needed = tolerance.scaled(0.5)
-        if not solver.options.finish:  # Row steps pay for every digit.
-            needed = needed._replace(requested=max(needed.requested, 0.05 * min(gap, size)))
-        on = solver.on(replace(model, tolerance=needed))
-        found = inner(on, carried_over(on, found))
+        errors = problem.y - fitted
+        slopes = clipped(rows, errors, threshold)
+        shares: Floats | float = 1.0
+        if damping is not None:
+            shares = _shares(rows, errors, threshold, damping)
+        elif is_exact and solver.options.finish and _ROWS_TO_SPARE * found.size < rows.n_present:
+            # The inliers' Hessian is then close to this share of the whole, and steps are longer.
+            shares = max(float(np.mean(error_sizes(rows, errors) <= threshold)), 0.5)
+        on = solver.on(_quadratic_model(solver, fitted, slopes, shares, gap))
+        found = inner(on, carried_over(on, found), 1 / shares if isinstance(shares, float) else 1.0)
+
         move = found.fitted - fitted
-        new_slopes = clipped(rows, problem.y - fitted - move, threshold)
+        new_slopes = clipped(rows, errors - move, threshold)
+        fast_enough = _SLOW * gap if index else _SLOW_AT_FIRST * norm(rows.weigh(move))
         gap = norm(rows.weigh(slopes - shares * move - new_slopes))
         if found.status in ("converged", "max_iter") and not found.is_primal:
             gap += found.residual
-        reached = winsorised(problem, fitted + move, threshold)
-        tolerance = reached.tolerance
-        is_solved = gap <= tolerance.at(found.state.w)
-        if is_solved or gap <= slack * size or found.status == "max_iter":
+        is_slow = gap > fast_enough
+        is_close = not (is_exact or is_slow) and gap <= _INEXACT_GAP * norm(rows.weigh(slopes))
+        is_solved = not is_close and gap <= 10 * found.tolerance
+        if is_solved:  # Only now is the tolerance of the winsorised problem worth its cost.
+            is_solved = gap <= problem.tolerance_for(fitted + move + new_slopes).at(found.state.w)
+        if gap < least_gap:
+            least_gap, least_at = gap, index
+        if is_solved or is_close or found.status == "max_iter" or index > least_at + _PATIENCE:
+            fitted = fitted + move
             break
-        smallest, reached_at = min((smallest, reached_at), (gap, index))
-        if index > reached_at + _PATIENCE:
-            break
-        length = _step_length(rows, problem.y - fitted, move, shares, threshold)
-        fitted = fitted + length * move
-        damping = max(damping / 10, least) if length == 1 else min(damping / length, 1.0)
 
-    state = found.state._replace(u=rows.from_data_dual(found.problem.rows.weigh(found.state.u)))
-    status = found.status if is_solved or found.status != "converged" else "stalled"
-    if found.status != "converged":
-        return evaluate_dual(reached, state, found.alpha, reached.errors(state.w))._replace(
-            status=status
-        )
-    misfit = norm(rows.weigh(new_slopes))
-    return evaluate(reached, state, found.alpha, misfit, gap)._replace(status=status)
+        if damping is None:
+            fitted = fitted + move
+            damping = max(least_damping, _FIRST_DAMPING) if is_slow else None
+        else:
+            length = _step_length(rows, errors, move, shares, threshold)
+            fitted = fitted + length * move
+            damping = (
+                max(damping / 10, least_damping) if length == 1 else min(damping / length, 1.0)
+            )
+    else:
+        fitted = found.fitted
+    if damping is not None or is_exact:
+        found = _on_the_winsorised_problem(problem, found, fitted, threshold, gap)
+    if not is_solved and found.status in ("converged", "inexact"):
+        found = found._replace(status="inexact" if is_close else "stalled")
+    return HuberFit(found, fitted)
+
+
+def _shares(rows: Rows, errors: Floats, threshold: float, damping: float) -> Floats:
+    """Of its weight that each row keeps in a Newton step."""
+    sizes = error_sizes(rows, errors)
+    light = np.maximum(damping * threshold / np.maximum(sizes, threshold), _LEAST_WEIGHT)
+    return np.where(sizes > threshold, light, 1.0)
+
+
+def _quadratic_model(
+    solver: Solver, fitted: Floats, slopes: Floats, shares: Floats | float, gap: float
+) -> Problem:
+    """It has the slope of the loss at these fitted values, and its tolerance leaves room."""
+    problem, rows = solver.problem, solver.problem.rows
+    if isinstance(shares, float):
+        model = problem.posed_anew(fitted + slopes / shares)
+        needed = model.tolerance.scaled(0.5 * shares)
+    else:
+        model = problem.posed_anew(fitted + slopes / shares, shares * rows.root_weight**2)
+        needed = problem.tolerance_for(fitted + slopes).scaled(0.5)
+    if not solver.options.finish:  # Row steps pay for every digit.
+        enough = 0.05 * min(gap, norm(rows.weigh(slopes)))
+        needed = needed._replace(requested=max(needed.requested, enough))
+    return replace(model, tolerance=needed)
+
+
+def _on_the_winsorised_problem(
+    problem: Problem, found: Solution, fitted: Floats, threshold: float, gap: float
+) -> Solution:
+    rows, reached = problem.rows, winsorised(problem, fitted, threshold)
+    errors = rows.weigh(fitted - reached.y)
+    u = found.state.u
+    u = rows.from_data_dual(found.problem.rows.weigh(u)) if len(u) else -errors / found.alpha
+    state = found.state._replace(u=u)
+    if found.status in ("converged", "inexact"):
+        measured = evaluate(reached, state, found.alpha, norm(errors), gap)
+    else:
+        measured = evaluate_dual(reached, state, found.alpha, rows.balanced(errors))
+    return measured._replace(status=found.status)
 
 
 def _step_length(
-    rows: Rows, errors: Floats, move: Floats, shares: Floats, threshold: float
+    rows: Rows, errors: Floats, move: Floats, shares: Floats | float, threshold: float
 ) -> float:
     """Up to one. The model's minimum bounds the penalty's slope, so only the loss is evaluated."""
     weighted = rows.root_weight**2 * move

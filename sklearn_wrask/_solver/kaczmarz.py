@@ -30,7 +30,7 @@ def solve(solver: Solver, request: Request, start: Solution) -> Solution:
         solver.monitor,
         start.problem.rows,
     )
-    max_steps = solver.steps_left if request.max_steps is None else request.max_steps
+    max_steps = solver.steps_left
     found = steps.check()
     while found.status != "converged" and steps.can_move:
         taken = steps.stepper.steps

@@ -60,7 +60,9 @@ def shrinkage_allowance(problem: Problem, w: Floats) -> float:
     return max(tol * _shrinkage_unit(problem, largest), _z_rounding(problem, largest))
 
 
-def _beyond_rounding(problem: Problem, state: State, alpha: float, error: float, largest: float) -> float:
+def _beyond_rounding(
+    problem: Problem, state: State, alpha: float, error: float, largest: float
+) -> float:
     """A tiny alpha or a huge lam leaves z fewer digits than tol asks for."""
     u, z, w = state
     fixed, per_norm = _z_rounding(problem, largest), problem.z_rounding(u)

@@ -58,36 +58,35 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if problem.anchor is not None:
         return [*opening, _proximal_point(problem)]
     if request.alpha > 0:
-        return [*opening, *_for_a_penalised_fit(problem), _proximal_point(problem)]
-    if is_searched(problem, request):
+        return [*opening, *_for_a_penalised_fit(solver, request), _proximal_point(problem)]
+    if request.is_searched:
         return _to_solve_exactly(problem)
     search = _to_search_for_an_exact_fit(solver)
     return opening + search + ([] if request.is_quick else _to_solve_exactly(problem))
 
 
-def is_searched(problem: Problem, request: Request) -> bool:
-    """Whether the start is the fit that a quick solve found, and could not certify."""
-    start = request.start
-    return start.status == "uncertified" and start.problem is problem and not request.is_quick
-
-
-def _for_a_penalised_fit(problem: Problem) -> list[Method]:
+def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     """Cheap steps go first, and Newton steps take over where those are slow."""
-    rows, newton = problem.rows, _newton(problem)
+    problem, rows, newton = solver.problem, solver.problem.rows, _newton(solver.problem)
     by_newton = Method(_newton_name(problem), newton.solve)
     by_fista = Method("FISTA", partial(fista, newton_limit=newton.max_support))
     if not rows.holds_columns:
         return [by_fista, by_newton]
+    # Where descent stalled at a stronger penalty, it would again.
+    would_stall = request.alpha * (problem.penalty.lam or 1.0) <= solver.cache.get(
+        "stalled_at", 0.0
+    )
+    first = [by_newton] if would_stall else []
     if problem.penalty.is_separable:
         small = newton._replace(max_support=min(_SMALL_SUPPORT, newton.max_support))
         descent = newton._replace(minimise=coordinate_descent, max_support=math.inf)
         return [
-            Method(by_newton.name, small.solve),
+            *(first or [Method(by_newton.name, small.solve)]),
             Method("coordinate descent", descent.solve),
             by_newton,
         ]
     descent = newton._replace(minimise=block_coordinate_descent, max_support=math.inf)
-    return [Method("block coordinate descent", descent.solve), by_newton, by_fista]
+    return [*first, Method("block coordinate descent", descent.solve), by_newton, by_fista]
 
 
 def _to_match_a_misfit(solver: Solver) -> list[Method]:

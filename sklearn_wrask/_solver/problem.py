@@ -29,6 +29,8 @@ Status = Literal[
 
 # Of squared lengths. Beyond it, a residual within the default tolerance can ignore short rows.
 _UNEVEN = 1e6
+# The columns' shares of an ordinary fit add up to at most this many times the whole.
+_MOST_CANCELLED = 100.0
 
 
 def norm(vector: Floats) -> float:
@@ -57,17 +59,21 @@ class Tolerance(NamedTuple):
 
     requested: float
     rounding: float
-    rounding_per_coefficient: Floats | None  # A column's offset rounds its entries.
+    #: A column's offset rounds its entries, by this much for each unit of its coefficient,
+    per_coefficient: Floats | None = None
+    #: up to this in all. Huge coefficients that cancel must not let any residual pass.
+    most_from_offsets: float = 0.0
 
     def at(self, w: Floats) -> float:
-        offsets = self.rounding_per_coefficient
-        from_offsets = 0.0 if offsets is None else float(offsets @ np.abs(w))
+        if self.per_coefficient is None or self.rounding + self.most_from_offsets <= self.requested:
+            return max(self.requested, self.rounding)
+        from_offsets = min(float(self.per_coefficient @ np.abs(w)), self.most_from_offsets)
         return max(self.requested, self.rounding + from_offsets)
 
     def scaled(self, factor: float) -> Self:
-        offsets = self.rounding_per_coefficient
+        requested, rounding, offsets, most = self
         offsets = None if offsets is None else factor * offsets
-        return type(self)(factor * self.requested, factor * self.rounding, offsets)
+        return type(self)(factor * requested, factor * rounding, offsets, factor * most)
 
 
 @dataclass(frozen=True)
@@ -100,11 +106,8 @@ class Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             if not math.isfinite(statistics.column_squares.sum()):
                 raise NotFiniteError
-        per_offset, target_norm = 2 * precision * math.sqrt(rows.total_weight), norm(target)
-        tolerance = Tolerance(
-            tol * target_norm,
-            8 * precision * target_norm + per_offset * float(np.abs(y_mean).max()),
-            per_offset * rows.offsets if rows.centred else None,
+        tolerance = _tolerance(
+            rows, statistics.column_squares, norm(target), y_mean, tol, precision
         )
         return cls(rows, y, target, y_mean, statistics, penalty, tolerance, tol, precision)
 
@@ -114,6 +117,16 @@ class Problem:
             return self.build(self.rows, y, self.penalty, self.tol, self.precision, like=self)
         rows = self.rows.reweighted(weights, self.rows.centred)
         return self.build(rows, y, self.penalty, self.tol, self.precision)
+
+    def tolerance_for(self, y: Floats) -> Tolerance:
+        """That of `posed_anew(y)`, without its product."""
+        rows, squares = self.rows, self.statistics.column_squares
+        mean = rows.mean_of(y)
+        return _tolerance(rows, squares, norm(rows.weigh(y - mean)), mean, self.tol, self.precision)
+
+    def with_tol(self, tol: float) -> Self:
+        tolerance = self.tolerance._replace(requested=tol * self.target_norm)
+        return replace(self, tolerance=tolerance, tol=tol)
 
     def reweighted(self, weights: Floats) -> Self:
         return self._on(self.rows.reweighted(weights, self.rows.centred), self.y)
@@ -274,6 +287,25 @@ class Solution(NamedTuple):
     @property
     def fits(self) -> bool:
         return self.misfit <= self.tolerance
+
+
+def _tolerance(
+    rows: Rows,
+    squares: Floats,
+    target_norm: float,
+    y_mean: Floats | float,
+    tol: float,
+    precision: float,
+) -> Tolerance:
+    per_offset = 2 * precision * math.sqrt(rows.total_weight)
+    rounding = 8 * precision * target_norm + per_offset * float(np.abs(y_mean).max())
+    if not rows.centred:
+        return Tolerance(tol * target_norm, rounding)
+    offsets = per_offset * rows.offsets
+    per_unit_of_fit = float((offsets / np.sqrt(np.where(squares > 0, squares, np.inf))).max())
+    return Tolerance(
+        tol * target_norm, rounding, offsets, _MOST_CANCELLED * target_norm * per_unit_of_fit
+    )
 
 
 def _posed(

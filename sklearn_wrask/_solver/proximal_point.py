@@ -19,6 +19,7 @@ from .working_set import Stage, WorkingSet
 _MAX_STEPS = 150
 _SHRINK = 0.25
 _PATIENCE = 3
+_DIVERGED = 10.0
 # Relative to the largest alpha: the ridge that suits coefficients that already fit.
 _NEARLY_ZERO = 1e-4
 
@@ -29,7 +30,9 @@ Steps = tuple[WorkingSet, Callable[[Solver, Stage, Solution], Solution]]
 def proximal_point(solver: Solver, request: Request, found: Solution, steps: Steps) -> Solution:
     earlier = (found, request.start)
     usable = (start for start in earlier if _has_a_usable_dual(start, steps[0].max_support))
-    return _iterate(solver, request.alpha, next(usable, solver.problem.origin()), steps)
+    return _iterate(
+        solver, request.alpha, next(usable, solver.problem.origin()), steps, request.near_enough
+    )
 
 
 def least_penalty(solver: Solver, request: Request, found: Solution, steps: Steps) -> Solution:
@@ -38,9 +41,12 @@ def least_penalty(solver: Solver, request: Request, found: Solution, steps: Step
     fitted, state = problem.rows.dot(w), problem.origin().state
     if fitted.any():
         tight = min(problem.tolerance.requested, 1e-12 * norm(fitted))
-        consistent = problem.with_target(fitted, Tolerance(tight, 64 * EPS * norm(fitted), None))
+        consistent = problem.with_target(fitted, Tolerance(tight, 64 * EPS * norm(fitted)))
         start = consistent.without_dual(w, 0.0)
-        state = _iterate(solver.on(consistent), 0.0, start, steps).state.copy()
+        reached = _iterate(solver.on(consistent), 0.0, start, steps, request.near_enough)
+        if reached.alpha:
+            return reached._replace(problem=problem)
+        state = reached.state.copy()
         size = problem.penalty.sizes(state.w)
         state.w[(size * problem.column_norms <= 10 * tight) & (size <= 1e-10 * size.max())] = 0.0
     errors = problem.errors(state.w)
@@ -64,7 +70,9 @@ def _has_a_usable_dual(start: Solution, max_support: float) -> bool:
     return norm(problem.rows.dot(problem.penalty.shrink(z) - w)) <= start.misfit
 
 
-def _iterate(solver: Solver, alpha: float, start: Solution, steps: Steps) -> Solution:
+def _iterate(
+    solver: Solver, alpha: float, start: Solution, steps: Steps, near_enough: float = 0.0
+) -> Solution:
     problem, largest, (on_working_set, on_dual) = (
         solver.problem,
         solver.problem.largest_alpha,
@@ -87,6 +95,9 @@ def _iterate(solver: Solver, alpha: float, start: Solution, steps: Steps) -> Sol
         if found.status == "converged":
             return found
 
+        is_slow = found.misfit > _SHRINK * last.misfit
+        if is_slow and found.misfit <= near_enough:
+            return found._replace(alpha=ridge, status="inexact")
         is_stuck = not found.residual <= 0.9 * last.residual
         if alpha == 0 and is_stuck and not found.fits and _is_least_squares(found, is_exact):
             return found._replace(status="least_squares")
@@ -96,7 +107,8 @@ def _iterate(solver: Solver, alpha: float, start: Solution, steps: Steps) -> Sol
         n_strikes = n_strikes + 1 if is_stuck and (ridge_before == floor or is_lost) else 0
         if is_closest or (is_exact and not is_lost):
             closest = found
-        if n_strikes >= _PATIENCE:
+        has_diverged = not found.misfit <= _DIVERGED * max(problem.target_norm, start.misfit)
+        if n_strikes >= _PATIENCE or (has_diverged and is_exact):
             break
         last = found
     assert closest is not None

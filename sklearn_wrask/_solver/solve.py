@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .optimality import evaluate_dual
-from .plan import expect_support, is_searched, plan
+from .plan import expect_support, plan
 from .problem import Solution
 from .solver import Request, Solver
 
@@ -25,7 +25,7 @@ def solve(solver: Solver, alpha: float, start: Solution, **wishes: Any) -> Solut
 
 def _run_plan(solver: Solver, request: Request) -> Solution:
     found = request.start
-    if not is_searched(solver.problem, request):
+    if not (request.is_searched and found.status == "uncertified"):
         found = found._replace(status="stalled")
     for method in plan(solver, request):
         if found.status in method.follows:

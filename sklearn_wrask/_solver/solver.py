@@ -31,10 +31,14 @@ class Request(NamedTuple):
     start: Solution
     #: Above zero, an "inexact" solution will do, whose fit is off by this many noise variances.
     slack: float = 0.0
-    #: For row steps alone. None is all that the fit has left.
-    max_steps: int | None = None
+    #: If not, a solution that passes the test on a Gram matrix will do. It counts as "inexact".
+    needs_dual: bool = True
     #: At alpha = 0, whether to give up unless a greedy search finds a fit.
     is_quick: bool = False
+    #: Or whether that search has been made already.
+    is_searched: bool = False
+    #: And a misfit at which slow progress may end, on an "inexact" solution at a tiny alpha.
+    near_enough: float = 0.0
     #: If set, alpha is only a guess, and moves to where the solution's misfit is just within this.
     misfit: float | None = None
 
@@ -83,7 +87,9 @@ class Solver:
         return self._changed(problem, self.options)
 
     def with_penalty(self, penalty: Penalty) -> Self:
-        return self.on(self.problem.with_penalty(penalty))
+        return (
+            self if penalty is self.problem.penalty else self.on(self.problem.with_penalty(penalty))
+        )
 
     def with_share(self, share: float) -> Self:
         """For a stage of a fit by row steps alone, which must leave some for the other stages."""

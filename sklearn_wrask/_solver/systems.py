@@ -51,7 +51,8 @@ class Factor:
         """With ridge·curvature added, if there is any."""
         if curvature is None:
             return cls.of(gram, ridge, order)
-        total = gram[np.ix_(order, order)] + ridge * curvature.matrix()
+        total = gram[order].take(order, axis=1)
+        curvature.add_to(total, ridge)
         return cls.of(total, ridge, np.arange(len(order)))
 
     def solve(self, right_side: Floats) -> Floats:

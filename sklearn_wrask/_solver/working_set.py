@@ -80,9 +80,18 @@ class WorkingSet(NamedTuple):
             found = self.run(solver, Stage(level, level, problem.target), found, RANKING_SLACK)
             if found.status == "stalled":
                 return found
-        return self.run(solver, Stage(alpha, alpha, problem.target), found, request.slack)
+        return self.run(
+            solver, Stage(alpha, alpha, problem.target), found, request.slack, request.needs_dual
+        )
 
-    def run(self, solver: Solver, stage: Stage, start: Solution, slack: float = 0.0) -> Solution:
+    def run(
+        self,
+        solver: Solver,
+        stage: Stage,
+        start: Solution,
+        slack: float = 0.0,
+        needs_dual: bool = True,
+    ) -> Solution:
         """The status is "inexact" if the slack is met, or if only a proximal step is solved."""
         problem, columns, found = solver.problem, solver.columns, start._replace(status="stalled")
         if start.size > self.max_support:
@@ -96,12 +105,16 @@ class WorkingSet(NamedTuple):
                 stage.target, stage.ridge, w[members], correlation[members], goal
             )
             change, is_minimum = self.minimise(solver, subproblem)
+            if not is_minimum:
+                solver.cache["stalled_at"] = stage.ridge * (problem.penalty.lam or 1.0)
             w = w.copy()
             w[members] += change
-            if columns.is_complete and goal and (known := _from_gram(solver, w, stage.alpha)):
-                return solver.monitor.record(
-                    known if is_minimum else known._replace(status="stalled")
-                )
+            may_skip_x = columns.is_complete and (goal or not needs_dual)
+            if may_skip_x and (known := _from_gram(solver, w, stage.alpha)):
+                if not is_minimum:
+                    return solver.monitor.record(known._replace(status="stalled"))
+                if goal or (known.status == "converged" and _gram_is_accurate(known)):
+                    return solver.monitor.record(known._replace(status="inexact"))
 
             if residual is None:
                 residual, correlation = columns.misfit(w[members], stage.target)
@@ -194,6 +207,8 @@ def _at_the_start(solver: Solver, stage: Stage, start: Solution) -> tuple[Floats
             return problem.target, problem.statistics.correlation
         if start.is_primal and start.problem.target is problem.target:
             return start.alpha * u if len(u) else None, start.alpha * z
+        if columns.is_complete:
+            return None, _correlation_from_gram(solver, w)
     residual = stage.target - columns.dot(w[columns.indices])
     correlation = columns.expand(columns.tdot(residual))
     if problem.anchor is not None:
@@ -201,16 +216,26 @@ def _at_the_start(solver: Solver, stage: Stage, start: Solution) -> tuple[Floats
     return residual, correlation
 
 
+def _correlation_from_gram(solver: Solver, w: Floats) -> Floats:
+    correlation = solver.problem.statistics.correlation.copy()
+    charge(subtract_rows(solver.columns.gram(), w, correlation))
+    return correlation
+
+
 def _from_gram(solver: Solver, w: Floats, alpha: float) -> Solution | None:
     """Test w without reading X, unless rounding would hide the misfit. Its u is empty."""
-    problem, gram = solver.problem, solver.columns.gram()
-    correlation = problem.statistics.correlation.copy()
-    charge(subtract_rows(gram, w, correlation))
+    problem, correlation = solver.problem, _correlation_from_gram(solver, w)
     left = problem.target_norm**2 - w @ (problem.statistics.correlation + correlation)
     if not left > TRACKED_FALL * problem.target_norm**2:
         return None
-    found = evaluate(problem, State(np.empty(0), correlation / alpha, w), alpha, math.sqrt(left))
-    return found._replace(status="inexact")
+    return evaluate(problem, State(np.empty(0), correlation / alpha, w), alpha, math.sqrt(left))
+
+
+def _gram_is_accurate(found: Solution) -> bool:
+    """Whether its rounding errors are too small to show in the optimality test."""
+    norms, w = found.problem.column_norms, found.state.w
+    rounding = 100 * EPS * norms.max() * (norms @ np.abs(w))
+    return bool(rounding <= found.alpha * shrinkage_allowance(found.problem, w))
 
 
 def _at_alpha(stage: Stage, on_stage: Solution, residual: Floats) -> Solution:

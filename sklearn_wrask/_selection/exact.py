@@ -1,0 +1,139 @@
+"""The search for a sparse exact fit, from the cheapest attempt to the costliest."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+from .._solver.problem import Solution, norm
+from .._solver.solve import solve
+from .l1_ratio import LAM_GROWTH, with_lam_times
+from .path import Path, Point
+from .walk import PathResult
+
+# After a walk that may have been on noiseless data, this many points follow at this ratio.
+_FURTHER_POINTS, _FURTHER_RATIO, _FURTHER_SLACK = 3, 0.25, 3.0
+# Relative to y, and to the tolerance.
+_NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
+_MAX_GROWTHS = 2
+# A larger lam that moves an exact fit by less than this share is large enough.
+_SETTLED = 0.1
+
+
+class ExactSearch:
+    """Its methods return a sparse exact fit, which may lack a certificate, or None."""
+
+    def __init__(self, path: Path) -> None:
+        self._given, self._path, self._reached = path, path.for_choosing(), math.inf
+
+    def __call__(self, near: Point) -> Point | None:
+        """A greedy search, which is not repeated from a worse fit than it had."""
+        if not self._path.solver.options.finish or near.solution.misfit > self._reached:
+            return None
+        return self.greedily(near)
+
+    def greedily(self, near: Point) -> Point | None:
+        found = self._given.search(near)
+        if self._given is not self._path and found.solution.status == "uncertified":
+            # A loose tol is met by many fits, and the least of those is costly to find.
+            found = self._path.search(found)
+        solution = found.solution
+        # Columns that were picked for their fit flatter it, by about this much.
+        left_over = 1 - solution.size / (solution.problem.n_equations + 1)
+        is_of_all_rows = found.scale is None and not solution.fits
+        self._reached = solution.misfit / max(left_over, 0.1) ** 4 if is_of_all_rows else math.inf
+        return found if self._path.is_exact(found) else None
+
+    def first(self, start: Point) -> Point | None:
+        """Before any path, which sees only the longest rows, and needs block steps to get far."""
+        solver, problem = self._path.solver, self._path.solver.problem
+        if exact := self(start):
+            return exact
+        if start.scale is not None:
+            return None
+        is_uneven = (
+            problem.n_equations <= problem.rows.gram_limit and problem.equilibrated is not None
+        )
+        return self._thoroughly(start) if is_uneven or not solver.options.finish else None
+
+    def after(self, result: PathResult) -> Point | None:
+        """After a walk that found none."""
+        last = result.last
+        if not self._path.solver.options.finish:
+            return None if last.scale is None else self._thoroughly(result.best.point)
+        if not result.may_be_noiseless:
+            return None
+        if result.is_exhausted:  # Only stepwise selection could still find a sparse fit.
+            return self._thoroughly(last) if last.solution.problem.penalty.is_separable else None
+        if self._path.lam_is_free:
+            last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
+        path = replace(self._path, given_slack=_FURTHER_SLACK)
+        for point in islice(path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
+            if exact := self.greedily(point):
+                return exact
+        return None
+
+    def _thoroughly(self, near: Point) -> Point | None:
+        path = replace(self._path, solver=self._path.solver.with_share(0.5))
+        found = fit_exactly(path, path.without_outliers(near))
+        return (
+            replace(found, is_final=found.solution.status != "max_iter")
+            if path.is_exact(found)
+            else None
+        )
+
+
+def certified(path: Path, exact: Point) -> Point:
+    """Solve at alpha = 0, from the sparse exact fit that a search found.
+
+    Nearly equal columns can share a fit in ways that keep changing down to the last digit, where no
+    certificate is within reach. Their solution at a tiny alpha is then as good, unless the search
+    found single columns that fit far better than the tolerance asks.
+    """
+    solution, is_separable = exact.solution, exact.solution.problem.penalty.is_separable
+    is_far_better = is_separable and solution.misfit <= _FAR_BETTER * solution.tolerance
+    if solution.status != "uncertified" or is_far_better:
+        return fit_exactly(path, exact, is_searched=True)
+    # For groups the solve is costly, so skip the lam that is least likely to do.
+    if skips_lam := path.lam_is_free and not is_separable:
+        exact = replace(exact, solution=with_lam_times(solution, LAM_GROWTH))
+    near_enough = max(_NEARLY_EXACT * solution.problem.target_norm, 3 * solution.tolerance)
+    point = fit_exactly(path, exact, is_searched=not skips_lam, near_enough=near_enough)
+    if not point.solution.alpha:
+        return point
+    return replace(point, solution=solve(point.solver, point.solution.alpha, point.solution))
+
+
+def fit_exactly(
+    path: Path, near: Point, is_searched: bool = False, near_enough: float = 0.0
+) -> Point:
+    """Solve the point's problem at alpha = 0. Raise a free lam, if that makes the fit sparse."""
+    solver, start = path.solver.on(near.solution.problem), near.solution
+    if near.is_final or (start.alpha == 0 and start.status == "converged"):
+        return near
+    if not solver.options.finish:
+        return replace(near, solution=solve(solver, 0.0, start))
+    found = start if is_searched else solve(solver, 0.0, start, is_quick=True)
+    if found.status != "converged":
+        start = found if found.fits or not start.size else start
+        found = solve(solver, 0.0, start, is_searched=True, near_enough=near_enough)
+        if path.lam_is_free and solver.problem.n_equations <= solver.problem.rows.group_gram_limit:
+            found = _with_enough_lam(
+                path, replace(near, solver=solver, solution=found), near_enough
+            )
+    return replace(near, solver=solver.on(found.problem), solution=found)
+
+
+def _with_enough_lam(path: Path, exact: Point, near_enough: float) -> Solution:
+    """The ½w² term spreads an exact fit over similar columns, the more the smaller lam is."""
+    evidence, best, last = path.evidence_for(exact), exact.solution, exact.solution
+    for _ in range(_MAX_GROWTHS if best.status == "converged" else 0):
+        start = with_lam_times(last, LAM_GROWTH)
+        found = solve(exact.solver.on(start.problem), 0.0, start, near_enough=near_enough)
+        if found.status != "converged":
+            break
+        if found.size < best.size and evidence.is_sparse_fit(found):
+            best = found
+        if norm(found.state.w - last.state.w) <= _SETTLED * norm(found.state.w):
+            break
+        last = found
+    return best

@@ -1,0 +1,137 @@
+"""Rows that a robust fit calls outliers, although the model would explain them.
+
+The usual cost of a row is too low against short columns, and against similar ones whose effects
+partly cancel. Such columns lie mostly in the rows that the fit gave up. Then rows are made dearer,
+and the fit is kept that describes the data with the fewest columns and outliers.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._solver.degrees_of_freedom import degrees_of_freedom
+from .._solver.huber import error_sizes
+from .._solver.problem import Problem
+from .._types import Mask
+from .bic import Bic
+from .criteria import GeneralisedCV
+from .huber_path import HuberPath, HuberPoint
+from .outliers import hidden_columns, off_an_exact_fit
+from .path import Path, Point, Selected
+
+_FALL, _MAX_FALLS = 4.0, 2
+# Estimates of the noise that differ by less than this factor are taken to agree.
+_ALIKE = 2.0
+# In standard errors. Chance gives no coefficient that is so large.
+_LARGE = 6.0
+
+
+class _Description(NamedTuple):
+    noise: float
+    resolution: float  # Less noise than this cannot be told from none.
+    outliers: Mask
+    n_outliers: int
+    n_columns: float  # The degrees of freedom of those with large coefficients.
+
+    def is_better_than(self, other: "_Description") -> bool:
+        floor = max(self.resolution, other.resolution)
+        ratio = max(self.noise, floor) / max(other.noise, floor)
+        if not 1 / _ALIKE <= ratio <= _ALIKE:
+            return ratio < 1
+        n_explained, n_added = other.n_outliers - self.n_outliers, self.n_columns - other.n_columns
+        # One row proves nothing about a column of its own, unless no outlier is left at all.
+        return n_explained > max((1.8 if self.n_outliers else 0.9) * n_added, 0)
+
+
+def without_false_outliers(
+    path: HuberPath, choose: Callable[[Path], Selected]
+) -> tuple[Path, Selected]:
+    """Return the path whose choice is the best, and that choice."""
+    selected = choose(path)
+    if path.settings.noise_level:  # It fixes the threshold.
+        return path, selected
+    if constant := _constant_but_for_outliers(path, selected.point):
+        return path, constant
+    if not _has_hidden_columns(path, selected.point):
+        return path, selected
+
+    best = _described(path, selected.point)
+    plain = Path(path.solver, path.evidence, path.lam_is_free)
+    if _described(path, (found := choose(plain)).point).is_better_than(best):
+        return plain, found
+    for _ in range(_MAX_FALLS):
+        cost = _lower_cost(path, selected.point, best)
+        dearer = replace(path, row_cost=cost, earlier=selected.point)
+        description = _described(path, (found := choose(dearer)).point)
+        if not description.is_better_than(best):
+            break
+        path, selected, best = dearer, found, description
+        if not _has_hidden_columns(path, selected.point):
+            break
+    return path, selected
+
+
+def _has_hidden_columns(path: HuberPath, point: Point) -> bool:
+    if isinstance(point, HuberPoint) and not point.gross.any():
+        return False
+    return bool(
+        hidden_columns(path.solver.problem, path.without_outliers(point).solution.problem).any()
+    )
+
+
+def _lower_cost(path: HuberPath, point: Point, description: _Description) -> float:
+    """Low enough, too, for every column that several outliers agree on."""
+    problem, solution, cost = path.solver.problem, point.solution, path.row_cost
+    if isinstance(point, HuberPoint):
+        cost = min(
+            cost, solution.alpha * solution.problem.penalty.lam / point.threshold or math.inf
+        )
+    needed = path.costs_that_admit(problem.y - solution.fitted, description.outliers)
+    return min(cost / _FALL, float(needed.min()) / 2)
+
+
+def _described(path: HuberPath, point: Point) -> _Description:
+    problem, solution, samples = path.solver.problem, point.solution, path.evidence.samples
+    outliers = np.zeros(len(problem.y), dtype=bool)
+    resolution = 100 * solution.tolerance / math.sqrt(problem.rows.total_weight)
+    if isinstance(point, HuberPoint):
+        noise, outliers = point.scale_if_left_out, point.gross
+    elif solution.alpha:
+        noise = math.sqrt(GeneralisedCV(samples).score(point).error)
+    else:
+        noise, outliers = (
+            solution.misfit / math.sqrt(problem.rows.total_weight),
+            off_an_exact_fit(problem, solution),
+        )
+    w = solution.state.w
+    standard_error = max(noise, resolution) * math.sqrt(samples.weights.mean())
+    large = w * (problem.penalty.sizes(w * problem.column_norms) > _LARGE * standard_error)
+    n_columns = degrees_of_freedom(
+        point.solver, large, max(solution.alpha, _smallest_ridge(problem))
+    )
+    return _Description(
+        noise, resolution, outliers, int(np.count_nonzero(outliers[samples.rows])), n_columns
+    )
+
+
+def _smallest_ridge(problem: Problem) -> float:
+    return 1e-10 * float(problem.statistics.column_squares.mean())
+
+
+def _constant_but_for_outliers(path: HuberPath, point: Point) -> Selected | None:
+    """If most of y is one value and no column explains the rest, the rest are outliers."""
+    problem, scale, samples = path.solver.problem, path.robust_scale, path.evidence.samples
+    if not isinstance(point, HuberPoint) or scale.tied_share <= 0.5:
+        return None
+    null, fit = (GeneralisedCV(samples).score(each).error for each in (path.first(), point))
+    if null > Bic(samples.effective_count, problem.rows.shape[1]).of(math.sqrt(fit), 1, 1):
+        return None
+    is_tied = error_sizes(problem.rows, problem.y - scale.median) == 0
+    constant = problem.posed_anew(scale.median, is_tied * problem.rows.root_weight**2)
+    constant = constant.with_penalty(point.solution.problem.penalty)
+    solution = constant.origin()._replace(alpha=path.settings.first_alpha, status="converged")
+    name = "exact_fit" if isinstance(path.settings.alpha, str) else "given"
+    return Selected(Point(path.solver.on(constant), solution, 0.0), name)
