@@ -75,7 +75,9 @@ def test_a_fold_is_held_out_where_leverages_cost_too_much(monkeypatch):
     X, group, rng = identifiers(0, 1500, (5, 1500, 1500))
     y = np.round(0.4 * group + rng.normal(0, 0.7, len(group)))
     truth = 1 - np.mean((y - 0.4 * group)[1500:] ** 2) / y[1500:].var()
-    assert fit(X[:1500], y[:1500]).score(X[1500:], y[1500:]) > truth - 0.02
+    model = fit(X[:1500], y[:1500])
+    assert model.alpha_criterion_ == "held_out"
+    assert model.score(X[1500:], y[1500:]) > truth - 0.02
 
 
 WEIGHTS = {

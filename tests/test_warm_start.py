@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse import random_array
 from sklearn.base import clone
 
-from sklearn_wrask import SparseKaczmarzRegressor
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+from sklearn_wrask._rows import meter
 from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout
+from .kinds import Counted
 
 CHANGES = {
     "X": lambda X, y: (X[:, ::-1], y, {}),
@@ -50,3 +53,99 @@ def test_a_warm_start_keeps_its_progress(alpha):
     weights = np.linspace(1, 3, 40)
     assert model.fit(X, y, weights).n_iter_ > 0
     assert model.fit(X, y, weights).n_iter_ == 0
+
+
+@pytest.fixture
+def work_of(monkeypatch):
+    """Counts the entries that a fit reads, beyond those of the scan that any fit begins with."""
+    meters, start = [], meter.Meter.__init__
+    monkeypatch.setattr(
+        meter.Meter, "__init__", lambda *args: start(*args) or meters.append(args[0])
+    )
+
+    def work(model, X, y):
+        meters.clear()
+        clone(model).fit(X, 0 * y)
+        model.fit(X, y)
+        return meters[1].work - meters[0].work
+
+    return work
+
+
+@each_layout
+@pytest.mark.parametrize("change", [0.0, 0.003])
+@pytest.mark.parametrize(
+    ("noise", "options"),
+    [(0, {}), (0.05, {}), (0.05, {"feature_groups": np.arange(900) // 2})],
+    ids=["noiseless", "noisy", "groups"],
+)
+def test_a_refit_costs_under_a_third(layout, change, noise, options, work_of):
+    X, y, w = make_sparse_system((300, 900), 25, noise=noise, random_state=1)
+    model = SparseKaczmarzRegressor(warm_start=True, random_state=0, **options).fit(layout(X), y)
+    rng = np.random.default_rng(0)
+    y = y + change * (y.std() * rng.standard_normal(300) if noise else X @ (w * rng.random(900)))
+    cold = clone(model)
+    assert work_of(model, layout(X), y) < work_of(cold, layout(X), y) / 3
+    assert model.alpha_ == pytest.approx(cold.alpha_)
+    assert_allclose(model.coef_, cold.coef_, atol=1e-6)
+
+
+def test_a_refit_at_a_given_alpha_costs_less(work_of):
+    X, y, _ = make_sparse_system((300, 900), 25, noise=0.05, random_state=1)
+    model = SparseKaczmarzRegressor(alpha=0.1, warm_start=True).fit(X, y)
+    y[::7] += 0.01
+    assert work_of(model, X, y) < 0.6 * work_of(clone(model), X, y)
+
+
+def test_a_few_more_rows_are_a_slight_change(work_of):
+    X, y, _ = make_sparse_system((306, 900), 25, noise=0.05, random_state=1)
+    model = SparseKaczmarzRegressor(warm_start=True, random_state=0).fit(X[:300], y[:300])
+    cold = clone(model)
+    assert work_of(model, X, y) < work_of(cold, X, y) / 2
+    assert_allclose(model.coef_, cold.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"alpha": 0.5}, {"noise_level": 0.5}], ids=str)
+def test_a_good_guess_spares_products(options):
+    rng = np.random.default_rng(0)
+    X = random_array((1500, 4000), density=0.02, format="csr", random_state=rng)
+    X.data = rng.standard_normal(X.nnz)
+    _, b, _ = make_sparse_system(
+        X, 400 if options else 150, noise=0.1 * bool(options), random_state=0
+    )
+    cold = sparse_kaczmarz(Counted(X), b, **options)
+    warm = sparse_kaczmarz(Counted(X), b, x0=cold.x, **options)
+    assert warm.n_products < (0.33 if options else 0.7) * cold.n_products
+    assert_allclose(warm.x, cold.x, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [0, 1, 1e200])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"alpha": 0.3, "positive": True},
+        {"alpha": "auto"},
+        {"joint": True},
+        {"alpha": 1, "finish": False},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_bad_guess_changes_nothing(size, options, phase):
+    A, _, w = make_sparse_system((40, 60), 4, random_state=0)
+    B = A @ np.abs(w)[:, None] * [1, 2] * phase
+    x0 = size * np.random.default_rng(0).standard_normal((60, 2))
+    given = x0.copy()
+    warm, cold = (sparse_kaczmarz(A * phase, B, x0=guess, **options) for guess in (given, None))
+    assert_allclose(warm.x, cold.x, atol=1e-6)
+    assert (given == x0).all()
+
+
+@pytest.mark.parametrize(
+    ("x0", "cause"),
+    [(np.ones(2), r"shape .*\(3,\)"), ([1, np.nan, 1], "NaN"), ([1j, 0, 0], "complex")],
+)
+def test_a_broken_guess_is_named(x0, cause):
+    with pytest.raises(ValueError, match=f"x0.*{cause}"):
+        sparse_kaczmarz(np.eye(3), np.ones(3), x0=x0)

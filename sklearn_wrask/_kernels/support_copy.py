@@ -14,7 +14,7 @@ from .vectors import add_multiple
 def _copy_column(X: Copied, state: KaczmarzState, j: int) -> None:
     """Into the next slot in turn that the support does not use."""
     slot = X.last_slot[0]
-    while True:
+    for _ in range(len(X.owners)):
         slot = (slot + 1) % len(X.owners)
         owner = X.owners[slot]
         if owner < 0:

@@ -72,8 +72,8 @@ class GroupPenalty(Penalty):
         return int(np.count_nonzero(self._lengths(w)))
 
     @property
-    def group_size(self) -> int:
-        return self.n_features // len(self.grouping.counts)
+    def n_groups(self) -> int:
+        return len(self.grouping.counts)
 
     def whole_mask(self, mask: Mask) -> Mask:
         is_touched = np.zeros(len(self.grouping.counts), dtype=bool)

@@ -152,9 +152,13 @@ class Penalty:
         return columns[largest(margins, count)]
 
     @property
+    def n_groups(self) -> int:
+        return self.n_features
+
+    @property
     def group_size(self) -> int:
         """The mean number of columns in a group, rounded down."""
-        return 1
+        return self.n_features // self.n_groups
 
     def value(self, w: Floats) -> float:
         return float(w @ self.slope(w) + w @ w / 2)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 class Bic(NamedTuple):
     n_rows: float
-    n_columns: int
+    n_candidates: int  # The groups to choose from.
     #: At 1, a group costs about the most that the best of as many useless ones would gain.
     strictness: float = 1.0
 
     @property
     def entry_price(self) -> float:
         """That of a group, beyond 2 for each of its columns."""
-        return self.strictness * (math.log(self.n_rows) - 1 + 2 * math.log(self.n_columns))
+        return self.strictness * (math.log(self.n_rows) - 1 + 2 * math.log(self.n_candidates))
 
     def price(self, size: int, n_groups: int) -> float:
         """It rises as the rows are used up, since fewer are left to measure the noise."""

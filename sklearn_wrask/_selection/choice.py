@@ -42,7 +42,7 @@ def make_path(solver: Solver, settings: Settings) -> Path:
 def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
     """The point is solved to the tolerance."""
     posed = path
-    path = replace(path, solver=path.solver.with_share(0.25 if settings.reweight else 1.0))
+    path = path.with_share(0.25 if settings.reweight else 1.0)
     if isinstance(path, HuberPath):
         path, selected = without_false_outliers(path, lambda on: _before_reweighting(on, settings))
     else:
@@ -72,7 +72,10 @@ def _before_reweighting(path: Path, settings: Settings, guess: Guess | None = No
     if not isinstance(settings.alpha, str):
         return Selected(path.at_given(float(settings.alpha), start), "given")
     if settings.noise_level is not None:
-        return Selected(match_noise(path, settings.noise_level), "noise_level")
+        return Selected(
+            match_noise(path, settings.noise_level, start if start.solution.size else None),
+            "noise_level",
+        )
     if is_robust or settings.reweight:
         return choose_alpha(path, start, by_least_error)
     if settings.debias:
@@ -113,7 +116,9 @@ def reweighted(path: Path, plain: Selected, settings: Settings) -> Selected:
         point = reweighting.in_rounds(path, plain.point, fit_exactly)
     elif not isinstance(settings.alpha, str) or settings.seeks_exact_fit:
         alpha = settings.first_alpha
-        point = reweighting.in_rounds(path, plain.point, lambda on, near: on.at(alpha, near))
+        point = reweighting.in_rounds(
+            path, path.completed(plain.point), lambda on, near: on.at(alpha, near)
+        )
     elif (level := settings.noise_level) is not None:
         point = reweighting.in_rounds(
             path, plain.point, lambda on, near: match_noise(on, level, near)

@@ -24,7 +24,7 @@ _AGREEMENT = 0.01
 # In mean squared errors. One row that fits itself must not hide a fall in the errors of all others.
 _MOST_OPTIMISM = 100.0
 # Shrunken coefficients of noise gain less than refitted ones, so they can be priced lower.
-_UNPRUNED_STRICTNESS = 0.5
+_UNPRUNED_STRICTNESS = 0.2
 
 
 class Score(NamedTuple):
@@ -159,7 +159,7 @@ class ExtendedBic(Criterion):
         score, solution = self.estimate.score(point), point.solution
         n_rows = self.estimate.samples.effective_count * point.inlier_share
         if self._pruner is None:
-            bic = Bic(n_rows, len(solution.state.w), _UNPRUNED_STRICTNESS)
+            bic = Bic(n_rows, solution.problem.penalty.n_groups, _UNPRUNED_STRICTNESS)
             n_groups = solution.problem.penalty.count(solution.state.w)
             return score._replace(
                 rank=bic.of(solution.misfit / point.inlier_share, solution.size, n_groups)

@@ -23,7 +23,9 @@ class ExactSearch:
     """Its methods return a sparse exact fit, which may lack a certificate, or None."""
 
     def __init__(self, path: Path) -> None:
-        self._given, self._path, self._reached = path, path.for_choosing(), math.inf
+        self._path, self._reached = path.for_choosing(), math.inf
+        # A fit within a loose tol counts too, but only where a failed certificate costs little.
+        self._given = path if path.solver.problem.rows.quick_gram_limit else self._path
 
     def __call__(self, near: Point) -> Point | None:
         """A greedy search, which is not repeated from a worse fit than it had."""
@@ -73,7 +75,7 @@ class ExactSearch:
         return None
 
     def _thoroughly(self, near: Point) -> Point | None:
-        path = replace(self._path, solver=self._path.solver.with_share(0.5))
+        path = self._path.with_share(0.5)
         found = fit_exactly(path, path.without_outliers(near))
         return (
             replace(found, is_final=found.solution.status != "max_iter")

@@ -55,6 +55,8 @@ def without_false_outliers(
         return path, selected
     if constant := _constant_but_for_outliers(path, selected.point):
         return path, constant
+    if selected.last and (lower := path.with_a_lower_scale(selected.point)):
+        path, selected = lower, choose(lower)
     if not _has_hidden_columns(path, selected.point):
         return path, selected
 
@@ -127,7 +129,7 @@ def _constant_but_for_outliers(path: HuberPath, point: Point) -> Selected | None
     if not isinstance(point, HuberPoint) or scale.tied_share <= 0.5:
         return None
     null, fit = (GeneralisedCV(samples).score(each).error for each in (path.first(), point))
-    if null > Bic(samples.effective_count, problem.rows.shape[1]).of(math.sqrt(fit), 1, 1):
+    if null > Bic(samples.effective_count, problem.penalty.n_groups).of(math.sqrt(fit), 1, 1):
         return None
     is_tied = error_sizes(problem.rows, problem.y - scale.median) == 0
     constant = problem.posed_anew(scale.median, is_tied * problem.rows.root_weight**2)

@@ -9,12 +9,13 @@ norm of a typical column. Every point is a convex problem on all rows.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from .._penalty import Penalty
 from .._solver.huber import HuberFit, clipped, error_sizes, solve_huber, winsorised
-from .._solver.problem import Problem, norm
+from .._solver.problem import Problem, Solution, norm
 from .._solver.solve import solve
 from .._types import Floats, Mask
 from .noiseless import Evidence
@@ -23,19 +24,21 @@ from .path import RATIO, Path, Point
 from .samples import Samples
 from .settings import Settings
 
-# c is this many norms of a typical column. A column of that norm then wins against two outliers.
-_ROW_COST = 1.15
+# c is this many norms of a typical column. Such a column then wins against three outliers.
+_ROW_COST = 1.5
 # No criterion takes an alpha at which that c would need so many times the usual threshold.
 _HIGHEST = 3.0
 _NEARLY_ALL = 0.99
 _POINTS_ABOVE, _NEARLY_EXACT = 3, 1e-2
+# The share of outliers times the mean leverage, below which they hardly move the fit.
+_NOTICEABLE = 0.01
 _MAX_ROUNDS = 20
 # A smaller change in the scale is less than its standard error on a few hundred rows.
 _SETTLED = 0.05
 # Without noise, each round of trimming leaves far less than this share of the errors.
 _FALL = 0.7
 # A row this close to the threshold, relative to it, counts as an inlier in part.
-_BLUR = 0.2
+_BLUR = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,11 +85,17 @@ class HuberPoint(Point):
 
     @cached_property
     def noise(self) -> float:
-        """Rows that agree on a column are no outliers, and their errors are too large to pass."""
+        """Without the outliers. Rows that agree on a column are none, and so cannot pass."""
         problem = self.robust_scale.problem
         signs = signs_of(problem.rows, self.errors, self.gross)
         agree = signs.any() and agreed_columns(problem, self.evidence.samples, signs).any()
-        return math.inf if agree else self.robust_scale.of(self.errors)
+        squares = error_sizes(problem.rows, self.errors) ** 2
+        weights = ~self.gross * problem.rows.root_weight**2
+        return (
+            math.inf
+            if agree
+            else math.sqrt(np.average(np.where(self.gross, 0.0, squares), weights=weights))
+        )
 
     @cached_property
     def gross(self) -> Mask:
@@ -100,8 +109,10 @@ class HuberPath(Path):
     settings: Settings
     robust_scale: RobustScale
     row_cost: float  # The most that c may be.
-    #: The choice at a higher c, near which this path begins.
+    #: An earlier choice, near which this path begins.
     earlier: Point | None = None
+    #: A bound on the scale of the noise.
+    largest_scale: float = math.inf
 
     @staticmethod
     def usual_row_cost(problem: Problem, samples: Samples) -> float:
@@ -144,7 +155,9 @@ class HuberPath(Path):
         least = alpha * penalty.lam / self.row_cost / self.settings.epsilon
         # Below its tolerance, an error cannot be told from zero.
         resolved = last.solution.tolerance / math.sqrt(self.solver.problem.rows.total_weight)
-        scale = self.settings.noise_level or max(last.estimated_scale, least, resolved)
+        scale = self.settings.noise_level or max(
+            min(last.estimated_scale, self.largest_scale), least, resolved
+        )
         return self._solved(penalty, alpha, scale, last, slack)
 
     def step(self, last: Point, ratio: float) -> Point:
@@ -155,7 +168,7 @@ class HuberPath(Path):
         assert isinstance(last, HuberPoint)
         alpha, lam = ratio * last.solution.alpha, last.solution.problem.penalty.lam
         highest = _HIGHEST * self.row_cost * self.settings.epsilon * last.estimated_scale
-        if ratio < 1 and lam and not (self.reweighting or self.settings.noise_level):
+        if ratio < 1 and lam and not self.settings.noise_level:
             alpha = min(alpha, max(highest / lam, 0.01 * alpha))
             is_full = last.solution.size == len(last.solution.state.w)
             if is_full and _HIGHEST * alpha * lam < highest and last.left_over > _NEARLY_ALL:
@@ -166,7 +179,7 @@ class HuberPath(Path):
         """The scale comes from the solution itself, so solve until it stays."""
         point = start if isinstance(start, HuberPoint) else self.origin()
         for _ in range(_MAX_ROUNDS):
-            stage = replace(self, solver=self.solver.with_share(0.1))
+            stage = self.with_share(0.1)
             penalty = point.solution.problem.penalty
             if self.lam_is_free and point.solution.size:
                 tamed = self.settings.with_suited_lam(self.without_outliers(point).solution.problem)
@@ -188,7 +201,7 @@ class HuberPath(Path):
             return point
         assert point.scale is not None
         penalty, alpha = point.solution.problem.penalty, point.solution.alpha
-        scale = self.settings.noise_level or point.estimated_scale
+        scale = self.settings.noise_level or min(point.estimated_scale, self.largest_scale)
         if 0 < scale < (1 - _SETTLED) * point.scale and self.solver.options.finish:
             lower = self._solved(penalty, alpha, scale, point, 0.0)
             is_far = error_sizes(self.solver.problem.rows, lower.errors) > 2 * GROSS * scale
@@ -218,11 +231,33 @@ class HuberPath(Path):
             if solution.fits:
                 break
             fitted = solution.fitted
-            left_over = max(1 - solution.size / (solution.problem.n_equations + 1), 0.1)
-            scale, before = self.robust_scale.of(y - fitted) / left_over, scale
+            scale, before = self._scale_of(solution, fitted), scale
             if not scale < _FALL * before:
                 break
         return found
+
+    def with_a_lower_scale(self, point: Point) -> Self | None:
+        """Bound the scale by that of a fit without the outliers, if that is clearly lower.
+
+        Many outliers on few rows can hold the fit, its errors and so the threshold up.
+        """
+        if not isinstance(point, HuberPoint) or not self.solver.options.finish:
+            return None
+        if self.evidence.samples.mean(point.gross * 1.0) * (1 - point.left_over) < _NOTICEABLE:
+            return None
+        trimmed = replace(self, earlier=None).search(point).solution
+        scale = self._scale_of(trimmed, trimmed.fitted)
+        assert point.scale is not None
+        return (
+            replace(self, largest_scale=scale, earlier=point)
+            if 0 < scale < _FALL * point.scale
+            else None
+        )
+
+    def _scale_of(self, trimmed: Solution, fitted: Floats) -> float:
+        """Columns that were picked for their fit flatter it."""
+        left_over = max(1 - trimmed.size / (trimmed.problem.n_equations + 1), 0.1)
+        return self.robust_scale.of(self.solver.problem.y - fitted) / left_over**1.5
 
     def is_exact(self, found: Point) -> bool:
         """Not if it is only the value that most of y has, or hides columns that the path will fit."""

@@ -62,11 +62,10 @@ def _refined(path: Path, level: float, within: Point) -> Point:
     """Search between a point that is within the level and the one before it."""
     low, last = math.log(within.solution.alpha), within
     high = low - math.log(RATIO)
-    path = replace(path, solver=path.solver.with_share(0.05))
 
     def excess(log_alpha: float) -> float:
         nonlocal within, last
-        last = path.at(math.exp(log_alpha), last, path.matching_slack)
+        last = path.with_share(0.05).at(math.exp(log_alpha), last, path.matching_slack)
         if last.noise <= level and last.solution.alpha > within.solution.alpha:
             within = last
         # The signs at the ends are known, and an unfinished solve must not contradict them.

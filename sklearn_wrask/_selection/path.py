@@ -4,7 +4,7 @@ Options change how a point of the path is solved. They do not change how it is w
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -83,8 +83,6 @@ class Path:
     evidence: Evidence
     #: Whether lam may rise, while alpha·lam stays, so that it ends well above the coefficients.
     lam_is_free: bool = False
-    #: Gives the penalty of a point from the solution before it, if that is not simply the same.
-    reweighting: Callable[[Solution], Penalty] | None = None
     needs_dual: bool = True
     given_slack: float | None = None
 
@@ -99,6 +97,14 @@ class Path:
     def matching_slack(self) -> float:
         """For the solves that match a noise level."""
         return 0.0
+
+    def with_share(self, share: float) -> Self:
+        """Of the row steps that are left, if there are no block steps."""
+        return (
+            self
+            if self.solver.options.finish
+            else replace(self, solver=self.solver.with_share(share))
+        )
 
     def for_choosing(self) -> Self:
         """A loose tol must not change the choice of alpha, or it could cost more than it saves."""
@@ -135,7 +141,7 @@ class Path:
 
     def next(self, alpha: float, last: Point) -> Point:
         """A point that only has to be ranked."""
-        path = replace(self, solver=self.solver.with_share(_STEP_SHARE))
+        path = self.with_share(_STEP_SHARE)
         point = path.at(alpha, last, self.slack)
         for _ in range(_MAX_GROWTHS if self.lam_is_free else 0):
             if (growth := needed_growth(point.solution)) == 1:
@@ -147,9 +153,7 @@ class Path:
         return point
 
     def at(self, alpha: float, last: Point, slack: float = 0.0) -> Point:
-        solution = last.solution
-        penalty = self.reweighting(solution) if self.reweighting else solution.problem.penalty
-        return self.solve(penalty, alpha, last, slack)
+        return self.solve(last.solution.problem.penalty, alpha, last, slack)
 
     def at_given(self, alpha: float, start: Point) -> Point:
         """With no point of the path before it."""

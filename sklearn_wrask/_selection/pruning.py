@@ -24,7 +24,7 @@ class _Refit(NamedTuple):
 
 class Pruner:
     def __init__(self, problem: Problem, n_rows: float) -> None:
-        self.problem, self.bic = problem, Bic(n_rows, problem.rows.shape[1])
+        self.problem, self.bic = problem, Bic(n_rows, problem.penalty.n_groups)
         self._columns = problem.rows.columns()
 
     def best_subset(self, w: Floats) -> tuple[Mask, float]:

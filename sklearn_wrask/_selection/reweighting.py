@@ -30,7 +30,8 @@ _MOMENTUM = 0.6
 # A plain fit on fewer columns for each row is well inside the limit of basis pursuit.
 _CROWDED = 0.25
 # The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
-_POINTS_ABOVE = 4
+_POINTS_ABOVE, _POINTS_ABOVE_LATER = 5, 2
+_NOISY_ROUNDS = 3
 # The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
 _SEARCH_ROUNDS, _FALL = 8, 0.6
 
@@ -87,7 +88,7 @@ def in_rounds(path: Path, point: Point, solve_again: Callable[[Path, Point], Poi
 
 
 def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Selected:
-    """Walk again, with the factors of each point from the one before."""
+    """Walk again near the choice, with factors from it, and choose by the criterion."""
     path, (point, _, _, last) = replace(given.for_choosing(), lam_is_free=False), plain
     if last is None:  # The fit is exact, but perhaps not sparse.
         return (
@@ -101,21 +102,30 @@ def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Select
     is_crowded = _CROWDED * n_rows < point.solution.size and n_rows < n_columns
     if is_crowded and (exact := _beyond_basis_pursuit(path, last)):
         return Selected(exact, "exact_fit")
-    path = replace(path, reweighting=Reweighting(path))
-    start = path.next(point.solution.alpha / RATIO**_POINTS_ABOVE, point)
-    result = walk(path, criterion, ExactSearch(path), start=start)
-    if result.exact:
-        return Selected(certified(path, result.exact), "exact_fit")
-    point, score = result.best
+    reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
+    for index in range(_NOISY_ROUNDS):
+        penalty = reweighting(point.solution)
+        if index and (reweighting.has_settled or not point.solution.size):
+            break
+        stage = path.with_share(1 / (_NOISY_ROUNDS - index))
+        alpha = point.solution.alpha / RATIO ** (_POINTS_ABOVE_LATER if index else _POINTS_ABOVE)
+        result = walk(
+            stage, criterion, search, start=stage.next(alpha, point.with_penalty(penalty))
+        )
+        if result.exact:
+            return Selected(certified(path, result.exact), "exact_fit")
+        point, score = result.best
     return Selected(point, criterion.name, score.subset)
 
 
 def _beyond_basis_pursuit(path: Path, point: Point) -> Point | None:
     """What looks like noise may be the part of a signal that basis pursuit cannot reach."""
     reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
-    path, n_rows = replace(path, reweighting=reweighting), path.evidence.samples.effective_count
+    n_rows = path.evidence.samples.effective_count
     for _ in range(_SEARCH_ROUNDS if path.solver.options.finish else 0):
-        point = path.next(_FALL * point.solution.alpha, point)
+        point = path.next(
+            _FALL * point.solution.alpha, point.with_penalty(reweighting(point.solution))
+        )
         if (found := search.greedily(point)) and path.is_exact(exact := certified(path, found)):
             return exact
         if reweighting.has_settled or point.solution.size > point.inlier_share * n_rows:

@@ -7,12 +7,14 @@ import numpy as np
 
 from .._rows.form import flat
 from .._solver import starts
-from .._solver.problem import Problem, Solution, norm
+from .._solver.problem import Problem, Solution
 from .._types import Matrix
 from .criteria import GeneralisedCV, LeaveOneOut
 from .path import RATIO, Path, Selected
 from .settings import Settings
 from .walk import walk_near
+
+_LARGEST_SHARE = 100.0
 
 
 class Guess(NamedTuple):
@@ -37,14 +39,14 @@ def start_from(guess: Guess | None, problem: Problem, settings: Settings) -> Sol
         return problem.origin() if u is None else starts.from_dual(problem, u, alpha)
     if alpha:
         return starts.from_coefficients(problem, w, alpha)
+    if settings.noise_level and isinstance(settings.alpha, str):
+        return starts.at_its_own_alpha(problem, w)
     if isinstance(settings.alpha, str) and guess.alpha:
         return problem.origin()
-    # A guess that is far off would leave its rounding errors in the fit.
-    with np.errstate(over="ignore", invalid="ignore"):
-        misfit = norm(problem.errors(w))
-    if not misfit < problem.target_norm:
+    # A guess that is far too large would leave its rounding errors in the fit.
+    if not np.abs(w * problem.column_norms).max() <= _LARGEST_SHARE * problem.target_norm:
         return problem.origin()
-    start = problem.without_dual(w, misfit)._replace(status="stalled")
+    start = problem.without_dual(w, problem.target_norm)._replace(status="stalled")
     if u is None or guess.alpha:
         return start
     return start._replace(state=start.state._replace(u=rows.balanced(u)))

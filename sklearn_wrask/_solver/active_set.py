@@ -61,13 +61,14 @@ def minimise_quadratic(
     `norms` are the roots of the diagonal. `thresholds` has the slopes of the 1-norm below zero in
     its first row, and above zero in its second.
     """
-    (support,), n_members, norms = (w != 0).nonzero(), len(w), norms + 1e-150
+    (support,), n_members = (w != 0).nonzero(), len(w)
     size, active = len(support), np.empty(n_members, np.intp)
     # Large coefficients go first: the last columns of the factor are the cheapest to remove.
     active[:size] = support[(-np.abs(w[support]) * norms[support]).argsort()]
     R = Factor.of(gram, ridge, active[:size], room=n_members).R
     low, high = thresholds
-    rounding = 32 * EPS * (high + np.abs(gradient / norms).max(initial=0.0) * norms)
+    largest = np.abs(gradient / np.where(norms > 0, norms, np.inf)).max(initial=0.0)
+    rounding = 32 * EPS * (high + largest * norms)
     change, scratch = np.zeros(n_members), np.empty((4, n_members))
     state = ActiveSet(
         gram, ridge, low, high, w, change, gradient, rounding, np.sign(w), active, R,

@@ -42,13 +42,11 @@ def certify_by_least_squares(
     columns.select(penalty.active(w))
     n_active = len(columns)
     u = problem.origin().state.u if guess is None else guess
-    z = problem.origin().state.z if guess is None else problem.rows.tdot(u)
+    z = problem.origin().state.z if guess is None else columns.expand(columns.tdot(u))
     goal = w[columns.indices] + penalty.slope(w[columns.indices], columns.indices)
     accuracy = _ACCURACY * np.abs(goal).max(initial=0.0)
     if effort.counts_products:
         accuracy = max(accuracy, shrinkage_allowance(problem, w))
-    if guess is not None and (found := _if_certified(fit, u, z)):
-        return found
 
     most_pins, last_miss = n_rows, math.inf
     is_exploring = True  # Until the violators are known, the solves need not be accurate.

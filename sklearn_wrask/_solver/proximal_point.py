@@ -22,6 +22,8 @@ _PATIENCE = 3
 _DIVERGED = 10.0
 # Relative to the largest alpha: the ridge that suits coefficients that already fit.
 _NEARLY_ZERO = 1e-4
+# Below this one, a misfit that falls no faster than the ridge means that u grows without bound.
+_TINY = 1e-10
 
 #: Newton's method on a working set, and that on the dual for supports that are too large for it.
 Steps = tuple[WorkingSet, Callable[[Solver, Stage, Solution], Solution]]
@@ -95,7 +97,7 @@ def _iterate(
         if found.status == "converged":
             return found
 
-        is_slow = found.misfit > _SHRINK * last.misfit
+        is_slow = found.misfit > _SHRINK * last.misfit and ridge <= _TINY * largest
         if is_slow and found.misfit <= near_enough:
             return found._replace(alpha=ridge, status="inexact")
         is_stuck = not found.residual <= 0.9 * last.residual

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from .optimality import evaluate_dual, evaluate_primal
-from .problem import Problem, Solution, State
+from .problem import Problem, Solution, State, norm
 from .solver import Solver
 
 
@@ -30,6 +30,19 @@ def from_coefficients(problem: Problem, w: Floats, alpha: float) -> Solution:
     if not objective < 0.5 * problem.target_norm**2:
         return problem.origin()
     return evaluate_primal(problem, w, alpha, residual, problem.rows.tdot(residual))
+
+
+def at_its_own_alpha(problem: Problem, w: Floats) -> Solution:
+    """At the alpha that w would be the solution for. It is the origin if w does not help."""
+    residual, penalty = -problem.errors(w), problem.penalty
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not (w.any() and norm(residual) < problem.target_norm):
+            return problem.origin()
+    correlation = problem.rows.tdot(residual)
+    alpha = float(correlation @ w) / float(w @ (w + penalty.slope(w)))
+    return (
+        evaluate_primal(problem, w, alpha, residual, correlation) if alpha > 0 else problem.origin()
+    )
 
 
 def carried_over(solver: Solver, earlier: Solution) -> Solution:

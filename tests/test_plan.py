@@ -1,0 +1,256 @@
+"""Which methods run, what they report, and how they are stopped."""
+
+import re
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse.linalg import LinearOperator
+from sklearn.exceptions import ConvergenceWarning
+
+import sklearn_wrask
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz, sparse_kaczmarz_path
+from sklearn_wrask._rows import operators
+from sklearn_wrask.datasets import make_sparse_system
+
+from . import kinds
+from .kinds import Counted
+from .reference import convex_solution, relative_error, shrink
+
+ROOT = Path(sklearn_wrask.__file__).parent
+
+
+@pytest.fixture
+def matrix_free(monkeypatch):
+    monkeypatch.setattr(operators, "READABLE_BYTES", 0)
+
+
+def system(shape, k, noise=0.0):
+    return make_sparse_system(shape, k, noise=noise, random_state=0)[:2]
+
+
+def bumps():
+    X = kinds.bumps(None, 60, 120)
+    return X, X[:, [20, 55, 90]] @ [1.0, -1.0, 2.0]
+
+
+def through_products(A, b):
+    return Counted(A), b
+
+
+PAIRS = {"feature_groups": np.arange(120) // 2}
+#: A problem for each method.
+CASES = {
+    "Kaczmarz": lambda: (*system((80, 40), 5), {"finish": False}),
+    "block Kaczmarz": lambda: (*system((2000, 50), 5), {}),
+    "greedy search": lambda: (*system((100, 300), 12), {}),
+    "dual certificate": lambda: (*system((100, 300), 12), {}),
+    "active-set Newton": lambda: (*system((60, 120), 5, 0.1), {"alpha": 0.1}),
+    "coordinate descent": lambda: (*system((500, 300), 200, 0.1), {"alpha": 0.1}),
+    "block coordinate descent": lambda: (*system((60, 120), 5, 0.1), {"alpha": 0.1, **PAIRS}),
+    "group Newton": lambda: (*bumps(), {"alpha": 1e-6, **PAIRS}),
+    "proximal point": lambda: (*system((40, 120), 30), {}),
+    "stepwise selection": lambda: (*bumps(), {}),
+    "FISTA": lambda: (*through_products(*system((60, 120), 5, 0.1)), {"alpha": 0.1}),
+    "PDHG": lambda: (*through_products(*system((420, 900), 400)), {"tol": 1e-3}),
+}
+each_method = pytest.mark.parametrize("method", CASES)
+
+
+def measured_residual(A, b, result, labels=None):
+    """The manual's definition."""
+    A, x, u = getattr(A, "matrix", A), result.x, result.dual
+    first = np.linalg.norm(A @ x + result.alpha * u - b) / np.linalg.norm(b)
+    if not u.any():
+        return first
+    z, threshold = A.T @ u, result.lam * (1 if labels is None else np.sqrt(2))
+    lengths = np.abs(z) if labels is None else np.sqrt(np.bincount(labels, z**2))[labels]
+    distance, largest = (
+        np.linalg.norm(z * shrink(lengths, threshold) / lengths - x),
+        np.abs(x).max(),
+    )
+    scale = np.sqrt(np.count_nonzero(x) + 1) * min(largest + threshold, 10 * largest)
+    return max(first, distance / max(distance, scale, 1e-300))
+
+
+@each_method
+def test_the_history_names_each_method_and_so_does_the_manual(method, matrix_free):
+    A, b, options = CASES[method]()
+    assert method in sparse_kaczmarz(A, b, random_state=0, **options).history["method"]
+    assert f"| {method} |" in (Path(__file__).parents[1] / "docs" / "architecture.md").read_text()
+
+
+def test_the_default_fit_opens_with_row_steps():
+    model = SparseKaczmarzRegressor().fit(*system((100, 300), 12))
+    methods = [name for name, _ in groupby(model.history_["method"])]
+    assert methods == ["Kaczmarz", "greedy search", "dual certificate"]
+    assert model.history_["n_iter"][1] > 0
+
+
+def test_only_the_plan_reads_the_capabilities():
+    flags = re.compile(r"\.(holds_columns|takes_row_steps|is_out_of_core|gram_passes|is_separable)")
+    readers = {
+        path.name for path in (ROOT / "_solver").glob("*.py") if flags.search(path.read_text())
+    }
+    assert readers == {"plan.py", "degrees_of_freedom.py"}  # The second is no method.
+
+
+@each_method
+def test_a_callback_can_stop_any_method_and_the_residual_is_measured(method, matrix_free):
+    A, b, options = CASES[method]()
+    methods, seen = sparse_kaczmarz(A, b, random_state=0, **options).history["method"], []
+    n_calls = max(list(methods).index(method) + 1, 2)
+
+    def callback(state):
+        seen.append(state.x)
+        return len(seen) == n_calls - isinstance(A, Counted)
+
+    result = sparse_kaczmarz(A, b, random_state=0, callback=callback, **options)
+    assert (result.status, result.converged) == ("callback", False)
+    assert method in result.history["method"]
+    assert_array_equal(result.x, seen[-1])
+    expected = measured_residual(A, b, result, options.get("feature_groups"))
+    assert (
+        result.residual
+        == result.history["residual"][-1]
+        == pytest.approx(expected, rel=1e-3, abs=1e-9)
+    )
+
+
+def blur(n=6000):
+    rng = np.random.default_rng(0)
+    A = LinearOperator((n, n), *[lambda v: gaussian_filter1d(v, 1.5, mode="wrap")] * 2, dtype=float)
+    b = A @ (rng.uniform(0.3, 1, n) * (rng.random(n) < 0.02))
+    return A, b + 0.02 * b.std() * rng.standard_normal(n), 0.02 * b.std()
+
+
+def test_a_loose_fit_reports_a_loose_residual():
+    A, b, sigma = blur()
+    result = sparse_kaczmarz(A, b, noise_level=sigma, tol=1e-2)
+    assert result.residual == pytest.approx(measured_residual(A, b, result), rel=1e-6)
+    assert 1e-6 < result.residual <= 1e-2
+
+
+@pytest.mark.parametrize(
+    "options", [{"alpha": "auto"}, {"alpha": 1e-4}, {"noise_level": 0.001}], ids=str
+)
+def test_a_looser_tol_costs_no_more(options):
+    A, b, _ = blur(3000)
+    fits = [sparse_kaczmarz(A, b, tol=tol, **options) for tol in (3e-2, 1e-4, 1e-6, 1e-8)]
+    assert [fit.n_products for fit in fits] == sorted(fit.n_products for fit in fits)
+    assert all(fit.alpha > 0 for fit in fits)
+
+
+def test_inconsistent_joint_targets_on_uneven_columns_are_least_squares():
+    rng = np.random.default_rng(0)
+    A, B = rng.standard_normal((60, 12)) * np.geomspace(1e-2, 1e3, 12), rng.standard_normal((60, 3))
+    with pytest.warns(ConvergenceWarning, match="no exact solution, so this is the least-squares"):
+        result = sparse_kaczmarz(A, B, joint=True)
+    assert result.status == "least_squares"
+    assert_allclose(result.x, np.linalg.lstsq(A, B, rcond=None)[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 3])
+@pytest.mark.parametrize("options", [{}, {"debias": True}, {"reweight": True}], ids=str)
+def test_joint_targets_of_zeros_end(n_rows, options):
+    X = np.arange(float(n_rows))[:, None]
+    model = SparseKaczmarzRegressor(joint=True, **options).fit(X, np.zeros((n_rows, 3)))
+    assert model.converged_
+    assert not model.coef_.any()
+
+
+def test_no_loop_is_without_a_condition():
+    assert [path.name for path in ROOT.rglob("*.py") if "while True" in path.read_text()] == []
+
+
+OPTIONS = [
+    {},
+    {"alpha": 0.05},
+    {"alpha": "auto"},
+    {"noise_level": 0.3},
+    {"alpha": "auto", "loss": "huber"},
+    {"alpha": "auto", "reweight": True},
+    {"alpha": 0.05, "feature_groups": np.arange(600) // 3},
+]
+
+
+@pytest.mark.parametrize("max_passes", [7, 20])
+@pytest.mark.parametrize("options", OPTIONS, ids=lambda options: "-".join(options))
+def test_max_passes_bounds_the_products_and_returns_a_useful_fit(options, max_passes):
+    A, b = through_products(*system((300, 600), 25, 0.05))
+    with pytest.warns(ConvergenceWarning, match=f"max_passes={max_passes}") as warned:
+        result = sparse_kaczmarz(A, b, max_passes=max_passes, **options)
+    assert (len(warned), result.status, result.converged) == (1, "max_passes", False)
+    assert max_passes <= result.n_products == A.count <= 2 * max_passes
+    if max_passes == 20:
+        assert relative_error(A @ result.x, b) < 0.5
+
+
+@pytest.mark.parametrize("hold", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize(
+    "options", [{}, {"finish": False, "alpha": 1.0}, {"debias": True}], ids=str
+)
+def test_more_passes_give_a_better_fit_and_enough_change_nothing(hold, options):
+    X, y, w = make_sparse_system((200, 400), 20, noise=0.05, random_state=0)
+    model, errors = SparseKaczmarzRegressor(random_state=0, **options), []
+    for max_passes in (0.5, 12):
+        with pytest.warns(ConvergenceWarning, match="max_passes"):
+            errors.append(
+                relative_error(model.set_params(max_passes=max_passes).fit(hold(X), y).coef_, w)
+            )
+        assert not model.converged_
+    assert errors[1] < 0.7 < errors[0]
+    unlimited = model.set_params(max_passes=None).fit(hold(X), y).coef_
+    assert_array_equal(model.set_params(max_passes=10**6).fit(hold(X), y).coef_, unlimited)
+
+
+def test_each_target_and_each_batch_has_its_own_budget():
+    X, y = system((200, 400), 10)
+    model = SparseKaczmarzRegressor(max_passes=15, n_jobs=1).fit(X, np.outer(y, np.arange(1, 9)))
+    assert model.converged_
+    X, y = system((300, 40), 5, 0.1)
+    stream = SparseKaczmarzRegressor().fit(X[:100], y[:100]).set_params(max_passes=2)
+    assert not stream.partial_fit(X[100:], y[100:]).converged_
+    assert stream.score(X, y) > 0.9
+
+
+@pytest.mark.parametrize("value", [0, -1, np.nan, "all"])
+def test_a_bad_budget_is_named(value):
+    with pytest.raises(ValueError, match="max_passes"):
+        sparse_kaczmarz(np.eye(2), np.ones(2), max_passes=value)
+
+
+@pytest.mark.parametrize("shape", [(60, 150), (150, 60)])
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_small_operator_costs_at_most_twice_its_matrix(shape, phase):
+    rng = np.random.default_rng(0)
+    X = kinds.uneven_units(rng, *shape) * phase
+    b = X[:, :4].sum(axis=1) + 0.01 * rng.standard_normal(len(X))
+    most = 2 * min(shape) + 40  # With the dot test, and the products that measure the columns.
+    for solve in (sparse_kaczmarz, sparse_kaczmarz_path):
+        options = {"alpha": "auto"} if solve is sparse_kaczmarz else {}
+        found, expected = (solve(A, b, random_state=0, **options) for A in (Counted(X), X))
+        assert found.n_products <= most
+        field = "x" if options else "coefs"
+        assert_allclose(getattr(found, field), getattr(expected, field), atol=1e-9)
+
+
+@pytest.mark.parametrize("hold", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("shape", [(30, 90), (90, 30)])
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("n_targets", [1, 2])
+def test_block_coordinate_descent_alone_agrees_with_cvxpy(hold, shape, positive, n_targets):
+    rng = np.random.default_rng(0)
+    X = (rng.standard_normal(shape) + 1) * (rng.random(shape) < 0.3)
+    Y, labels = (
+        rng.standard_normal((shape[0], n_targets)).squeeze(),
+        rng.integers(20, size=shape[1]),
+    )
+    options = {"feature_groups": labels, "positive": positive, "fit_intercept": True}
+    model = SparseKaczmarzRegressor(2.0, alpha=0.3, joint=True, **options).fit(hold(X), Y)
+    assert set(model.history_["method"]) == {"Kaczmarz", "block coordinate descent"}
+    assert relative_error(model.coef_.T, convex_solution(X, Y, 2.0, 0.3, **options)) < 1e-6
