@@ -30,7 +30,7 @@ NAMED_RULES = ("weighted", "partial", "greedy", "uniform", "norm", "cyclic")
 SEEDS = range(5)
 ADD_NOISE = "y += np.sin(np.arange(len(y)))"
 DENSE_LOOPS = (
-    "dense_scan", "dense_combine", "dense_dot", "sweep", "_value_and_slope", "_centred_inner",
+    "dense_scan", "dense_combine", "dense_dot", "take_steps", "_value_and_slope", "_centred_inner",
     "_eliminate_block", "add_multiple",
 )  # fmt: skip
 

@@ -97,29 +97,74 @@ def exact(_):
     print_table("ms to error 1e-6", ["case", "ours", "skglm", "celer", "speed-up"], rows)
 
 
-def noisy_paths(_):
-    if not find_spec("adelie"):
-        return
+NOISY_CASES = [((200, 800), 10), ((1000, 4000), 30), ((5000, 500), 20)]
+
+
+def loosest(solve, tols, reference, error):
+    """The run with the loosest tolerance that comes within this error of the reference."""
+    tol = next(tol for tol in tols if relative_error(solve(tol), reference) <= error)
+    return partial(solve, tol)
+
+
+def our_path(X, y, size, alphas, tol):
+    labels = np.arange(X.shape[1]) // size
+    return sparse_kaczmarz_path(X, y, feature_groups=labels, alphas=alphas, tol=tol).coefs
+
+
+def adelie_path(X, y, size, alphas, lam, tol):
+    """The same objective, in adelie's parameters."""
     import adelie
 
+    threshold, starts = np.sqrt(size) * lam, np.arange(0, X.shape[1], size)
+    state = adelie.grpnet(
+        X,
+        adelie.glm.gaussian(y),
+        groups=starts,
+        alpha=threshold / (1 + threshold),
+        penalty=np.ones(len(starts)),
+        lmda_path=alphas * (1 + threshold) / len(y),
+        tol=tol,
+        intercept=False,
+        early_exit=False,
+        progress_bar=False,
+    )
+    return state.betas.toarray().T
+
+
+def noisy_paths(_, size=5, errors=(1e-2, 1e-3, 1e-4, 1e-6)):
+    if not find_spec("adelie"):
+        return
     rows = []
-    for shape, k in [((200, 800), 10), ((1000, 4000), 30), ((5000, 500), 20)]:
-        X, y, _ = system(shape, k, size=5, noise=0.3)
-        labels, by_column = np.arange(shape[1]) // 5, np.asfortranarray(X)
-        path = partial(sparse_kaczmarz_path, X, y, feature_groups=labels)
-        alphas = path(alphas=1).alphas[0] * np.geomspace(1, 0.01, 30)
-        peer = partial(adelie.grpnet, by_column, adelie.glm.gaussian(y), intercept=False)
-        peer = partial(peer, groups=np.arange(0, shape[1], 5), lmda_path_size=30, min_ratio=0.01)
-        runs = [
-            partial(SparseKaczmarzRegressor(feature_groups=labels, fit_intercept=False).fit, X, y),
-            partial(path, alphas=alphas),
-            partial(path, alphas=alphas, tol=1e-3),
-            partial(peer, early_exit=False, progress_bar=False),
-        ]
-        rows.append([f"{shape[0]}×{shape[1]}", *map(milliseconds, times_in_turn(runs, 3))])
-    header = ["case", "our tuned fit", "our path", "the same, tol=1e-3", "adelie's path"]
-    print_table("ms, with groups of 5 and 30 alphas down to 1%", header, rows)
+    for shape, k in NOISY_CASES:
+        X, y, _ = system(shape, k, size, noise=0.3)
+        top = sparse_kaczmarz_path(X, y, feature_groups=np.arange(shape[1]) // size, alphas=1)
+        alphas = top.alphas[0] * np.geomspace(1, 0.01, 30)
+        ours = partial(our_path, X, y, size, alphas)
+        peer = partial(adelie_path, np.asfortranarray(X), y, size, alphas, top.lam)
+        reference = ours(1e-11)
+        rows.append([f"{shape[0]}×{shape[1]}"])
+        for error in errors:
+            runs = [
+                loosest(ours, 10 ** -np.arange(1, 11, 0.5), reference, error),
+                # Its tolerance is on a square.
+                loosest(peer, 10.0 ** -np.arange(4, 24), reference, error),
+            ]
+            rows[-1].append(" / ".join(map(milliseconds, times_in_turn(runs, 3))))
+    header = ["case", *(f"error {error:.0e}" for error in errors)]
+    print_table(f"Our ms / adelie's, with groups of {size} and 30 alphas down to 1%", header, rows)
+
+
+def tuned_fits(_, size=5):
+    rows = []
+    for shape, k in NOISY_CASES:
+        X, y, _ = system(shape, k, size, noise=0.3)
+        choices = np.arange(shape[1]) // size, None
+        models = [SparseKaczmarzRegressor(feature_groups=labels) for labels in choices]
+        seconds = times_in_turn([partial(model.fit, X, y) for model in models], 3)
+        ratio = f"{seconds[0] / seconds[1]:.1f}×"
+        rows.append([f"{shape[0]}×{shape[1]}", *map(milliseconds, seconds), ratio])
+    print_table("ms for a default noisy fit", ["case", "with groups", "without", "ratio"], rows)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (joint_recovery, exact, noisy_paths), "skglm", "celer")
+    run_parts(__doc__, (joint_recovery, exact, noisy_paths, tuned_fits), "skglm", "celer")

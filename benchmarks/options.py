@@ -135,7 +135,33 @@ def real_outliers(folder):
     print_table("Over five folds", ["data", "model", "R²", "mean error", "median error"], rows)
 
 
+def noisy_times(_):
+    rows = []
+    for shape, k, noise in [
+        ((100, 100), 5, 0.5),
+        ((200, 800), 20, 0.05),
+        ((500, 2000), 50, 0.2),
+        ((2000, 200), 20, 0.3),
+        ((20000, 300), 50, 0.3),
+    ]:
+        X, y, _ = make_sparse_system(shape, k, noise=noise, random_state=0)
+        wrong = corrupted(y, 0.1, 0)
+        fits = [(plain(), y), (huber(), y), (huber(), wrong), (plain(reweight=True), y)]
+        fits.append((huber(reweight=True), wrong))
+        base, *others = times_in_turn([partial(model.fit, X, v) for model, v in fits], 3)
+        case = f"{shape[0]}×{shape[1]}, k={k}, noise {noise:.0%}"
+        rows.append([case, milliseconds(base), *(f"{each / base:.1f}×" for each in others)])
+    header = ["case", "plain, ms", "Huber", "Huber, corrupt", "reweight", "both, corrupt"]
+    print_table("Time over the plain fit's; a tenth of the rows may be corrupt", header, rows)
+
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100_000, 20))
+    y = X @ rng.standard_normal(20) + rng.standard_t(2, len(X))
+    seconds = times_in_turn([partial(model.fit, X, y) for model in (huber(), HuberRegressor())], 5)
+    rows = [[*map(milliseconds, seconds)]]
+    print_table("ms on 100000×20, with Student's t noise", ["ours", "HuberRegressor"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(
-        __doc__, (beyond_the_limit, noisy_reweighting, outliers, real_outliers), "skglm", "abess"
-    )
+    parts = beyond_the_limit, noisy_reweighting, outliers, real_outliers, noisy_times
+    run_parts(__doc__, parts, "skglm", "abess")

@@ -117,6 +117,34 @@ def prediction(arguments):
     print_table("Held-out R²", header, rows)
 
 
+def small_tables(_, n_draws=100):
+    rows = []
+    for m, n, k, noise in [
+        (60, 60, 5, 1.5),
+        (30, 30, 3, 1.0),
+        (110, 120, 8, 2.0),
+        (40, 200, 3, 1.0),
+        (80, 300, 5, 1.5),
+        (100, 100, 0, 1.0),
+        (50, 200, 0, 1.0),
+    ]:
+        scores = []
+        for seed in range(n_draws):
+            rng = np.random.default_rng(seed)
+            X = rng.standard_normal((m + 2000, n))
+            y = X[:, :k].sum(axis=1) + noise * rng.standard_normal(len(X))
+            models = SparseKaczmarzRegressor(random_state=0), LassoCV()
+            scores.append([quietly(each.fit, X[:m], y[:m]).score(X[m:], y[m:]) for each in models])
+        gains = np.subtract(*np.transpose(scores))
+        case = f"{m}×{n}, " + (f"k={k}, noise {noise}" if k else "pure noise")
+        counts = np.sum(gains < -0.1), np.sum(gains > 0.1)
+        worst = (f"{r2:.2f}" for r2 in np.min(scores, axis=0))
+        rows.append([case, f"{gains.mean():+.3f}", *counts, *worst])
+    header = ["case", "mean gain", "losses", "gains", "our worst", "LassoCV's worst"]
+    title = f"Held-out R² beside LassoCV in {n_draws} draws; losses and gains are over 0.1"
+    print_table(title, header, rows)
+
+
 def deconvolution(arguments):
     folds = KFold(5, shuffle=True, random_state=0)
     models = {
@@ -177,7 +205,14 @@ def noisy_recovery(arguments):
 
 PARTS = {
     part.__name__: part
-    for part in (prediction, deconvolution, exact_support, noisy_recovery, noiseless_recovery)
+    for part in (
+        prediction,
+        small_tables,
+        deconvolution,
+        exact_support,
+        noisy_recovery,
+        noiseless_recovery,
+    )
 }
 
 if __name__ == "__main__":

@@ -87,6 +87,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     ----------
     lam_, alpha_, p_ : float
         The chosen values.
+    alpha_criterion_ : str
+        ``"cross_validation"``.
     best_index_ : int
         Their row in `cv_results_`.
     best_score_ : float
@@ -103,8 +105,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     penalty_factor_, scale_, outliers_
         Likewise.
     converged_ : bool
-        Whether the final fit and every problem on a fold were solved to the tolerance. On large
-        X, with the default scoring, the folds are solved only well enough to be ranked.
+        Whether the final fit and every problem on a fold were solved to the tolerance. With the
+        default scoring, the folds are solved only well enough to be ranked.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)

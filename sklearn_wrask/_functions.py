@@ -17,6 +17,7 @@ from ._selection.noiseless import Evidence
 from ._selection.path import Path
 from ._selection.settings import Settings
 from ._solver.monitor import Callback, Monitor
+from ._solver.plan import expect_solves
 from ._solver.solver import Solver
 from ._types import Floats, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
@@ -215,6 +216,8 @@ def sparse_kaczmarz_path(
 def _solve_path(solver: Solver, grid: int | Floats) -> tuple[SparseKaczmarzPath, list[Outcome]]:
     if isinstance(grid, int):
         grid = solver.problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
+    if grid[0] > 0:
+        expect_solves(solver, len(grid))
     models, outcomes, counts = [], [], [0]
     for point in Path(solver, Evidence(solver.problem), needs_dual=False).follow(grid):
         models.append(linear_model(point.solution))

@@ -56,7 +56,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
     ----------
     lam : float or "auto", default="auto"
         The paper's λ ≥ 0, in the units of the coefficients. ``"auto"`` is ten times an estimate
-        of the largest one, and a hundred times more where that fits better. It recovers what basis
+        of the largest one, and is raised where that proves too small. It recovers what basis
         pursuit recovers. `set_params`, and so a parameter grid, also accepts the key ``"lambda"``.
     p : float or "auto", default="auto"
         A row is drawn with probability proportional to its normalised residual to the power p,
@@ -89,7 +89,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
     joint : bool, default=False
         Give several targets one support: a feature's coefficients form one group.
     reweight : bool, default=False
-        Solve up to 12 more times, with smaller factors on the large coefficients. This recovers
+        Solve again, with smaller factors on the large coefficients. This recovers
         signals that basis pursuit cannot, and gives sparser fits of noisy data.
     loss : {"squared_error", "huber"}, default="squared_error"
         Huber's loss grows only linearly beyond ``epsilon * scale_``, so outliers in y do little.
@@ -133,11 +133,16 @@ class SparseKaczmarzRegressor(LinearRegressor):
         the fit did not converge.
     lam_, alpha_ : float or ndarray of shape (n_targets,)
         The values used.
+    alpha_criterion_ : str or ndarray of shape (n_targets,)
+        What chose `alpha_`: ``"given"``, ``"exact_fit"``, ``"gcv"``, ``"leave_one_out"``,
+        ``"held_out"``, ``"noise_level"`` or ``"extended_bic"``. It is ``"stream"`` after a further
+        batch, ``"none"`` if the fit was cut short, and ``"unknown"`` in a pickle that lacks it.
     penalty_factor_ : ndarray of the shape of `coef_`
         The factors of the last solve: `penalty_factor`, times those of `reweight`.
     scale_ : float or ndarray of shape (n_targets,)
         With Huber's loss only: `noise_level`, or else a robust estimate of the noise's standard
-        deviation. It is 0 if all rows but the outliers fit exactly.
+        deviation. It is 0 if all rows but the outliers fit exactly. It is higher where a
+        coefficient that rests on few rows would otherwise be lost.
     outliers_ : bool ndarray of the shape of `dual_coef_`
         With Huber's loss only: the rows beyond the threshold. After `partial_fit`, those of the
         last batch.

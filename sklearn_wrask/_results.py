@@ -43,12 +43,15 @@ class SparseKaczmarzResult:
         With Huber's loss, the standard deviation of the noise: 0 if the other rows fit exactly.
     outliers : bool ndarray of shape (m,) or None
         With Huber's loss, the rows beyond its threshold.
+    alpha_criterion : str
+        What chose `alpha`, as in :class:`SparseKaczmarzRegressor`.
 
     Notes
     -----
     Several right-hand sides that are not joint are solved apart. Then `lam`, `alpha`,
-    `penalty_factor`, `scale` and `outliers` have a last axis of length k, and `history` is a list.
-    The counts are totals, and `status` and `residual` are those of the worst solve.
+    `alpha_criterion`, `penalty_factor`, `scale` and `outliers` have a last axis of length k, and
+    `history` is a list. The counts are totals, and `status` and `residual` are those of the worst
+    solve.
     """
 
     x: Matrix

@@ -1,4 +1,4 @@
-"""Type aliases shared by every layer."""
+"""Type aliases shared by every room."""
 
 from typing import Any, TypeAlias
 

@@ -47,9 +47,9 @@ def test_each_target_reports_its_own_criterion():
 
 def a_flag_with_a_large_effect(n_flagged, effect, n_wrong=0):
     rng = np.random.default_rng(n_flagged)
-    X = np.column_stack([np.arange(500) < n_flagged, rng.standard_normal((500, 15))])
+    X = np.column_stack([rng.permutation(500) < n_flagged, rng.standard_normal((500, 15))])
     y = effect * X[:, 0] + X[:, 1] - X[:, 2] + rng.standard_normal(500)
-    y[500 - n_wrong :] += 300 * rng.standard_normal(n_wrong)
+    y[np.flatnonzero(X[:, 0] == 0)[:n_wrong]] += 300 * rng.standard_normal(n_wrong)
     return X, y
 
 
@@ -171,8 +171,8 @@ def test_lam_ends_above_coefficients_that_no_single_column_shows():
 
 
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
-@pytest.mark.parametrize(("m", "n", "k"), [(60, 60, 5), (100, 100, 0)])
-def test_small_noisy_tables_are_not_overfitted(m, n, k):
+def test_small_noisy_tables_are_not_overfitted():
+    m, n, k = 60, 60, 5
     gaps, w = [], 1.0 * (np.arange(n) < k)
     for seed in range(60):
         rng = np.random.default_rng([1, seed])
@@ -185,6 +185,16 @@ def test_small_noisy_tables_are_not_overfitted(m, n, k):
         gaps.append((peer - ours) / (k + 1.5**2))  # In R² on new rows.
     assert np.mean(gaps) > -0.01
     assert np.sum(np.less(gaps, -0.1)) <= 2
+
+
+def test_pure_noise_is_not_fitted():
+    excess = []
+    for seed in range(100):
+        rng = np.random.default_rng([2, seed])
+        model = fit(rng.standard_normal((100, 100)), rng.standard_normal(100))
+        excess.append(model.coef_ @ model.coef_ + model.intercept_**2)  # Minus R² on new rows.
+    assert np.mean(excess) < 0.04
+    assert max(excess) < 0.4
 
 
 def test_one_row_that_fits_itself_does_not_hide_a_close_fit():

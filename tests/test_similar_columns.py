@@ -55,7 +55,7 @@ def test_the_function_finds_it_too():
 
 
 @pytest.mark.filterwarnings("ignore:Sparse Kaczmarz did not converge.*fit the data, but")
-def test_the_support_is_true_even_beyond_the_reach_of_a_proof():
+def test_the_support_is_true_even_beyond_the_reach_of_a_certificate():
     X, w = monomials(8)
     assert_allclose(SparseKaczmarzRegressor(random_state=0).fit(X, X @ w).coef_, w, rtol=1e-9)
 
@@ -72,8 +72,8 @@ def test_the_automatic_lam_does_not_blur_noisy_spikes(options):
     assert np.median(errors) < 0.05
 
 
-def test_a_proof_that_does_not_exist_is_given_up_soon():
-    """Here the sparse fit is not the minimum at the first lam, and pivoting could circle."""
+def test_a_certificate_that_does_not_exist_is_given_up_soon():
+    """Here the sparse fit is not the minimum at the first lam, and the active set could circle."""
     X, _, w = make_sparse_system((800, 3200), 185, random_state=2)
     model = SparseKaczmarzRegressor(random_state=0).fit(X, X @ np.sign(w))
     assert_allclose(model.coef_, np.sign(w), atol=1e-8)

@@ -73,11 +73,12 @@ def test_every_kind_of_x_makes_the_same_choice():
 def test_a_fold_is_held_out_where_leverages_cost_too_much(monkeypatch):
     monkeypatch.setattr(automatic, "LEVERAGE_LIMIT", 100)
     X, group, rng = identifiers(0, 1500, (5, 1500, 1500))
-    y = np.round(0.4 * group + rng.normal(0, 0.7, len(group)))
-    truth = 1 - np.mean((y - 0.4 * group)[1500:] ** 2) / y[1500:].var()
+    y = 1.0 * (rng.random(len(group)) < 0.02 + 0.03 * group**2)
     model = fit(X[:1500], y[:1500])
-    assert model.alpha_criterion_ == "held_out"
-    assert model.score(X[1500:], y[1500:]) > truth - 0.02
+    monkeypatch.setattr(automatic, "_checked_on_a_fold", lambda path, by_gcv: by_gcv)
+    by_gcv = fit(X[:1500], y[:1500])
+    assert (model.alpha_criterion_, by_gcv.alpha_criterion_) == ("held_out", "gcv")
+    assert model.score(X[1500:], y[1500:]) > by_gcv.score(X[1500:], y[1500:]) + 0.005
 
 
 WEIGHTS = {

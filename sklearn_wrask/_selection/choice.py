@@ -12,13 +12,14 @@ from .automatic import Chooser, best_on_a_path, by_least_error, choose_alpha
 from .criteria import Criterion, ExtendedBic, GeneralisedCV
 from .debias import refit
 from .exact import fit_exactly
-from .false_outliers import without_false_outliers
-from .huber_path import HuberPath, HuberPoint
+from .huber_path import HuberPath, usual_row_norm
+from .huber_point import HuberPoint
 from .noise_level import match_noise
 from .noiseless import Evidence
 from .outliers import RobustScale
 from .path import Path, Point, Selected
 from .pruning import Pruner
+from .robust import choose_robustly
 from .settings import Settings
 from .warm import Guess, near_the_last_choice, start_from
 
@@ -32,9 +33,14 @@ def make_path(solver: Solver, settings: Settings) -> Path:
     if settings.loss == "huber":
         scale = RobustScale(problem)
         if scale.of(problem.y - scale.median):
-            cost = HuberPath.usual_row_cost(problem, evidence.samples)
+            row_norm = usual_row_norm(problem, evidence.samples)
             return HuberPath(
-                solver, evidence, lam_is_free, settings=settings, robust_scale=scale, row_cost=cost
+                solver,
+                evidence,
+                lam_is_free,
+                settings=settings,
+                robust_scale=scale,
+                row_norm=row_norm,
             )
     return Path(solver, evidence, lam_is_free)
 
@@ -44,7 +50,7 @@ def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
     posed = path
     path = path.with_share(0.25 if settings.reweight else 1.0)
     if isinstance(path, HuberPath):
-        path, selected = without_false_outliers(path, lambda on: _before_reweighting(on, settings))
+        path, selected = choose_robustly(path, lambda on: _before_reweighting(on, settings))
     else:
         selected = _before_reweighting(path, settings, guess)
     path = replace(path, solver=posed.solver)

@@ -17,7 +17,7 @@ _DENSE_FACTORS, _SPARSE_FACTORS = (0.0, 0.01), (0.1, 1.0, 100.0)
 # variance, with this share of the columns that the rows could determine.
 _LITTLE, _FEW = 0.02, 0.25
 # A path reaches this far below the alpha that is chosen without folds. That choice grows more
-# precise with the rows, and beyond this many the dear small alphas are left out.
+# precise with the rows, and beyond this many the costly small alphas are left out.
 _BEYOND_PILOT, _MANY_ROWS = 0.1, 2000
 # It reaches at least this far below its start.
 _SHORTEST, _NOISELESS_LENGTH = 1e-2, 1e-3

@@ -18,7 +18,7 @@ _MOST_COLUMNS = 800
 
 
 def with_lam_times(solution: Solution, growth: float) -> Solution:
-    """A start for that lam. The dual grows with it, and alpha·lam stays, which keeps the support."""
+    """A start for that lam. The dual grows with it, and alpha·lam stays, as does the support."""
     problem, (u, z, w) = solution.problem, solution.state
     return solution._replace(
         problem=problem.with_penalty(problem.penalty.scaled(growth)),

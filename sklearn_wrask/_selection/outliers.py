@@ -1,4 +1,4 @@
-"""The size of the noise where up to half of the errors may be gross, and the rows that have those."""
+"""The size of the noise where up to half of the errors may be gross, and the rows with those."""
 
 import math
 

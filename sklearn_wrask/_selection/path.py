@@ -175,8 +175,6 @@ class Path:
     def follow(self, alphas: Floats, slack: float = 0.0) -> Iterator[Point]:
         """Solve at given, falling values. Each has the whole budget of row steps."""
         point = self.origin()
-        if alphas[0] > 0:
-            expect_solves(self.solver, len(alphas))
         for alpha in alphas:
             point = replace(self, solver=self.solver.afresh()).at(float(alpha), point, slack)
             yield point

@@ -128,7 +128,9 @@ def _continue(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Strea
     solution = _project(solver, alpha, settings)
     stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
     model = problem.without_dual(_model(stream, problem.penalty), math.inf)
-    return replace(report(solver, solution, model), dual=np.empty(0)), stream
+    return replace(
+        report(solver, solution, model, "stream" if automatic else "given"), dual=np.empty(0)
+    ), stream
 
 
 def _project(solver: Solver, alpha: float, settings: Settings) -> Solution:

@@ -67,7 +67,7 @@ def winsorised(problem: Problem, fitted: Floats, threshold: float) -> Problem:
 def solve_huber(
     solver: Solver, threshold: float, alpha: float, start: HuberFit, slack: float = 0.0
 ) -> HuberFit:
-    """With `slack`, the solution may be inexact, and that of a problem winsorised a step earlier."""
+    """With `slack`, the solution may be inexact, and of a problem winsorised a step earlier."""
 
     def inner(on: Solver, near: Solution, factor: float) -> Solution:
         return solve(on, factor * alpha, near, slack=slack)._replace(alpha=alpha)

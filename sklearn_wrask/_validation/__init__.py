@@ -1,1 +1,1 @@
-"""Everything that users pass is checked here, once, before it reaches a lower layer."""
+"""Everything that users pass is checked here, once, before it reaches a lower room."""

@@ -1,5 +1,4 @@
 import pickle
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from sklearn.model_selection import cross_val_predict
 from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask.datasets import make_sparse_system
 
+from ..memory import peak_of
 from .entries import each_entry, small_integers
 
 X, y = small_integers()
@@ -108,8 +108,5 @@ def test_a_fit_does_not_copy_x(dtype):
     X, y, _ = make_sparse_system((12000, 1000), 20, random_state=0)
     X = X.astype(dtype)
     SparseKaczmarzRegressor().fit(X, y)  # Compiling allocates too.
-    tracemalloc.start()
-    SparseKaczmarzRegressor().fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = peak_of(lambda: SparseKaczmarzRegressor().fit(X, y))
     assert peak < 0.25 * X.nbytes

@@ -1,7 +1,5 @@
 """Frames with sparse columns, and Dask's frames."""
 
-import tracemalloc
-
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -11,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 
+from ..memory import peak_of
 from .entries import each_entry, small_integers
 
 X, y = small_integers()
@@ -37,10 +36,7 @@ def test_dummies_are_never_made_dense():
     frame = pd.get_dummies(table, columns=["id"], sparse=True)
     target = 2 * table["size"] + (table["id"] == 7)
     model = SparseKaczmarzRegressor().fit(frame, target)
-    tracemalloc.start()
-    model.fit(frame, target).predict(frame)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = peak_of(lambda: model.fit(frame, target).predict(frame))
     assert peak < frame.size  # One byte a cell.
     assert list(model.feature_names_in_[model.coef_ != 0]) == ["size", "id_7"]
 

@@ -1,5 +1,4 @@
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor
 
+from ..memory import peak_of
 from .entries import each_entry, small_integers
 
 X, y = small_integers()
@@ -102,9 +102,6 @@ def test_an_intercept_does_not_make_x_dense(sampling):
     X = sp.random_array((5000, 20000), density=0.002, format="csr", random_state=0)
     y = X[:, :20] @ np.ones(20) + 5
     model = SparseKaczmarzRegressor(sampling=sampling, random_state=0).fit(X, y)
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = peak_of(lambda: model.fit(X, y))
     assert model.intercept_ == pytest.approx(5)
     assert peak < 0.01 * 8 * 5000 * 20000

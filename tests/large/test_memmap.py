@@ -1,7 +1,5 @@
 """Files that are read a block at a time. The limits are lowered so that small files count."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask._rows import columns, dense, sources
 
+from ..memory import peak_of
 from .problems import assert_fits_as_in_memory, each_system, system
 
 
@@ -56,12 +55,7 @@ def test_the_file_is_never_copied_whole(on_disk, noise, dtype, order):
     X, y = system((20000, 300), noise)
     stored = on_disk(X.astype(dtype, order=order))
     SparseKaczmarzRegressor().fit(stored[:4000], y[:4000])  # Compiling allocates.
-    tracemalloc.start()
-    try:
-        SparseKaczmarzRegressor().fit(stored, y).predict(stored)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    _, peak = peak_of(lambda: SparseKaczmarzRegressor().fit(stored, y).predict(stored))
     assert peak < stored.nbytes / 4
 
 

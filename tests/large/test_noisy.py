@@ -1,7 +1,5 @@
 """The short cuts of large noisy fits: coordinate descent, inexact paths, and one Gram matrix."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -14,6 +12,7 @@ from sklearn_wrask._rows.dense import DenseRows
 from sklearn_wrask._solver import plan
 from sklearn_wrask.datasets import make_sparse_system
 
+from ..memory import peak_of
 from ..reference import assert_optimal, elastic_net
 
 
@@ -122,8 +121,5 @@ def test_targets_share_what_depends_on_x_alone(monkeypatch):
 def test_a_noisy_fit_allocates_under_half_of_x():
     X, y = correlated((12000, 800), 300, 0.3)
     model = SparseKaczmarzRegressor().fit(X, y)  # Compiling allocates too.
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = peak_of(lambda: model.fit(X, y))
     assert peak < X.nbytes / 2

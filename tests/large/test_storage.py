@@ -1,7 +1,5 @@
 """Views of files, chunked stores, and what `n_jobs` may not change."""
 
-import tracemalloc
-
 import dask
 import dask.array as da
 import h5py
@@ -13,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask._rows import columns, dense, sources
 
+from ..memory import peak_of
 from .problems import assert_fits_as_in_memory, system
 
 VIEWS = {
@@ -74,12 +73,7 @@ def test_a_chunked_store_is_never_loaded_whole(store):
     X, y = system((20000, 200), 0.0)
     stored = store(X)
     assert_fits_as_in_memory(stored, X, y)
-    tracemalloc.start()
-    try:
-        SparseKaczmarzRegressor().fit(stored, y)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    _, peak = peak_of(lambda: SparseKaczmarzRegressor().fit(stored, y))
     assert peak < X.nbytes / 4
 
 

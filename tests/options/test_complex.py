@@ -1,5 +1,3 @@
-import tracemalloc
-
 import h5py
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn_wrask import sparse_kaczmarz, sparse_kaczmarz_path
 
 from ..kernels.running import run
+from ..memory import peak_of
 from ..reference import convex_solution, relative_error
 from .problems import RULES, each_holder, uneven_weights
 
@@ -80,10 +79,7 @@ def test_single_precision_is_read_in_place():
     A = A.astype(np.complex64)
     sparse_kaczmarz(A[:100].copy(), A[:100] @ x)  # Compiling allocates too.
     b = A @ x.astype(np.complex64)
-    tracemalloc.start()
-    result = sparse_kaczmarz(A, b)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    result, peak = peak_of(lambda: sparse_kaczmarz(A, b))
     assert relative_error(result.x, x) < 1e-5
     assert peak < 0.8 * A.nbytes
 

@@ -1,4 +1,3 @@
-import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +16,7 @@ from sklearn_wrask import (
     sparse_kaczmarz_path,
 )
 
+from ..memory import peak_of
 from ..reference import assert_optimal, relative_error, shrink
 from .problems import grouped_system, system, uneven_weights
 
@@ -50,10 +50,7 @@ def test_a_large_support_takes_few_products_and_vectors(noise):
     x = rng.standard_normal(2**15) * (rng.random(2**15) < 0.04)
     b, A.count = A.matvec(x) + noise * rng.standard_normal(2**13), 0
     sparse_kaczmarz(aslinearoperator(X), y, noise_level=noise)  # Compiling allocates too.
-    tracemalloc.start()
-    result = sparse_kaczmarz(A, b, noise_level=noise)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    result, peak = peak_of(lambda: sparse_kaczmarz(A, b, noise_level=noise))
     assert result.n_products == A.count < 500
     assert peak < 36 * x.nbytes
     assert relative_error(result.x, x) < 1e-6 + 10 * noise
@@ -94,12 +91,15 @@ def test_an_estimator_does_as_well_as_on_the_matrix(wrap, options):
         assert_optimal(model, X, y, weights)
 
 
+@pytest.mark.parametrize("is_read", [False, True])
 @pytest.mark.parametrize("scoring", [None, "r2"])
-def test_cross_validation_matches_that_of_the_matrix(scoring):
+def test_cross_validation_matches_that_of_the_matrix(scoring, is_read, monkeypatch):
+    monkeypatch.setattr("sklearn_wrask._rows.operators.READABLE_BYTES", 2**20 * is_read)
     X, y, _ = system((60, 30), 4, noise=0.2)
     model = SparseKaczmarzRegressorCV(lams=[10], alphas=[3, 0.3, 0.03], scoring=scoring)
     scores = [model.fit(A, y).cv_results_["mean_test_score"] for A in (X, aslinearoperator(X))]
-    assert_allclose(*scores, rtol=1e-3)
+    are_only_ranked = scoring is None and not is_read
+    assert_allclose(*scores, rtol=1e-2 if are_only_ranked else 1e-3)
 
 
 def test_a_blur_and_uneven_columns():

@@ -1,8 +1,8 @@
-"""Rows that a robust fit calls outliers, although the model would explain them.
+"""The choice under Huber's loss, checked for rows that it wrongly calls outliers.
 
-The usual cost of a row is too low against short columns, and against similar ones whose effects
-partly cancel. Such columns lie mostly in the rows that the fit gave up. Then rows are made dearer,
-and the fit is kept that describes the data with the fewest columns and outliers.
+The usual row norm is too large against short columns, and against similar ones whose effects partly
+cancel. Such columns lie mostly in the rows that the fit gave up. Then other paths are tried, and
+the fit is kept that describes the data with the fewest columns and outliers.
 """
 
 import math
@@ -18,15 +18,21 @@ from .._solver.problem import Problem
 from .._types import Mask
 from .bic import Bic
 from .criteria import GeneralisedCV
-from .huber_path import HuberPath, HuberPoint
+from .huber_path import HuberPath
+from .huber_point import HuberPoint
 from .outliers import hidden_columns, off_an_exact_fit
-from .path import Path, Point, Selected
+from .path import RATIO, Path, Point, Selected
+from .trimming import scale_after, search_by_trimming
 
 _FALL, _MAX_FALLS = 4.0, 2
+_MAX_FURTHER_POINTS = 10
 # Estimates of the noise that differ by less than this factor are taken to agree.
 _ALIKE = 2.0
 # In standard errors. Chance gives no coefficient that is so large.
 _LARGE = 6.0
+# The share of outliers times the mean leverage, below which they hardly move the fit.
+_NOTICEABLE = 0.01
+_CLEARLY_LOWER = 0.7
 
 
 class _Description(NamedTuple):
@@ -46,16 +52,16 @@ class _Description(NamedTuple):
         return n_explained > max((1.8 if self.n_outliers else 0.9) * n_added, 0)
 
 
-def without_false_outliers(
-    path: HuberPath, choose: Callable[[Path], Selected]
-) -> tuple[Path, Selected]:
+def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tuple[Path, Selected]:
     """Return the path whose choice is the best, and that choice."""
     selected = choose(path)
     if path.settings.noise_level:  # It fixes the threshold.
+        if selected.criterion == "noise_level":
+            selected = selected._replace(point=_with_agreed_columns_fitted(path, selected.point))
         return path, selected
     if constant := _constant_but_for_outliers(path, selected.point):
         return path, constant
-    if selected.last and (lower := path.with_a_lower_scale(selected.point)):
+    if selected.last and (lower := _with_a_lower_scale(path, selected.point)):
         path, selected = lower, choose(lower)
     if not _has_hidden_columns(path, selected.point):
         return path, selected
@@ -65,15 +71,45 @@ def without_false_outliers(
     if _described(path, (found := choose(plain)).point).is_better_than(best):
         return plain, found
     for _ in range(_MAX_FALLS):
-        cost = _lower_cost(path, selected.point, best)
-        dearer = replace(path, row_cost=cost, earlier=selected.point)
-        description = _described(path, (found := choose(dearer)).point)
+        row_norm = _smaller_row_norm(path, selected.point, best)
+        other = replace(path, row_norm=row_norm, earlier=selected.point)
+        description = _described(path, (found := choose(other)).point)
         if not description.is_better_than(best):
             break
-        path, selected, best = dearer, found, description
+        path, selected, best = other, found, description
         if not _has_hidden_columns(path, selected.point):
             break
     return path, selected
+
+
+def _with_agreed_columns_fitted(path: HuberPath, point: Point) -> Point:
+    """A few rows hardly count towards a noise level, so go on while a column would explain them."""
+    problem = path.solver.problem
+    for _ in range(_MAX_FURTHER_POINTS):
+        point = path.completed(point)  # An inexact point can hide that such rows are given up.
+        if not (isinstance(point, HuberPoint) and _has_hidden_columns(path, point)):
+            break
+        needed = path.row_norms_that_admit(problem.y - point.fitted, point.gross)
+        if np.isinf(needed).all():
+            break
+        point = path.next(RATIO * point.solution.alpha, point)
+    return point
+
+
+def _with_a_lower_scale(path: HuberPath, point: Point) -> HuberPath | None:
+    """Bound the scale by that of a fit without the outliers, if that is clearly lower.
+
+    Many outliers on few rows can hold the fit's errors, and so its threshold, up.
+    """
+    if not isinstance(point, HuberPoint) or not path.solver.options.finish:
+        return None
+    if point.samples.mean(point.gross.astype(float)) * (1 - point.left_over) < _NOTICEABLE:
+        return None
+    trimmed = search_by_trimming(path.solver, path.settings, point).solution
+    scale = scale_after(path.robust_scale, trimmed, trimmed.fitted)
+    if not 0 < scale < _CLEARLY_LOWER * point.scale:
+        return None
+    return replace(path, largest_scale=scale, earlier=point)
 
 
 def _has_hidden_columns(path: HuberPath, point: Point) -> bool:
@@ -84,15 +120,15 @@ def _has_hidden_columns(path: HuberPath, point: Point) -> bool:
     )
 
 
-def _lower_cost(path: HuberPath, point: Point, description: _Description) -> float:
+def _smaller_row_norm(path: HuberPath, point: Point, description: _Description) -> float:
     """Low enough, too, for every column that several outliers agree on."""
-    problem, solution, cost = path.solver.problem, point.solution, path.row_cost
+    problem, solution, row_norm = path.solver.problem, point.solution, path.row_norm
     if isinstance(point, HuberPoint):
-        cost = min(
-            cost, solution.alpha * solution.problem.penalty.lam / point.threshold or math.inf
+        row_norm = min(
+            row_norm, solution.alpha * solution.problem.penalty.lam / point.threshold or math.inf
         )
-    needed = path.costs_that_admit(problem.y - solution.fitted, description.outliers)
-    return min(cost / _FALL, float(needed.min()) / 2)
+    needed = path.row_norms_that_admit(problem.y - solution.fitted, description.outliers)
+    return min(row_norm / _FALL, float(needed.min()) / 2)
 
 
 def _described(path: HuberPath, point: Point) -> _Description:
