@@ -11,7 +11,7 @@ from .arrays import compressed_arrays
 from .base import Rows, Statistics, root_weights
 from .columns import Columns
 from .meter import charge
-from .sparse_columns import ENTRY_COST, SparseColumns
+from .sparse_columns import ENTRY_COST, SparseColumns, inner_products
 from .steppers import SparseStepper
 from .stepping import RowStepper, Start
 
@@ -101,7 +101,7 @@ class SparseRows(Rows):
     def outer_gram(self, columns: Indices) -> Floats | None:
         B, mean = self.matrix[:, columns].astype(np.float64), self.mean[columns]
         along_mean = B @ mean
-        gram = (B @ B.T).toarray() - np.add.outer(along_mean, along_mean) + mean @ mean
+        gram = inner_products(B) - np.add.outer(along_mean, along_mean) + mean @ mean
         return np.ascontiguousarray(gram * np.outer(self.root_weight, self.root_weight))
 
     def subset(self, rows: Indices) -> Rows:

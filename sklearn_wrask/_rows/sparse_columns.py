@@ -17,6 +17,9 @@ from .meter import charge
 
 #: A stored entry costs as much as this many dense ones.
 ENTRY_COST = 4
+# A sparse multiplication costs about a hundred dense ones, and their number goes as density².
+_DENSE_ENOUGH = 0.1
+_BLOCK_ENTRIES = 2**20
 
 
 class SparseColumns(Columns):
@@ -123,13 +126,29 @@ class SparseColumns(Columns):
         transposed = sp.csr_array(
             (values, entry_rows.view(signed), starts.view(signed)), (len(self), self._rows.shape[0])
         )
-        gram = (transposed[first:] @ transposed.T).toarray()
+        gram = inner_products(transposed, first)
         if self._rows.has_mean:
             mean, root_weight = self._rows.mean[self.indices], self._rows.root_weight
             sums = transposed @ root_weight
             gram -= np.outer(mean[first:], sums - self._rows.total_weight * mean)
             gram -= np.outer(sums[first:], mean)
         return gram
+
+
+def inner_products(vectors: Matrix, first: int = 0) -> Floats:
+    """Of the rows of a sparse array from `first` on, with all of its rows."""
+    count, length = vectors.shape
+    if vectors.nnz <= _DENSE_ENOUGH * count * length:
+        return (vectors[first:] @ vectors.T).toarray()
+    products, step = np.zeros((count - first, count)), max(_BLOCK_ENTRIES // count, 1)
+    blocks = [vectors]
+    if length > step:
+        by_column = vectors.tocsc()
+        blocks = [by_column[:, start : start + step] for start in range(0, length, step)]
+    for block in blocks:
+        dense = block.toarray()
+        products += dense[first:] @ dense.T
+    return products
 
 
 def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:

@@ -65,7 +65,9 @@ class ExactSearch:
         if not result.may_be_noiseless:
             return None
         if result.is_exhausted:  # Only stepwise selection could still find a sparse fit.
-            return self._thoroughly(last) if last.solution.problem.penalty.is_separable else None
+            exact = self._thoroughly(last) if last.solution.problem.penalty.is_separable else None
+            # A fit with no certificate, that is hardly closer, is no gain on the path's own end.
+            return exact if exact and not _only_just_fits(exact.solution) else None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
         path = replace(self._path, given_slack=_FURTHER_SLACK)
@@ -84,6 +86,12 @@ class ExactSearch:
         )
 
 
+def _only_just_fits(solution: Solution) -> bool:
+    is_far_better = solution.misfit <= _FAR_BETTER * solution.tolerance
+    is_separable = solution.problem.penalty.is_separable
+    return solution.status == "uncertified" and not (is_separable and is_far_better)
+
+
 def certified(path: Path, exact: Point) -> Point:
     """Solve at alpha = 0, from the sparse exact fit that a search found.
 
@@ -92,8 +100,7 @@ def certified(path: Path, exact: Point) -> Point:
     found single columns that fit far better than the tolerance asks.
     """
     solution, is_separable = exact.solution, exact.solution.problem.penalty.is_separable
-    is_far_better = is_separable and solution.misfit <= _FAR_BETTER * solution.tolerance
-    if solution.status != "uncertified" or is_far_better:
+    if not _only_just_fits(solution):
         return fit_exactly(path, exact, is_searched=True)
     # For groups the solve is costly, so skip the lam that is least likely to do.
     if skips_lam := path.lam_is_free and not is_separable:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_wrask._kernels.sparse_passes import is_canonical
 from sklearn_wrask._rows import columns as columns_module
 from sklearn_wrask._rows import make_rows
+from sklearn_wrask._rows.sparse_columns import inner_products
 
 from .running import each_layout
 
@@ -131,3 +132,11 @@ def test_every_single_fault_in_the_indices_is_noticed():
             assert is_canonical(indices, starts, 9) == verdicts[-1]
     assert any(verdicts)
     assert not all(verdicts)
+
+
+@pytest.mark.parametrize("density", [0.02, 0.5])
+@pytest.mark.parametrize("length", [40, 40_000])
+def test_inner_products_of_sparse_vectors(density, length):
+    rng = np.random.default_rng(0)
+    dense = rng.standard_normal((60, length)) * (rng.random((60, length)) < density)
+    assert_allclose(inner_products(sp.csr_array(dense), 7), dense[7:] @ dense.T, atol=1e-9)
