@@ -72,7 +72,8 @@ class Penalty:
 
     @cached_property
     def typical_width(self) -> float:
-        widths = np.ones(1) if self._widths is None else self._widths
+        if (widths := self._widths) is None:
+            return 1.0
         ordinary = widths[(widths > 0) & (widths < math.inf)]
         return _median(ordinary) if len(ordinary) else 1.0
 

@@ -53,7 +53,8 @@ def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
         path, selected = choose_robustly(path, lambda on: _before_reweighting(on, settings))
     else:
         selected = _before_reweighting(path, settings, guess)
-    path = replace(path, solver=posed.solver)
+    if path.solver is not posed.solver:
+        path = replace(path, solver=posed.solver)
     if settings.reweight:
         selected = reweighted(path, selected, settings)
     if settings.debias and selected.last and isinstance(selected.point, HuberPoint):

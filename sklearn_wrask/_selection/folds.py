@@ -71,8 +71,11 @@ def _along(
     if alphas[0] > 0:
         expect_solves(solver, n_points)
     path, columns = make_path(solver, settings), solver.problem.rows.columns()
-    is_final = not (settings.debias or settings.reweight)
-    for point in path.follow(alphas, RANKING_SLACK if only_ranked and is_final else 0.0):
+    if not (settings.debias or settings.reweight):
+        for point in path.follow(alphas, RANKING_SLACK if only_ranked else 0.0):
+            yield solver, point.solution, point.solution
+        return
+    for point in path.follow(alphas):
         selected, afresh = Selected(point, "given"), replace(path, solver=solver.afresh())
         if settings.reweight:
             at_alpha = replace(settings, alpha=point.solution.alpha)

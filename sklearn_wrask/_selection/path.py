@@ -176,7 +176,9 @@ class Path:
         """Solve at given, falling values. Each has the whole budget of row steps."""
         point = self.origin()
         for alpha in alphas:
-            point = replace(self, solver=self.solver.afresh()).at(float(alpha), point, slack)
+            solver = self.solver.afresh()
+            path = self if solver is self.solver else replace(self, solver=solver)
+            point = path.at(float(alpha), point, slack)
             yield point
 
     def search(self, near: Point) -> Point:

@@ -33,6 +33,8 @@ PATH_POINTS = 13
 _PRODUCTS_PER_POINT = 2.5
 # Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
 _SMALL_SUPPORT = 120
+# But each step reads the whole working set. Beyond this size, descent ranks a point sooner.
+_LARGE_WORKING_SET = 500
 # A product with fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_SAMPLING = 10_000_000
@@ -69,24 +71,26 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     """Cheap steps go first, and Newton steps take over where those are slow."""
     problem, rows, newton = solver.problem, solver.problem.rows, _newton(solver.problem)
     by_newton = Method(_newton_name(problem), newton.solve)
-    by_fista = Method("FISTA", partial(fista, newton_limit=newton.max_support))
     if not rows.holds_columns:
-        return [by_fista, by_newton]
+        return [_fista_before(newton), by_newton]
     # Where descent stalled at a stronger penalty, it would again.
-    would_stall = request.alpha * (problem.penalty.lam or 1.0) <= solver.cache.get(
-        "stalled_at", 0.0
-    )
-    first = [by_newton] if would_stall else []
-    if problem.penalty.is_separable:
-        small = newton._replace(max_support=min(_SMALL_SUPPORT, newton.max_support))
-        descent = newton._replace(minimise=coordinate_descent, max_support=math.inf)
-        return [
-            *(first or [Method(by_newton.name, small.solve)]),
-            Method("coordinate descent", descent.solve),
-            by_newton,
-        ]
-    descent = newton._replace(minimise=block_coordinate_descent, max_support=math.inf)
-    return [*first, Method("block coordinate descent", descent.solve), by_newton, by_fista]
+    strength = request.alpha * (problem.penalty.lam or 1.0)
+    first = [by_newton] if strength <= solver.cache.get("stalled_at", 0.0) else []
+    if not problem.penalty.is_separable:
+        descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
+        by_descent = Method("block coordinate descent", descent.solve)
+        return [*first, by_descent, by_newton, _fista_before(newton)]
+    descent_ranks_sooner = request.slack and len(solver.columns) > _LARGE_WORKING_SET
+    if not (first or descent_ranks_sooner) and request.start.size <= _SMALL_SUPPORT:
+        limit = min(_SMALL_SUPPORT, newton.max_support)
+        small = WorkingSet(active_set_newton, limit, newton.spares_products)
+        first = [Method(by_newton.name, small.solve)]
+    descent = WorkingSet(coordinate_descent, math.inf, newton.spares_products)
+    return [*first, Method("coordinate descent", descent.solve), by_newton]
+
+
+def _fista_before(newton: WorkingSet) -> Method:
+    return Method("FISTA", partial(fista, newton_limit=newton.max_support))
 
 
 def _to_match_a_misfit(solver: Solver) -> list[Method]:

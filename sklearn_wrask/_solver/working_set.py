@@ -150,7 +150,9 @@ class WorkingSet(NamedTuple):
         if start.alpha == math.inf and problem.anchor is None:
             z = problem.statistics.correlation / stage.ridge
         elif stage.ridge < start.alpha < math.inf:
-            z = z * (start.alpha / stage.ridge / (1.0 if self.spares_products else _REACH))
+            # With more columns than rows the fit is nearly a ridge, and most are within reach.
+            looks_ahead = not self.spares_products and start.size < problem.n_equations
+            z = z * (start.alpha / stage.ridge / (_REACH if looks_ahead else 1.0))
         grow(solver, w, z, *violators(solver, z, 0.0), self.spares_products)
 
     def _is_close(self, found: Solution, start: Solution, margins: Floats) -> bool:
