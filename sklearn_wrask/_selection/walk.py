@@ -96,6 +96,8 @@ def walk(
         return result(may_be_noiseless=is_tiny and solution.size > 0, is_exhausted=True)
     fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
     still_falls = len(errors) < 3 or errors[-3] > fall * errors[-1]
+    if n_rows > _FEW_ROWS and errors[-1] > least.error:  # On so many rows a rise is not chance.
+        still_falls = False
     return result(may_be_noiseless=still_falls and last is not point and solution.size > 0)
 
 
