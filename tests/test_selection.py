@@ -214,3 +214,13 @@ def test_every_container_makes_the_same_choice(options):
         model = fit(stored, y, **options)
         assert model.alpha_ == pytest.approx(expected.alpha_)
         assert_allclose(model.coef_, expected.coef_, atol=1e-6)
+
+
+def test_an_exact_fit_that_only_the_last_trimming_finds_is_kept():
+    X, y, w = make_sparse_system((200, 800), 10, random_state=3)
+    rng = np.random.default_rng(1003)
+    corrupt = rng.choice(200, 40, replace=False)
+    y[corrupt] += 10 * y.std() * rng.standard_normal(40)
+    model = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, y)
+    assert np.allclose(model.coef_, w)
+    assert set(np.flatnonzero(model.outliers_)) == set(corrupt)

@@ -33,7 +33,7 @@ def choose_alpha(given: Path, start: Point, chooser: Chooser) -> Selected:
     if not exact:
         result = best_on_a_path(path, chooser, search)
         exact = result.exact or search.after(result)
-    if exact and not _is_convincing(path, exact):
+    if exact and not is_convincing(path, exact):
         if not result or result.exact:
             result = best_on_a_path(path, chooser)
         if exact.scale == 0 or path.evidence.prefers(path.solver, result.best.point.solution.alpha):
@@ -45,7 +45,7 @@ def choose_alpha(given: Path, start: Point, chooser: Chooser) -> Selected:
     return Selected(point, result.criterion.name, score.subset, result.last)
 
 
-def _is_convincing(path: Path, exact: Point) -> bool:
+def is_convincing(path: Path, exact: Point) -> bool:
     evidence = path.evidence_for(exact)
     return not path.solver.options.finish or evidence.is_convincing(exact.solver, exact.solution)
 

@@ -14,10 +14,12 @@ import numpy as np
 
 from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.huber import error_sizes
-from .._solver.problem import Problem
+from .._solver.problem import Problem, Solution
 from .._types import Mask
+from .automatic import is_convincing
 from .bic import Bic
 from .criteria import GeneralisedCV
+from .exact import certified
 from .huber_path import HuberPath
 from .huber_point import HuberPoint
 from .outliers import hidden_columns, off_an_exact_fit
@@ -61,8 +63,11 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
         return path, selected
     if constant := _constant_but_for_outliers(path, selected.point):
         return path, constant
-    if selected.last and (lower := _with_a_lower_scale(path, selected.point)):
-        path, selected = lower, choose(lower)
+    if selected.last and (trimmed := _trimmed_if_that_matters(path, selected.point)):
+        if path.is_exact(trimmed) and is_convincing(path, trimmed):
+            selected = Selected(certified(path, trimmed), "exact_fit")
+        elif lower := _with_a_lower_scale(path, selected.point, trimmed.solution):
+            path, selected = lower, choose(lower)
     if not _has_hidden_columns(path, selected.point):
         return path, selected
 
@@ -96,18 +101,19 @@ def _with_agreed_columns_fitted(path: HuberPath, point: Point) -> Point:
     return point
 
 
-def _with_a_lower_scale(path: HuberPath, point: Point) -> HuberPath | None:
-    """Bound the scale by that of a fit without the outliers, if that is clearly lower.
-
-    Many outliers on few rows can hold the fit's errors, and so its threshold, up.
-    """
+def _trimmed_if_that_matters(path: HuberPath, point: Point) -> Point | None:
+    """Many outliers on few rows can hold the fit's errors, and so its threshold, up."""
     if not isinstance(point, HuberPoint) or not path.solver.options.finish:
         return None
     if point.samples.mean(point.gross.astype(float)) * (1 - point.left_over) < _NOTICEABLE:
         return None
-    trimmed = search_by_trimming(path.solver, path.settings, point).solution
+    return search_by_trimming(path.solver, path.settings, point)
+
+
+def _with_a_lower_scale(path: HuberPath, point: Point, trimmed: Solution) -> HuberPath | None:
+    """Bound the scale by that of a fit without the outliers, if that is clearly lower."""
     scale = scale_after(path.robust_scale, trimmed, trimmed.fitted)
-    if not 0 < scale < _CLEARLY_LOWER * point.scale:
+    if not 0 < scale < _CLEARLY_LOWER * (point.scale or 0.0):
         return None
     return replace(path, largest_scale=scale, earlier=point)
 
