@@ -33,8 +33,6 @@ PATH_POINTS = 13
 _PRODUCTS_PER_POINT = 2.5
 # Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
 _SMALL_SUPPORT = 120
-# But each step reads the whole working set. Beyond this size, descent ranks a point sooner.
-_LARGE_WORKING_SET = 500
 # A product with fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_SAMPLING = 10_000_000
@@ -80,8 +78,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
         by_descent = Method("block coordinate descent", descent.solve)
         return [*first, by_descent, by_newton, _fista_before(newton)]
-    descent_ranks_sooner = request.slack and len(solver.columns) > _LARGE_WORKING_SET
-    if not (first or descent_ranks_sooner) and request.start.size <= _SMALL_SUPPORT:
+    if not first and request.start.size <= _SMALL_SUPPORT:
         limit = min(_SMALL_SUPPORT, newton.max_support)
         small = WorkingSet(active_set_newton, limit, newton.spares_products)
         first = [Method(by_newton.name, small.solve)]
