@@ -28,8 +28,8 @@ from .trimming import scale_after, search_by_trimming
 
 _FALL, _MAX_FALLS = 4.0, 2
 _MAX_FURTHER_POINTS = 10
-# Estimates of the noise that differ by less than this factor are taken to agree.
-_ALIKE = 2.0
+# Estimates of the noise whose logarithms differ by less than this are taken to agree.
+_ALIKE = 0.4
 # In standard errors. Chance gives no coefficient that is so large.
 _LARGE = 6.0
 # The share of outliers times the mean leverage, below which they hardly move the fit.
@@ -43,15 +43,21 @@ class _Description(NamedTuple):
     outliers: Mask
     n_outliers: int
     n_columns: float  # The degrees of freedom of those with large coefficients.
+    n_rows: float
+    spread: float  # That of y.
 
     def is_better_than(self, other: "_Description") -> bool:
+        """Whether it is the shorter description of y (Rissanen, 1978)."""
         floor = max(self.resolution, other.resolution)
-        ratio = max(self.noise, floor) / max(other.noise, floor)
-        if not 1 / _ALIKE <= ratio <= _ALIKE:
-            return ratio < 1
-        n_explained, n_added = other.n_outliers - self.n_outliers, self.n_columns - other.n_columns
+        noise, other_noise = max(self.noise, floor), max(other.noise, floor)
+        log_ratio = math.log(noise / other_noise)
+        for_noise = self.n_rows * math.copysign(max(abs(log_ratio) - _ALIKE, 0.0), log_ratio)
         # One row proves nothing about a column of its own, unless no outlier is left at all.
-        return n_explained > max((1.8 if self.n_outliers else 0.9) * n_added, 0)
+        per_column = 1.5 if self.n_outliers else 0.9
+        n_explained = other.n_outliers - self.n_outliers
+        n_saved = n_explained - per_column * (self.n_columns - other.n_columns)
+        digits_each = max(math.log(self.spread / min(noise, other_noise)), 1.0)
+        return n_saved * digits_each > for_noise
 
 
 def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tuple[Path, Selected]:
@@ -156,8 +162,10 @@ def _described(path: HuberPath, point: Point) -> _Description:
     n_columns = degrees_of_freedom(
         point.solver, large, max(solution.alpha, _smallest_ridge(problem))
     )
+    n_outliers = int(np.count_nonzero(outliers[samples.rows]))
+    spread = problem.target_norm / math.sqrt(problem.rows.total_weight)
     return _Description(
-        noise, resolution, outliers, int(np.count_nonzero(outliers[samples.rows])), n_columns
+        noise, resolution, outliers, n_outliers, n_columns, samples.effective_count, spread
     )
 
 
