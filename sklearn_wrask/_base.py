@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
@@ -17,9 +18,11 @@ from ._selection.data import Data
 from ._selection.fit import Fit
 from ._selection.settings import Settings
 from ._types import Floats, Matrix
-from ._validation.data import check_data, check_matrix, computed
+from ._validation.data import check_data, check_matrix, computed, flattened_image
 from ._validation.frames import with_names
-from ._validation.options import check_together
+from ._validation.names import feature_names
+from ._validation.options import check_together, refuse_iterator
+from ._validation.parameters import check_settings
 
 _SINCE_VERSION_1 = {
     "penalty_factor": None,
@@ -79,13 +82,16 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             The mean over the targets.
         """
         y, predicted, sample_weight = map(computed, (y, self.predict(X), sample_weight))
+        if np.shape(y)[:1] != predicted.shape[:1]:
+            y = flattened_image(y, len(predicted), "y")
         return r2_score(y, predicted, sample_weight=sample_weight)
 
     @property
-    def sparse_coef_(self) -> sp.csr_matrix:
-        """The coefficients as a sparse matrix, with a row for each target."""
+    def sparse_coef_(self) -> sp.csr_matrix | sp.csr_array:
+        """The coefficients with a row for each target, as scikit-learn's `sparse_interface` asks."""
         check_is_fitted(self)
-        return sp.csr_matrix(self.coef_)
+        matrix = sp.csr_matrix(self.coef_)
+        return sp.csr_array(matrix) if get_config().get("sparse_interface") == "sparray" else matrix
 
     def sparsify(self) -> Self:
         """Store `coef_` as a sparse matrix, until `densify` or the next fit.
@@ -123,6 +129,13 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if "coef_" in state and "alpha_criterion_" not in state:
             unknown = np.full(np.shape(self.alpha_), "unknown")
             self.alpha_criterion_ = unknown if unknown.ndim else "unknown"
+
+    def _check_settings(self, X: Matrix, reset: bool = True) -> Settings:
+        refuse_iterator(self.feature_groups)
+        names = feature_names(X)
+        if names is None and not reset and hasattr(self, "feature_names_in_"):
+            names = list(self.feature_names_in_)
+        return check_settings(vars(self), names)
 
     def _check_data(
         self, X: Matrix, y: Any, sample_weight: Any, settings: Settings, reset: bool = True

@@ -28,9 +28,9 @@ from ._selection.settings import Settings
 from ._solver.monitor import progress_bar, show_status
 from ._solver.solver import automatic_p
 from ._types import Floats, Indices, Matrix, Seed
-from ._validation.data import computed, require_some_weight
+from ._validation.data import computed, flattened_image, require_some_weight
 from ._validation.frames import is_dask_frame, with_names
-from ._validation.parameters import EXPONENT, SIZE, check_alphas, check_grid, check_settings
+from ._validation.parameters import EXPONENT, SIZE, check_alphas, check_grid
 from ._warnings import warn_if_unconverged
 
 _DEFAULT_PS = (2.0, "auto", math.inf)
@@ -206,7 +206,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         self : SparseKaczmarzRegressorCV
             The fitted estimator.
         """
-        settings = replace(check_settings(vars(self)), verbose=0)
+        settings = replace(self._check_settings(X), verbose=0)
         lams = None if self.lams is None else check_grid("lams", self.lams, SIZE.or_else("auto"))
         ps = check_grid("ps", _DEFAULT_PS if self.ps is None else self.ps, EXPONENT.or_else("auto"))
         alphas = check_alphas(self.alphas)
@@ -215,9 +215,11 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             require_some_weight(data)
             for_splitter, for_scorer = self._route(sample_weight, groups, params)
             splits = self._splits(data, for_splitter)
+            if isinstance(data.X, Operator):
+                y = flattened_image(y, data.X.shape[0], "y")
+                if data.X.is_readable:  # So many fits will repay it.
+                    data = data.with_operator_read()
             scorer = self._scorer(X, y, data, for_scorer)
-            if isinstance(data.X, Operator) and data.X.is_readable:  # So many fits will repay it.
-                data = data.with_operator_read()
             plan = make_plan(data, settings)
             # The grid and the choice of p must not be led by outliers either.
             tamed = replace(data, targets=plan.truth, posed=[]) if plan.pilots else data
@@ -292,7 +294,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     def _splits(self, data: Data, metadata: dict[str, Any]) -> list[tuple[Indices, Indices]]:
         y = data.targets[0] if len(data.targets) == 1 else data.targets.T
         rows = np.arange(len(y))
-        present = np.ones(len(y), dtype=bool) if data.weights is None else data.weights > 0
+        weights = data.weights_in_the_fit
+        present = np.ones(len(y), dtype=bool) if weights is None else weights > 0
         splits = [
             (rows[train], rows[test])
             for train, test in check_cv(self.cv).split(data.X, y, **metadata)

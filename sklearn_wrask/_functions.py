@@ -21,6 +21,7 @@ from ._solver.plan import expect_solves
 from ._solver.solver import Solver
 from ._types import Floats, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
+from ._validation.names import feature_names
 from ._validation.options import check_guesses, check_together
 from ._validation.parameters import check_alphas, check_settings
 from ._warnings import warn_if_unconverged
@@ -104,7 +105,7 @@ def sparse_kaczmarz(
     >>> result.converged, np.allclose(result.x, x)
     (True, True)
     """
-    settings = check_settings(locals())
+    settings = check_settings(locals(), feature_names(A))
     if settings.alpha == 0 and noise_level:
         settings = replace(settings, alpha="auto")
     data = _checked(A, b, None, ("A", "b"), settings)
@@ -196,7 +197,7 @@ def sparse_kaczmarz_path(
     >>> (path.coefs != 0).sum(axis=0).tolist()
     [0, 5, 8, 10]
     """
-    settings = check_settings(locals())
+    settings = check_settings(locals(), feature_names(X))
     grid = check_alphas(alphas)
     data = _checked(X, y, sample_weight, ("X", "y"), settings)
     if len(data.targets) > 1:

@@ -4,9 +4,16 @@ from typing import Any
 
 from sklearn.utils.parallel import Parallel
 
+from ._rows.operators import Operator
 from ._selection.data import Data
+
+
+def jobs_for(data: Data, n_jobs: int | None) -> int | None:
+    """An operator may keep a work buffer, so it must never be called from two threads."""
+    return 1 if isinstance(data.X, Operator) else n_jobs
 
 
 def parallel(n_jobs: int | None, data: Data, **options: Any) -> Parallel:
     """Use threads for X on disk or on Dask, whose handles do not survive the way to a process."""
-    return Parallel(n_jobs, require=None if data.in_memory else "sharedmem", **options)
+    require = None if data.in_memory else "sharedmem"
+    return Parallel(jobs_for(data, n_jobs), require=require, **options)

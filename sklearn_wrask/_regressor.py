@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.parallel import delayed
 
 from ._base import LinearRegressor, dense_coef
-from ._parallel import parallel
+from ._parallel import jobs_for, parallel
 from ._selection.data import Data
 from ._selection.fit import Fit
 from ._selection.settings import Settings
@@ -18,7 +18,6 @@ from ._selection.warm import Guess
 from ._types import Matrix, Seed
 from ._validation.data import require_some_weight
 from ._validation.options import check_batch
-from ._validation.parameters import check_settings
 from ._warnings import warn_if_unconverged
 
 
@@ -275,7 +274,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self : SparseKaczmarzRegressor
             The fitted estimator.
         """
-        settings = check_settings(vars(self))
+        settings = self._check_settings(X)
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
@@ -304,7 +303,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self : SparseKaczmarzRegressor
             The updated estimator.
         """
-        settings = check_settings(vars(self))
+        settings = self._check_settings(X, reset=False)
         streams = getattr(self, "_streams", None)
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight, settings, reset=streams is None)
@@ -345,7 +344,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
             results = [task(data, settings, starts[0])]
         else:
             # One job for each worker, so that its targets share what depends on X alone.
-            parts, waiting = data.in_parts(effective_n_jobs(self.n_jobs)), iter(starts)
+            parts, waiting = data.in_parts(effective_n_jobs(jobs_for(data, self.n_jobs))), iter(starts)
             jobs = (
                 delayed(_fit_part)(task, part, settings, [next(waiting) for _ in part.targets])
                 for part in parts

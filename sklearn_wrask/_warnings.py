@@ -25,7 +25,7 @@ def warn_if_unconverged(outcomes: Sequence[Outcome], settings: Settings) -> None
 
 
 def _advice(outcome: Outcome, settings: Settings) -> str:
-    for_noise = "For noisy data use alpha > 0, or SparseKaczmarzRegressor(alpha='auto')."
+    for_noise = 'For noisy data use alpha > 0, alpha="auto" or noise_level.'
     if outcome.status == "least_squares":
         if isinstance(settings.alpha, str) and settings.noise_level is not None:
             for_noise = "Raise noise_level, or leave it None."

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.utils import assert_all_finite
 
+from ._rows.operators import is_operator
 from ._types import EPS, Floats, Matrix
 from ._validation.data import check_matrix, check_vector
 from ._validation.parameters import EXPONENT, SIZE, check, one_of
@@ -172,6 +173,11 @@ def _norm(vector: Floats, order: float) -> float:
 
 def _normalised(A: Matrix) -> tuple[Floats, Floats]:
     """Return the non-zero rows at unit length, and the norms of all rows."""
+    if is_operator(A):
+        raise TypeError(
+            "A is an operator, but the bounds need its rows. Pass its matrix, such as "
+            "A @ np.eye(A.shape[1])."
+        )
     A = check_matrix(A, "A")
     if math.prod(A.shape) > _MOST_ENTRIES:
         raise ValueError(

@@ -4,22 +4,23 @@ import scipy.sparse as sp
 
 from .._types import Floats, Matrix
 from .base import Rows
-from .components import ComplexProducts, ComponentRows
+from .components import ComponentRows
 from .dense import DenseRows
 from .form import PLAIN, Form
-from .operators import Operator, OperatorRows
+from .operator_rows import ComplexOperatorRows, OperatorRows
+from .operators import Operator
 from .sources import LocalSource, is_dask_array
 from .sparse import SparseRows
 
 
 def make_rows(X: Matrix, weights: Floats | None, centre: bool, form: Form = PLAIN) -> Rows:
     """Wrap validated X, without copying it."""
-    if form.n_components == 1:
+    if form.is_plain:
         return _one_component(X, weights, centre)
     if X.dtype.kind != "c":
         return ComponentRows(_one_component(X, weights, centre), form)
     if isinstance(X, Operator):
-        return ComplexProducts(_one_component(X, weights, centre), form)
+        return ComplexOperatorRows(_one_component(X, weights, centre), form)
     return ComponentRows(_one_component(_side_by_side(X), weights, centre), form)
 
 
@@ -27,7 +28,7 @@ def _one_component(X: Matrix, weights: Floats | None, centre: bool) -> Rows:
     if sp.issparse(X):
         return SparseRows.from_data(X, weights, centre)
     if isinstance(X, Operator):
-        return OperatorRows(X, weights, centre)
+        return OperatorRows.from_data(X, weights, centre)
     if is_dask_array(X):
         from .dask_source import dask_source  # Dask is optional.
 
@@ -38,6 +39,10 @@ def _one_component(X: Matrix, weights: Floats | None, centre: bool) -> Rows:
 def _side_by_side(X: Matrix) -> Matrix:
     """View complex X as real, with a column for the real part and one for the imaginary."""
     real = X.dtype.char.lower()
+    if is_dask_array(X):
+        from .dask_source import side_by_side
+
+        return side_by_side(X)
     if not sp.issparse(X):
         return X.view(real)
     index_type = X.indices.dtype if 2 * max(X.nnz, X.shape[1]) < 2**31 else "i8"

@@ -73,10 +73,16 @@ class ComponentRows(Rows):
         return self.stored.data_mean @ self.spread(w.reshape(-1, self.form.width))
 
     def unweighted_dot(self, w: Floats) -> Floats:
-        return self.stored.unweighted_dots(self.spread(w.reshape(-1, self.form.width))).ravel()
+        return self._dot_with(self.stored, w)
 
     def tdot(self, u: Floats) -> Floats:
-        return self.collect(self.stored.tdots(u.reshape(-1, self.n_components))).ravel()
+        return self._tdot_with(self.stored, u)
+
+    def _dot_with(self, stored: Rows, w: Floats) -> Floats:
+        return stored.unweighted_dots(self.spread(w.reshape(-1, self.form.width))).ravel()
+
+    def _tdot_with(self, stored: Rows, u: Floats) -> Floats:
+        return self.collect(stored.tdots(u.reshape(-1, self.n_components))).ravel()
 
     def scan(self, target: Floats) -> Statistics:
         by_row, by_part = self.stored.squares
@@ -90,27 +96,6 @@ class ComponentRows(Rows):
     def stepper(self, start: Start) -> RowStepper:
         squares = np.ascontiguousarray(start.row_squares[:: self.n_components])
         return self.stored.stepper(replace(start, row_squares=squares, maps=self.maps))
-
-
-class ComplexProducts(ComponentRows):
-    """Rows that multiply complex vectors themselves, which halves their products."""
-
-    def __init__(self, stored: Rows, form: Form) -> None:
-        super().__init__(stored, form)
-        self.pass_work = stored.pass_work * form.n_targets
-
-    def _by_column(self, by_part: Floats) -> Floats:
-        return by_part.repeat(self.form.width)
-
-    def _mean_product(self, w: Floats) -> Floats:
-        return flat(self.stored.data_mean @ self.form.by_feature(w))
-
-    def unweighted_dot(self, w: Floats) -> Floats:
-        return flat(self.stored.unweighted_dots(self.form.by_feature(w)))
-
-    def tdot(self, u: Floats) -> Floats:
-        z = self.stored.tdots(self.form.by_row(u))
-        return flat(z if self.form.complex_w else z.real)
 
 
 class ComponentColumns(Columns):

@@ -9,7 +9,7 @@ import dask
 import numpy as np
 
 from .._types import Indices, Matrix
-from .arrays import for_kernels
+from .arrays import for_kernels, kernel_dtype, unmasked
 from .sources import Partial, Source, merge, row_blocks
 
 _MERGE_FAN_IN = 8
@@ -129,6 +129,17 @@ def dask_source(X: Matrix) -> Source:
         if all(key in futures for key in keys):
             return PinnedSource(X, blocks, [futures[key] for key in keys], client)
     return DaskSource(X, blocks, list(X.to_delayed()[:, 0]))
+
+
+def side_by_side(X: Matrix) -> Matrix:
+    """View complex X as real. Each chunk is checked first, since a view would hide its faults."""
+    dtype, (heights, widths) = kernel_dtype(X.dtype), X.chunks
+    meta, chunks = np.empty((0, 0), dtype.char.lower()), (heights, tuple(2 * n for n in widths))
+    return X.map_blocks(_real_view, dtype, chunks=chunks, meta=meta)
+
+
+def _real_view(chunk: Matrix, dtype: np.dtype[Any]) -> Matrix:
+    return np.ascontiguousarray(unmasked(chunk), dtype).view(dtype.char.lower())
 
 
 def _on_a_worker() -> bool:

@@ -16,8 +16,13 @@ from .._types import Floats, Matrix
 class Form:
     n_targets: int = 1
     complex_X: bool = False
-    complex_y: bool = False  # It is if X is.
-    complex_w: bool = False  # It is if y is, unless w must be positive.
+    complex_y: bool = False  # It is if X is, unless X is an operator with real values.
+    complex_w: bool = False  # It is if X or y is, unless w must be real.
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is one real target, on real X."""
+        return self.n_components == 1 and not self.complex_X
 
     @cached_property
     def n_components(self) -> int:

@@ -1,51 +1,86 @@
-"""X that is known only by its products with vectors."""
+"""The user's operator, which is known only by its products with vectors."""
 
-from functools import cached_property
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices, Matrix
-from .base import Rows, Statistics, root_weights
-from .meter import allowed_passes, charge
+from .._types import Floats, Indices, Mask, Matrix
+from .meter import charge
 
 #: An operator whose matrix takes no more than this is read, once its products have cost as much.
 READABLE_BYTES = 32 * 2**20
-_MOST_PROBES = 32
-# Columns count as equally long if their squares surely vary by less than this, relative and in
-# the logarithm. Estimates would then be noisier than the truth is uneven.
-_EVEN = 0.5
+# A smaller imaginary part, relative to the real one, is the rounding error of an FFT.
+_NEARLY_REAL = 1e-5
+
+
+class Traits(NamedTuple):
+    """What probing shows of an operator. Its dtype is not to be trusted on any of it."""
+
+    complex_w: bool = False
+    complex_y: bool = False
+    #: If not, it is linear over the real numbers only, and no complex matrix does what it does.
+    has_matrix: bool = True
+    #: The relative error of a product, if it is beyond that of double precision.
+    rounding: float = 0.0
+    #: Whether it works in place, or reuses its output.
+    needs_copies: bool = True
+    zero_rows: Mask | None = None
+    #: Whether it was given complex vectors, and used only their real parts.
+    ignores_imaginary_part: bool = False
+
+    @property
+    def is_complex(self) -> bool:
+        return self.complex_w or self.complex_y
 
 
 def is_operator(X: Any) -> bool:
     return hasattr(X, "matvec") and hasattr(X, "shape")
 
 
+def has_imaginary_part(vector: Matrix) -> bool:
+    if vector.dtype.kind != "c":
+        return False
+    return bool(np.abs(vector.imag).max() > _NEARLY_REAL * np.abs(vector.real).max())
+
+
 class Operator:
-    """The user's operator, with every product counted and checked."""
+    """Every product is counted and checked."""
 
     def __init__(self, given: Any, name: str) -> None:
         self.given, self.name, self.n_products = given, name, 0
-        self.shape, self.dtype = tuple(map(int, given.shape)), np.dtype(given.dtype)
-        #: Until it is seen not to, it may work in place or reuse its output.
-        self.needs_copies = True
-        self.vector_type = np.complex128 if self.dtype.kind == "c" else np.float64
-        #: The products that validation took.
-        self.n_checks = 0
+        self.shape = tuple(map(int, given.shape))
+        self.traits = Traits()
+        #: The work of the probes, which came before any fit.
+        self.probing_work = 0
         self._matrix: Matrix | None = None
 
     @property
+    def dtype(self) -> np.dtype[Any]:
+        """It is single if the entries are, or the products."""
+        is_single = self.traits.rounding or np.dtype(self.given.dtype).char in "efF"
+        if self.traits.is_complex:
+            return np.dtype(np.complex64 if is_single else np.complex128)
+        return np.dtype(np.float32 if is_single else np.float64)
+
+    @property
     def is_readable(self) -> bool:
-        n_bytes = self.shape[0] * self.shape[1] * np.dtype(self.vector_type).itemsize
-        return n_bytes <= READABLE_BYTES
+        n_bytes = math.prod(self.shape) * (16 if self.traits.is_complex else 8)
+        return self.traits.has_matrix and n_bytes <= READABLE_BYTES
+
+    @property
+    def n_reading_products(self) -> int:
+        """With real unknowns, the adjoint gives only the real part of a complex row."""
+        return min(self.shape) if self.traits.complex_w == self.traits.complex_y else self.shape[1]
 
     def matrix(self) -> Matrix:
-        """Read the entries, by a product for each row or for each column, whichever are fewer."""
+        """Read the entries, by a product for each column or for each row."""
         if self._matrix is None:
-            (n_rows, n_columns), matrix = self.shape, np.empty(self.shape, self.vector_type)
-            for k in range(min(self.shape)):
-                unit = np.eye(1, min(self.shape), k)[0]
-                if n_rows < n_columns:
+            count = self.n_reading_products
+            matrix = np.empty(self.shape, complex if self.traits.is_complex else float)
+            for k in range(count):
+                unit = np.eye(1, count, k)[0]
+                if count < self.shape[1]:
                     matrix[k] = self.rmatvec(unit).conj()
                 else:
                     matrix[:, k] = self.matvec(unit)
@@ -53,36 +88,48 @@ class Operator:
         return self._matrix
 
     def matvec(self, w: Matrix) -> Matrix:
-        return self._product("matvec", w, self.shape[0])
+        return self._product("matvec", w, self.traits.complex_w, self.traits.complex_y)
 
     def rmatvec(self, u: Matrix) -> Matrix:
-        return self._product("rmatvec", u, self.shape[1])
+        return self._product("rmatvec", u, self.traits.complex_y, self.traits.complex_w)
 
-    def _product(self, method: str, vector: Matrix, length: int) -> Matrix:
-        charge(self.shape[0] * self.shape[1])
+    def _product(
+        self, method: str, vector: Matrix, takes_complex: bool, gives_complex: bool
+    ) -> Matrix:
+        if vector.dtype.kind == "c" and not self.traits.is_complex:
+            real, imaginary = (getattr(self, method)(part) for part in (vector.real, vector.imag))
+            return real + 1j * imaginary
+        copies = self.traits.needs_copies
+        vector = _typed(vector, takes_complex, copies)
+        if not self.traits.rounding:
+            return _typed(self.call(method, vector), gives_complex, copies)
+        # Dual vectors can be beyond the range of single precision. A power of two loses no digit.
+        scale = math.ldexp(1.0, math.frexp(np.abs(vector).max())[1] - 1)
+        return scale * _typed(self.call(method, vector / scale), gives_complex, False)
+
+    def call(self, method: str, vector: Matrix) -> Matrix:
+        """One product, in whatever type the operator returns."""
+        charge(math.prod(self.shape))
         self.n_products += 1
-        result = np.asarray(getattr(self.given, method)(self._own(vector)))
-        source = f"{self.name}.{method}"
-        if result.shape not in ((length,), (length, 1)):
+        result = np.asarray(getattr(self.given, method)(vector))
+        length = self.shape[method == "rmatvec"]
+        if result.size != length:
             raise ValueError(
-                f"{source} returned shape {result.shape}, but {self.name} has shape {self.shape}, "
-                f"so it must return shape ({length},)."
+                f"{self.name}.{method} returned shape {result.shape}, but {self.name} has shape "
+                f"{self.shape}, so it must return shape ({length},)."
             )
-        if result.dtype.kind == "c" and self.dtype.kind != "c":
-            if result.imag.any():
-                raise ValueError(
-                    f"{source} returned complex values, but the dtype of {self.name} is "
-                    f"{self.dtype}. Give the operator a complex dtype."
-                )
-            result = result.real
-        result = self._own(result).ravel()
+        result = result.ravel()
         is_finite = np.isfinite(np.vdot(result, result)) or np.isfinite(result).all()
         if not is_finite and np.isfinite(vector).all():
-            raise ValueError(f"{source} returned NaN or infinity.")
+            raise ValueError(f"{self.name}.{method} returned NaN or infinity.")
         return result
 
-    def _own(self, vector: Matrix) -> Matrix:
-        return vector.astype(self.vector_type, order="C", copy=self.needs_copies)
+    def predict(self, w: Floats) -> Floats:
+        """A product that must be real, with an operator that was not probed."""
+        product = self.call("matvec", w.copy())
+        if has_imaginary_part(product):
+            raise ValueError(f"Complex data not supported: {self.name} returned complex values.")
+        return _typed(product, False, True)
 
     def __getitem__(self, rows: Indices) -> Any:
         """These rows as an operator, for a scorer."""
@@ -91,65 +138,13 @@ class Operator:
         def adjoint(u: Floats) -> Floats:
             return self.rmatvec(np.bincount(rows, u.ravel(), self.shape[0]))
 
-        shape = len(rows), self.shape[1]
-        return LinearOperator(shape, lambda w: self.matvec(w)[rows], adjoint, dtype=self.dtype)
+        def forward(w: Floats) -> Floats:
+            return self.matvec(w.ravel())[rows]
+
+        return LinearOperator((len(rows), self.shape[1]), forward, adjoint, dtype=self.dtype)
 
 
-class OperatorRows(Rows):
-    """Its vectors are complex if the operator is."""
-
-    # Each column costs two products, so this is for small supports on which iterations stall.
-    gram_limit = 400
-
-    def __init__(self, operator: Operator, weights: Floats | None, centre: bool) -> None:
-        root_weight, mean = root_weights(weights, operator.shape[0]), np.zeros(operator.shape[1])
-        if centre:
-            mean = operator.rmatvec(root_weight**2 / (root_weight @ root_weight)).conj()
-        super().__init__(mean, root_weight, centre)
-        self.operator = operator
-        if operator.dtype.char in "efF":
-            self.product_rounding = 8 * float(np.finfo(np.float32).eps)
-
-    def reweighted(self, weights: Floats | None, centre: bool) -> Rows:
-        return OperatorRows(self.operator, weights, centre)
-
-    def unweighted_dot(self, w: Floats) -> Floats:
-        product = self.operator.matvec(w)
-        return product - self.mean @ w if self.has_mean else product
-
-    def tdot(self, u: Floats) -> Floats:
-        factors = self.weigh(u)
-        product = self.operator.rmatvec(factors)
-        return product - factors.sum() * self.mean.conj() if self.has_mean else product
-
-    def scan(self, target: Floats) -> Statistics:
-        return Statistics(*self.squares, self.tdot(target))
-
-    @cached_property
-    def squares(self) -> tuple[Floats, Floats]:
-        """Columns are measured by random products. Rows are taken to differ only in weight."""
-        rng, halves = np.random.default_rng(0), np.zeros((2, self.shape[1]))
-        # They may take a quarter of a budget.
-        most = 2 * max(int(min(allowed_passes(), 2 * _MOST_PROBES)) // 4, 1)
-        for count in range(1, most + 1):
-            signs = np.copysign(1.0, rng.random(self.shape[0]) - 0.5)
-            product = self.tdot(signs)
-            halves[count % 2] += (product * product.conj()).real
-            if count in (2, 8, most) and _are_even(halves):
-                halves[:] = halves.mean()
-                break
-        by_column = halves.sum(axis=0) / count
-        # What centring leaves of a constant column is rounding error.
-        rounding = self.product_rounding * np.abs(self.mean)
-        by_column[by_column <= self.total_weight * rounding**2] = 0.0
-        return self.root_weight**2 * (by_column.sum() / self.total_weight), by_column
-
-
-def _are_even(halves: Floats) -> bool:
-    """Two independent estimates vary together only as far as the true squares differ."""
-    relative = halves / (halves.mean() or 1.0)
-    for values in (relative, np.log(relative + 1e-12)):
-        together = (values[0] - values[0].mean()) * (values[1] - values[1].mean())
-        if together.mean() + 3 * together.std() / np.sqrt(len(together)) > _EVEN:
-            return False
-    return halves.shape[1] > _MOST_PROBES
+def _typed(vector: Matrix, is_complex: bool, copy: bool) -> Matrix:
+    if is_complex:
+        return vector.astype(np.complex128, order="C", copy=copy)
+    return vector.real.astype(np.float64, order="C", copy=copy)

@@ -15,7 +15,7 @@ def predict(X: Matrix, coef: Floats, intercept: Floats | float) -> Matrix:
     if is_dask_array(X):
         return _predict_lazily(X, coef, intercept)
     if isinstance(X, Operator):
-        return (X.matvec(coef) if coef.ndim == 1 else each_column(X.matvec, coef.T)) + intercept
+        return (X.predict(coef) if coef.ndim == 1 else each_column(X.predict, coef.T)) + intercept
     if sp.issparse(X):
         _check_finite(X.data)
         return X @ coef.T + intercept

@@ -26,8 +26,8 @@ def attempts(data: Data, settings: Settings, monitor: Monitor) -> Iterator[Probl
     """
     meter, problem, X = monitor.meter, settings.problem(data), data.X
     if isinstance(X, Operator):
-        meter.work += X.n_checks * math.prod(X.shape)
-        reading = min(X.shape) * math.prod(X.shape)
+        meter.work += X.probing_work
+        reading = X.n_reading_products * math.prod(X.shape)
         if X.is_readable and reading <= _READING_SHARE * work_allowed(problem, settings):
             meter.limit = meter.work + reading
             yield problem

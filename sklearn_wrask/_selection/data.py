@@ -8,18 +8,20 @@ import scipy.sparse as sp
 
 from .._rows.form import PLAIN, Form
 from .._solver.problem import Problem
-from .._types import Floats, Indices, Matrix
+from .._types import Floats, Indices, Mask, Matrix
 
 
 @dataclass(frozen=True)
 class Data:
     X: Matrix
-    targets: Matrix  # One row for each target. They are complex if X is.
+    targets: Matrix  # One row for each target. They are complex if the values of X are.
     weights: Floats | None
     precision: float  # The relative rounding of X and y as they were given.
     name: str = "X"
     joint: bool = False  # Whether the targets are one problem.
     n_sharing: int = 1  # How many targets are fitted on this X.
+    real_w: bool = False  # Whether X is an operator that takes only real vectors to complex ones.
+    zero_rows: Mask | None = None  # Those that stand for samples that were not taken.
     # The first problem that was posed. Later ones share what depends on X and the weights alone.
     posed: list[Problem] = field(default_factory=list)
 
@@ -32,6 +34,21 @@ class Data:
         return self.X.shape[0] if self.weights is None else int(np.count_nonzero(self.weights))
 
     @property
+    def row_weights(self) -> Floats:
+        return np.ones(self.X.shape[0]) if self.weights is None else self.weights
+
+    @property
+    def weights_in_the_fit(self) -> Floats | None:
+        return self.weights if self.zero_rows is None else self.row_weights * ~self.zero_rows
+
+    def without(self, zero_rows: Mask) -> Self:
+        """Leave these rows out of every fit, unless no other has any weight."""
+        weights = self.row_weights
+        if not (weights[zero_rows].any() and weights[~zero_rows].any()):
+            return self
+        return replace(self, zero_rows=zero_rows)
+
+    @property
     def in_memory(self) -> bool:
         return isinstance(self.X, np.ndarray) or sp.issparse(self.X)
 
@@ -42,19 +59,19 @@ class Data:
             weights = counts if self.weights is None else counts * self.weights
             return replace(self, weights=weights, posed=[])
         kept = None if self.weights is None else self.weights[rows]
-        return replace(
-            self, X=self.X[rows], targets=self.targets[:, rows], weights=kept, n_sharing=1, posed=[]
-        )
+        part = replace(self, X=self.X[rows], targets=self.targets[:, rows], weights=kept)
+        part = replace(part, zero_rows=None, n_sharing=1, posed=[])
+        return part if self.zero_rows is None else part.without(self.zero_rows[rows])
 
     def with_operator_read(self) -> Self:
         return replace(self, X=self.X.matrix(), n_sharing=1, posed=[])
 
     def form(self, positive: bool) -> Form:
-        is_complex = self.targets.dtype.kind == "c"
-        if len(self.targets) == 1 and not is_complex:
+        complex_X, complex_y = self.X.dtype.kind == "c", self.targets.dtype.kind == "c"
+        if len(self.targets) == 1 and not (complex_X or complex_y):
             return PLAIN
-        complex_X = self.X.dtype.kind == "c"
-        return Form(len(self.targets), complex_X, is_complex, is_complex and not positive)
+        complex_w = (complex_X or complex_y) and not (positive or self.real_w)
+        return Form(len(self.targets), complex_X, complex_y, complex_w)
 
     def each_target(self) -> list[Self]:
         """The separate problems: all targets at once, if they are joint."""

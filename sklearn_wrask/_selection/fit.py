@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._rows.meter import OutOfWorkError
+from .._solver.huber import clipped
 from .._solver.monitor import Callback, Monitor, StoppedError
 from .._solver.plan import expect_solves
-from .._solver.problem import Solution, Status
+from .._solver.problem import Problem, Solution, Status
 from .._solver.solver import Solver
 from .._types import Floats, Mask, Matrix
 from .budget import attempts, cut_short, ranking
@@ -84,6 +85,7 @@ def fit_target(
             model = selected.point.solution
         monitor.conclude(selected.point.solution)
     fit = report(solver, selected.point.solution, model, selected.criterion)
+    fit = _with_dual_on_zero_rows(fit, data, problem, settings.epsilon, selected.point.scale)
     if selected.point.scale is not None:
         marked = outliers(problem, model, settings.epsilon * selected.point.scale)
         fit = replace(fit, scale=selected.point.scale, outliers=marked)
@@ -100,6 +102,19 @@ def _select(
     return selected, debiased(path, selected) if settings.debias else selected.point.solution
 
 
+def _with_dual_on_zero_rows(
+    fit: Fit, data: Data, problem: Problem, epsilon: float, scale: float | None
+) -> Fit:
+    """They were left out, and cannot change w. But Xw + alpha·u/s = y holds for them too."""
+    rows = problem.rows
+    if rows.centred or not fit.outcome.alpha or rows.n_present == rows.shape[0]:
+        return fit
+    errors = clipped(rows, problem.y, epsilon * scale) if scale else problem.y
+    weights = (rows.root_weight[:: rows.n_components] == 0) * data.row_weights
+    dual = _by_target(weights[:, None] * rows.form.by_row(errors)) / fit.outcome.alpha
+    return replace(fit, dual=fit.dual + dual)
+
+
 def outcome_of(solution: Solution) -> Outcome:
     problem = solution.problem
     tolerance = problem.relative(solution.tolerance)
@@ -112,7 +127,7 @@ def linear_model(model: Solution) -> tuple[Matrix, Any]:
     """The coefficients and the intercept."""
     problem, w = model.problem, model.state.w + 0.0  # No negative zeros.
     form, intercept = problem.rows.form, problem.intercept(w)
-    if form.n_components == 1:
+    if form.is_plain:
         return w, intercept
     intercepts = form.by_row(np.asarray(intercept))[0]
     return _by_target(form.by_feature(w)), intercepts if form.n_targets > 1 else intercepts[0]

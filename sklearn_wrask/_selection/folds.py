@@ -94,7 +94,8 @@ def _mean_squared_errors(plan: Plan, test: Indices, coefs: Floats, intercepts: F
     else:
         predicted = np.asarray(predict(data.X, coefs, intercepts))[test]
     errors = predicted.reshape(len(test), -1, len(data.targets)) - plan.truth.T[test, None]
-    weights = None if data.weights is None else data.weights[test]
+    weights = data.weights_in_the_fit
+    weights = None if weights is None else weights[test]
     return np.average(np.mean(errors**2, axis=2), axis=0, weights=weights)
 
 

@@ -40,7 +40,6 @@ class Settings:
     max_passes: float | None = None
     verbose: int
     seed: int
-    by_bic: bool = False  # Whether the automatic alpha seeks the support, and not the least error.
 
     @property
     def first_alpha(self) -> float:
@@ -62,16 +61,24 @@ class Settings:
 
     def problem(self, data: Data) -> Problem:
         """Pose the problem of the one target in `data`, or of its joint targets."""
-        y, form = flat(data.targets.T), data.form(self.positive)
         like = data.posed[0] if data.posed else None
-        rows = like.rows if like else make_rows(data.X, data.weights, self.fit_intercept, form)
-        penalty = self.penalty(data.X.shape[1], form.width)
-        try:
-            problem = Problem.build(rows, y, penalty, self.tol, data.precision, like)
-        except NotFiniteError:
-            raise NotFiniteError(data.name) from None
+        problem = self._posed(data, like)
+        # Rows of zeros change no solution, but would mislead every choice of alpha.
+        if isinstance(self.alpha, str) and not (like or self.fit_intercept):
+            is_zero = problem.statistics.row_squares[:: problem.rows.n_components] == 0
+            if data.zero_rows is None and (fewer := data.without(is_zero)) is not data:
+                problem = self._posed(fewer, None)
         data.posed[:] = [problem]
         return self.with_suited_lam(problem)
+
+    def _posed(self, data: Data, like: Problem | None) -> Problem:
+        y, form, weights = flat(data.targets.T), data.form(self.positive), data.weights_in_the_fit
+        rows = like.rows if like else make_rows(data.X, weights, self.fit_intercept, form)
+        penalty = self.penalty(data.X.shape[1], form.width)
+        try:
+            return Problem.build(rows, y, penalty, self.tol, data.precision, like)
+        except NotFiniteError:
+            raise NotFiniteError(data.name) from None
 
     def with_suited_lam(self, problem: Problem) -> Problem:
         if not isinstance(self.lam, str):

@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from sklearn.utils import check_array
 
 from .._rows.arrays import NotFiniteError, for_kernels, kernel_dtype
-from .._rows.operators import Operator, is_operator
+from .._rows.operators import Operator, has_imaginary_part, is_operator
 from .._rows.sources import detached, is_dask_array, left_on_disk
 from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
 from . import frames
-from .operators import as_operator, check_adjoint
+from .operators import as_operator, probe, refuse_sigpy
 from .sparse import canonical_csr
 
 _EPS32 = float(np.finfo(np.float32).eps)
@@ -38,21 +38,48 @@ def check_data(
         raise ValueError(
             f"The fit requires {y_name} to be passed, but the target {y_name} is None."
         )
+    if isinstance(X, Operator) or not real:
+        y = flattened_image(y, X.shape[0], y_name)
     y = check_values(y, y_name, real)
     if len(y) != X.shape[0]:
         raise ValueError(
             f"{X_name} and {y_name} have inconsistent numbers of samples: "
             f"{X.shape[0]} and {len(y)}."
         )
+    complex_y, real_w = "c" in (X.dtype.kind, y.dtype.kind), False
+    if isinstance(X, Operator):
+        probe(X, y.dtype.kind == "c")
+        _check_numbers(X.dtype, X_name, real)
+        complex_y = _has_complex_values(X, y, y_name)
+        real_w = X.traits.complex_y and not X.traits.complex_w
     single = any(kernel_dtype(dtype).char in "fF" for dtype in (X.dtype, y.dtype))
-    dtype = np.complex128 if "c" in (X.dtype.kind, y.dtype.kind) else np.float64
+    y, dtype = (y, np.complex128) if complex_y else (y.real, np.float64)
     targets = np.array(y.reshape(len(y), -1).T, dtype=dtype, order="C")
     _check_finite(targets, y_name)
-    if isinstance(X, Operator):
-        check_adjoint(X)
-    return Data(
-        X, targets, _check_weights(sample_weight, len(y)), _EPS32 if single else EPS, X_name
-    )
+    weights = _check_weights(sample_weight, len(y))
+    return Data(X, targets, weights, _EPS32 if single else EPS, X_name, real_w=real_w)
+
+
+def flattened_image(values: Any, size: int, name: str) -> Any:
+    """An array with several axes and this many entries becomes a vector."""
+    if sp.issparse(values):
+        return values
+    array = _as_array(computed(values), name)
+    return array.reshape(size) if array.ndim > 1 and array.size == size else array
+
+
+def _has_complex_values(X: Operator, y: Matrix, y_name: str) -> bool:
+    """An operator that is real on both sides is applied to each part of complex data."""
+    if X.traits.complex_y or y.dtype.kind != "c":
+        return X.traits.complex_y
+    if not (X.traits.complex_w or X.traits.ignores_imaginary_part):
+        return True
+    if has_imaginary_part(y.ravel()):
+        raise ValueError(
+            f"{y_name} is complex, but the operator {X.name} returns only real values. "
+            f"Pass {y_name}.real, or check the operator."
+        )
+    return False
 
 
 def check_matrix(X: Any, name: str = "X", real: bool = True) -> Matrix:
@@ -61,11 +88,12 @@ def check_matrix(X: Any, name: str = "X", real: bool = True) -> Matrix:
         X = frames.dask_array(X, name)
     if is_dask_array(X):
         return _check_dask(X, name, real)
+    refuse_sigpy(X, name)
     if is_operator(X):
         X = as_operator(X, name)
     elif frames.has_sparse_columns(X):
-        _refuse_text_and_dates(X, name)
-        X = frames.sparse_matrix(X)
+        _refuse_text_and_dates(X, name, real)
+        X = frames.sparse_matrix(X, name)
     elif not sp.issparse(X):
         X = left_on_disk(X) or _as_array(X, name)
     _check_numbers(X.dtype, name, real)
@@ -136,12 +164,12 @@ def _has_complex_columns(frame: Any) -> bool:
     return any(dtype.kind == "c" for dtype in (frame.dtypes if frame.ndim == 2 else [frame.dtype]))
 
 
-def _refuse_text_and_dates(values: Any, name: str) -> None:
+def _refuse_text_and_dates(values: Any, name: str, real: bool = True) -> None:
     """NumPy would read "1.5", or a date, as a number."""
     is_frame = hasattr(values, "iloc") and values.ndim == 2
     for index, dtype in enumerate(values.dtypes if is_frame else [values.dtype]):
         if dtype.kind != "O":
-            _check_numbers(dtype, name, real=True)
+            _check_numbers(dtype, name, real)
             continue
         entries = np.asarray(values.iloc[:, index] if is_frame else values)
         if any(isinstance(entry, str | bytes) for entry in entries.flat):

@@ -14,24 +14,39 @@ def has_sparse_columns(X: Any) -> bool:
 
 
 def float_type(frame: Any) -> type:
-    is_single = (getattr(dtype, "subtype", dtype).type is np.float32 for dtype in frame.dtypes)
-    return np.float32 if all(is_single) else np.float64
+    types = {getattr(dtype, "subtype", dtype).type for dtype in frame.dtypes}
+    is_single = types <= {np.float32, np.complex64}
+    if any(dtype.kind == "c" for dtype in frame.dtypes):
+        return np.complex64 if is_single else np.complex128
+    return np.float32 if is_single else np.float64
 
 
-def sparse_matrix(frame: Any) -> Matrix:
+def sparse_matrix(frame: Any, name: str) -> Matrix:
     """Any other columns, as `get_dummies` leaves them, are read one at a time."""
     dtype, values, rows = float_type(frame), [], []
-    for _, column in frame.items():
+    for label, column in frame.items():
         array, fill = column.array, getattr(column.dtype, "fill_value", None)
         if np.isscalar(fill) and fill == 0 and column.dtype.kind != "O":
             rows.append(array.nonzero()[0])
             values.append(array.sp_values[array.sp_values != 0].astype(dtype))
+        elif fill is not None and array.npoints < len(array) and _is_missing(fill):
+            raise ValueError(
+                f"Input {name} contains NaN: that is the fill value of its sparse column {label!r}, "
+                f"so the entries that are not stored are missing. If they are zeros, pass "
+                f"{name}.fillna(0)."
+            )
         else:
             dense = column.to_numpy(dtype, na_value=np.nan)
             rows.append(dense.nonzero()[0])
             values.append(dense[rows[-1]])
     starts = np.cumsum([0, *map(len, rows)])
     return sp.csc_array((np.concatenate(values), np.concatenate(rows), starts), frame.shape)
+
+
+def _is_missing(value: Any) -> bool:
+    import pandas as pd
+
+    return bool(pd.isna(value))
 
 
 def is_dask_frame(X: Any) -> bool:
@@ -45,7 +60,7 @@ def dask_array(frame: Any, name: str) -> Matrix:
     for column, dtype in frame.dtypes.items():
         if getattr(dtype, "categories", None) is not None:
             dtype = dtype.categories.dtype
-        if dtype.kind not in "fiub":
+        if dtype.kind not in "fiubc":
             raise ValueError(
                 f"Input {name} must hold real numbers, but column {column!r} holds {dtype}. "
                 "Encode text and dates as numbers."

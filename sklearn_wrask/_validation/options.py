@@ -1,6 +1,6 @@
 """The options that describe features, and the combinations of options and data that are refused."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +11,16 @@ from .._selection.data import Data
 from .._selection.settings import Settings
 from .._selection.warm import Guess
 from .._types import Floats, Indices
-from .data import check_values
+from .data import check_values, flattened_image
+from .names import in_column_order
 
 
-def check_penalty(penalty_factor: Any, feature_groups: Any) -> dict[str, Any]:
-    """Return both as arrays of their own, with the groups numbered."""
+def check_penalty(parameters: Mapping[str, Any], names: list[Any] | None) -> dict[str, Any]:
+    """Return the options as arrays of their own, with the groups numbered."""
+    penalty_factor, feature_groups = (
+        in_column_order(parameters[option], option, names)
+        for option in ("penalty_factor", "feature_groups")
+    )
     factors = None if penalty_factor is None else _check_factors(penalty_factor)
     labels = None if feature_groups is None else _numbered(feature_groups)
     if factors is not None and labels is not None and len(factors) == len(labels):
@@ -43,7 +48,7 @@ def _check_factors(values: Any) -> Floats:
 
 def _numbered(labels: Any) -> Indices:
     expected = "feature_groups must be a sequence with one hashable label for each feature"
-    if not np.iterable(labels) or isinstance(labels, str | bytes | Mapping | Set):
+    if not np.iterable(labels) or isinstance(labels, str | bytes | Set):
         raise ValueError(f"{expected}. Got {labels!r}.")
     numbers: dict[Any, int] = {}
     try:
@@ -74,23 +79,41 @@ def check_together(data: Data, settings: Settings) -> Data:
             "joint=True cannot be combined with loss='huber': each target has a scale of its own, "
             "but joint targets are one problem."
         )
+    if isinstance(data.X, Operator):
+        data = _without_missing_samples(data, settings)
     return replace(data, joint=True) if joint else data
+
+
+def _without_missing_samples(data: Data, settings: Settings) -> Data:
+    """A mask writes them as rows of zeros. But such rows measure an intercept, if y is not zero."""
+    zero_rows = data.X.traits.zero_rows
+    if settings.fit_intercept and data.targets[:, zero_rows].any():
+        return data
+    return data.without(zero_rows)
+
+
+def refuse_iterator(feature_groups: Any) -> None:
+    """An estimator keeps its parameters, and reads them again at every fit."""
+    if isinstance(feature_groups, Iterator):
+        raise ValueError(
+            "feature_groups is a generator or an iterator, which the first fit would use up. "
+            "Pass list(feature_groups)."
+        )
 
 
 def check_guesses(x0: Any, data: Data) -> Sequence[Guess | None]:
     """Return one for each separate problem."""
     if x0 is None:
         return [None] * (1 if data.joint else len(data.targets))
-    values, (n_targets, n) = (
-        check_values(x0, "x0", real=False),
-        (len(data.targets), data.X.shape[1]),
-    )
+    n_targets, n = len(data.targets), data.X.shape[1]
+    values = check_values(flattened_image(x0, n, "x0"), "x0", real=False)
     shape = (n,) if n_targets == 1 else (n, n_targets)
     if values.shape not in (shape, (n, n_targets)):
         raise ValueError(f"x0 must have the shape of the solution, {shape}. Got {values.shape}.")
     if not np.isfinite(values).all():
         raise ValueError("x0 contains NaN or infinity.")
-    if values.dtype.kind == "c" and data.targets.dtype.kind != "c" and values.imag.any():
+    is_real = "c" not in (data.X.dtype.kind, data.targets.dtype.kind)
+    if is_real and values.imag.any():
         raise ValueError("x0 is complex, but A and b are real, and so is the solution.")
     by_target = values.reshape(n, n_targets).T
     return [Guess(by_target)] if data.joint else [Guess(row) for row in by_target]

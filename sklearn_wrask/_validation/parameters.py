@@ -97,7 +97,7 @@ def check_grid(name: str, values: Any, allowed: Allowed) -> list[Any]:
     return grid
 
 
-def check_settings(parameters: Mapping[str, Any]) -> Settings:
+def check_settings(parameters: Mapping[str, Any], names: list[Any] | None) -> Settings:
     """Check the parameters that have a rule above, and gather those that a fit needs."""
     for name, value in parameters.items():
         if name in _ALLOWED:
@@ -107,7 +107,7 @@ def check_settings(parameters: Mapping[str, Any]) -> Settings:
         for name, value in parameters.items()
         if name in Settings.__dataclass_fields__
     }
-    fields |= check_penalty(parameters["penalty_factor"], parameters["feature_groups"])
+    fields |= check_penalty(parameters, names)
     return Settings(**fields, seed=draw_seed(parameters["random_state"]))
 
 
