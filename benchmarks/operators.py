@@ -11,6 +11,7 @@ import pylops
 import scipy.fft
 import spgl1
 from common import print_table, quietly, relative_error, run_parts, timed, times_in_turn
+from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import LinearOperator
 from sklearn.datasets import load_sample_image
 
@@ -148,6 +149,49 @@ def compressible(folder):
     print_table("Time, products and error", header, rows)
 
 
+def spikes_under_a_blur(seed):
+    rng = np.random.default_rng(seed)
+
+    def blur(v):
+        return gaussian_filter(v.reshape(128, 128), 1.5, mode="wrap").ravel()
+
+    wavelet, _, centre = pylops.utils.wavelets.ricker(0.004 * np.arange(41), f0=15)
+    operators = {
+        "150 points, blurred, 128×128": (
+            LinearOperator((128**2,) * 2, blur, blur, dtype=float),
+            150,
+        ),
+        "60 spikes, Ricker wavelet, 4,000": (
+            pylops.signalprocessing.Convolve1D(4000, wavelet, centre),
+            60,
+        ),
+    }
+    for name, (A, k) in operators.items():
+        x = np.zeros(A.shape[1])
+        x[rng.permutation(len(x))[:k]] = rng.uniform(0.3, 1, k)
+        noise = 0.02 * np.std(A @ x)
+        yield name, A, A @ x + noise * rng.standard_normal(len(x)), x, noise
+
+
+def deconvolution(_):
+    """The median products and error of five draws, with 2% noise."""
+    found = {}
+    for seed in range(10, 15):
+        for name, A, b, x, noise in spikes_under_a_blur(seed):
+            choices = {"noise_level": noise}, {"alpha": "auto"}, {"noise_level": noise, "tol": 1e-2}
+            fits = [sparse_kaczmarz(A, b, **options) for options in choices]
+            found.setdefault(name, []).append(
+                [(f.n_products, relative_error(f.x, x)) for f in fits]
+            )
+    rows = [
+        [name, *(f"{n:,.0f}, {error:.3f}" for n, error in np.median(draws, axis=0))]
+        for name, draws in found.items()
+    ]
+    print_table(
+        "Deconvolution", ["case", "noise_level", 'alpha="auto"', "noise_level, tol=1e-2"], rows
+    )
+
+
 def project_rows(n_targets, x, weights, tau):
     """SPGL1's own projection for `spg_mmv` drops the phase of complex numbers."""
     rows = x.reshape(-1, n_targets)
@@ -194,4 +238,6 @@ def mri(folder):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (exact, a_million_unknowns, compressible, mri), "spgl1", "pylops")
+    run_parts(
+        __doc__, (exact, a_million_unknowns, compressible, deconvolution, mri), "spgl1", "pylops"
+    )

@@ -88,7 +88,7 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @property
     def sparse_coef_(self) -> sp.csr_matrix | sp.csr_array:
-        """The coefficients with a row for each target, as scikit-learn's `sparse_interface` asks."""
+        """The coefficients, a row for each target. The type follows `sparse_interface`."""
         check_is_fitted(self)
         matrix = sp.csr_matrix(self.coef_)
         return sp.csr_array(matrix) if get_config().get("sparse_interface") == "sparray" else matrix

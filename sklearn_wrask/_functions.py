@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._results import SparseKaczmarzPath, SparseKaczmarzResult
 from ._rows.meter import OutOfWorkError
+from ._rows.operators import Operator
 from ._selection.budget import attempts
 from ._selection.data import Data
 from ._selection.fit import Outcome, fit_target, linear_model, outcome_of
@@ -24,7 +25,7 @@ from ._validation.data import check_data, require_some_weight
 from ._validation.names import feature_names
 from ._validation.options import check_guesses, check_together
 from ._validation.parameters import check_alphas, check_settings
-from ._warnings import warn_if_unconverged
+from ._warnings import noise_warner, warn_if_unconverged
 
 _PATH_LENGTH = 1e-3
 
@@ -69,12 +70,13 @@ def sparse_kaczmarz(
         The matrix. Its rows need not be normalised. An operator is anything with ``shape``,
         ``dtype``, ``matvec`` and ``rmatvec``, as those of SciPy and PyLops are.
     b : array-like of shape (m,) or (m, k)
-        One right-hand side, or several.
+        One right-hand side, or several. An image with m entries counts as one.
     lam, p, step, sampling, pool_size, positive, finish, tol, max_iter, random_state, verbose
         As in :class:`SparseKaczmarzRegressor`.
     alpha : float or "auto", default=0.0
         Above zero, minimise ``½‖Ax - b‖² + alpha·(lam·‖x‖₁ + ½‖x‖²)`` instead. ``"auto"`` chooses
-        it as the estimator does.
+        it as the estimator does. At zero, an operator's data that looks noisy gets a warning
+        at once, unless ``noise_level=0``.
     noise_level : float, default=None
         The standard deviation of the noise. Unless `alpha` is above zero, it is then the largest
         that keeps the root-mean-square of ``|Ax - b|`` within this level.
@@ -109,6 +111,8 @@ def sparse_kaczmarz(
     if settings.alpha == 0 and noise_level:
         settings = replace(settings, alpha="auto")
     data = _checked(A, b, None, ("A", "b"), settings)
+    if isinstance(data.X, Operator) and noise_level is None:
+        settings = replace(settings, on_noise=noise_warner())
     fits = [
         fit_target(target, settings, guess, callback, callback_every)[0]
         for target, guess in zip(data.each_target(), check_guesses(x0, data), strict=True)

@@ -344,7 +344,10 @@ class SparseKaczmarzRegressor(LinearRegressor):
             results = [task(data, settings, starts[0])]
         else:
             # One job for each worker, so that its targets share what depends on X alone.
-            parts, waiting = data.in_parts(effective_n_jobs(jobs_for(data, self.n_jobs))), iter(starts)
+            parts, waiting = (
+                data.in_parts(effective_n_jobs(jobs_for(data, self.n_jobs))),
+                iter(starts),
+            )
             jobs = (
                 delayed(_fit_part)(task, part, settings, [next(waiting) for _ in part.targets])
                 for part in parts

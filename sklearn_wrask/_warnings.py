@@ -1,7 +1,9 @@
 """The one warning of a fit that did not converge."""
 
+import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -22,6 +24,23 @@ def warn_if_unconverged(outcomes: Sequence[Outcome], settings: Settings) -> None
         ConvergenceWarning,
         stacklevel=3,
     )
+
+
+def noise_warner() -> Callable[[], None]:
+    """Return a function that warns the first time that it is called, from any depth of a fit."""
+    depth_of_the_caller = len(traceback.extract_stack()) - 2
+
+    @cache
+    def warn() -> None:
+        warnings.warn(
+            "The data looks noisy, or the signal is not sparse. With alpha=0 the fit must match "
+            'the noise too, which can take very many products. Pass alpha="auto", or noise_level '
+            "if you know it. If you do want the exact fit, noise_level=0 says so.",
+            UserWarning,
+            stacklevel=len(traceback.extract_stack()) - depth_of_the_caller + 1,
+        )
+
+    return warn
 
 
 def _advice(outcome: Outcome, settings: Settings) -> str:

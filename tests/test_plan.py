@@ -129,7 +129,7 @@ def blur(n=6000):
 
 
 def test_a_loose_fit_reports_a_loose_residual():
-    A, b, sigma = blur()
+    A, b, sigma = blur(60_000)  # The support is too large for Newton steps, which are exact.
     result = sparse_kaczmarz(A, b, noise_level=sigma, tol=1e-2)
     assert result.residual == pytest.approx(measured_residual(A, b, result), rel=1e-6)
     assert 1e-6 < result.residual <= 1e-2

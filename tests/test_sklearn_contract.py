@@ -4,6 +4,8 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
@@ -131,3 +133,16 @@ def test_sparse_coefficients(estimator, targets):
     assert model.sparsify().coef_.nnz == np.count_nonzero(dense)
     assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), predicted)
     assert_array_equal(model.densify().coef_, dense, strict=True)
+
+
+@pytest.mark.skipif("sparse_interface" not in sklearn.get_config(), reason="It is too old.")
+@pytest.mark.parametrize(
+    ("setting", "kind"), [("sparray", sp.csr_array), ("spmatrix", sp.csr_matrix)]
+)
+def test_sparse_coefficients_follow_the_configuration(setting, kind):
+    model = SparseKaczmarzRegressor(alpha=0.1).fit(np.eye(3), [1.0, 0, 0])
+    expected = model.predict(np.eye(3))
+    with sklearn.config_context(sparse_interface=setting):
+        assert type(model.sparsify().coef_) is kind
+    assert model.coef_.shape == (1, 3)
+    assert_allclose(model.predict(np.eye(3)), expected)

@@ -66,6 +66,11 @@ class Rows(ABC):
             self.total_weight = float(root_weight @ root_weight)
 
     @property
+    def path_gram_limit(self) -> int:
+        """As `gram_limit`, for a working set whose Gram matrix serves many solves."""
+        return self.gram_limit
+
+    @property
     def group_gram_limit(self) -> int:
         """As `gram_limit`, for methods in which joint targets share one Gram matrix."""
         return self.gram_limit

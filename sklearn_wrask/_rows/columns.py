@@ -68,6 +68,10 @@ class Columns(ColumnSet):
     def __len__(self) -> int:
         return len(self.indices)
 
+    @property
+    def has_gram(self) -> bool:
+        return self._n_in_gram > 0
+
     def complete(self) -> None:
         """Become all columns in their order, if X can give their Gram matrix."""
         if not self.is_complete and (gram := self._whole_gram()) is not None:
@@ -117,6 +121,10 @@ class Columns(ColumnSet):
             self._gram[:known, known:size] = new_rows[:, :known].T
             self._n_in_gram = size
         return self._gram
+
+    def n_outside_gram(self, wanted: Mask) -> int:
+        """How many of the columns in a mask over all of X it would still have to gather."""
+        return int(np.count_nonzero(wanted) - wanted[self.indices[: self._n_in_gram]].sum())
 
     def gram_product(self) -> Product:
         """Return v ↦ BᵀB·v, which is valid until the members change."""
@@ -188,6 +196,11 @@ class ProductColumns(Columns):
     def tdot(self, u: Floats) -> Floats:
         return self._full_tdot(u)[self.indices]
 
+    def gram_product(self) -> Product:
+        if (size := len(self)) > self._n_in_gram:
+            return super().gram_product()
+        return self._gram[:size, :size].__matmul__
+
     def _gram_rows(self, first: int) -> Floats:
-        units = np.eye(len(self) - first, len(self), first)
+        units = (np.eye(1, len(self), k)[0] for k in range(first, len(self)))
         return np.array([self.tdot(self.dot(unit)) for unit in units])

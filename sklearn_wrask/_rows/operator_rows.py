@@ -22,6 +22,7 @@ class OperatorRows(Rows):
 
     # Each column costs two products, so this is for small supports on which iterations stall.
     gram_limit = 400
+    path_gram_limit = 1000  # With its factor, 16 MB.
 
     def __init__(
         self, operator: Operator, root_weight: Floats, means: tuple[Matrix, ...] = ()
@@ -47,7 +48,7 @@ class OperatorRows(Rows):
         return np.abs(self._means).max(axis=0) if self._means else self.mean
 
     def mean_product(self, w: Matrix) -> complex:
-        parts = [np.vdot(mean, w).real for mean in self._means]
+        parts = [float(np.vdot(mean, w).real) for mean in self._means]
         return complex(*parts) if len(parts) == 2 else parts[0]
 
     def unweighted_dot(self, w: Floats) -> Floats:
@@ -57,8 +58,9 @@ class OperatorRows(Rows):
     def tdot(self, u: Floats) -> Floats:
         factors = self.weigh(u)
         product = self.operator.rmatvec(factors)
-        for mean, part in zip(self._means, (factors.real, factors.imag), strict=False):
-            product = product - part.sum() * mean
+        total = factors.sum() if self.centred else 0.0
+        for mean, part in zip(self._means, (total.real, total.imag), strict=False):
+            product = product - part * mean
         return product
 
     def scan(self, target: Floats) -> Statistics:

@@ -1,15 +1,18 @@
 """The alpha that the settings ask for, and the solution there."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._rows.columns import Columns
 from .._solver.huber import HuberFit, minimise
 from .._solver.problem import Solution
 from .._solver.solver import Solver
+from .._solver.starts import carried_over
+from .._solver.working_set import RANKING_SLACK
 from . import reweighting
 from .automatic import Chooser, best_on_a_path, by_least_error, choose_alpha
-from .criteria import Criterion, ExtendedBic, GeneralisedCV
+from .criteria import Criterion, ExtendedBic, GeneralisedCV, UntilNearlyExact
 from .debias import refit
 from .exact import fit_exactly
 from .huber_path import HuberPath, usual_row_norm
@@ -21,6 +24,7 @@ from .path import Path, Point, Selected
 from .pruning import Pruner
 from .robust import choose_robustly
 from .settings import Settings
+from .walk import walk
 from .warm import Guess, near_the_last_choice, start_from
 
 
@@ -97,6 +101,8 @@ def _given_name(settings: Settings) -> str:
 def _closest_fit(path: Path, start: Point, settings: Settings) -> Point:
     """At alpha = 0. Under Huber's loss, the automatic fit tells outliers from noise first."""
     if not isinstance(path, HuberPath):
+        if settings.on_noise and path.solver.options.finish:
+            return _watching_for_noise(path, start, settings.on_noise)
         return fit_exactly(path, start)
     robust = start
     if not settings.noise_level:
@@ -107,6 +113,19 @@ def _closest_fit(path: Path, start: Point, settings: Settings) -> Point:
     if (exact := fit_exactly(plain, plain.origin())).solution.fits:
         return replace(exact, scale=0.0)
     return path.at(0.0, robust)
+
+
+def _watching_for_noise(path: Path, start: Point, on_noise: Callable[[], None]) -> Point:
+    """If a greedy search finds no exact fit, let a walk say whether there is a sparse one."""
+    found = path.search(start)
+    if found.solution.fits:
+        return fit_exactly(path, found, is_searched=True)
+    fixed_lam = replace(path.for_choosing(), lam_is_free=False, given_slack=RANKING_SLACK)
+    result = walk(fixed_lam, UntilNearlyExact(path.evidence.samples))
+    if not (result.best.score.is_met or result.may_be_noiseless or result.is_exhausted):
+        on_noise()
+    near = path.point(carried_over(path.solver, result.last.solution))
+    return fit_exactly(path, near, is_searched=True)
 
 
 def _by_bic(path: Path) -> Chooser:

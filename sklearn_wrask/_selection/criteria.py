@@ -26,6 +26,7 @@ _AGREEMENT = 0.01
 _MOST_OPTIMISM = 100.0
 # Shrunken coefficients of noise gain less than refitted ones, so they can be priced lower.
 _UNPRUNED_STRICTNESS = 0.2
+_NEARLY_EXACT = 3e-4
 
 
 class Score(NamedTuple):
@@ -70,6 +71,14 @@ class GeneralisedCV(Criterion):
             _MARGIN * leverage**2 / max(1 - leverage, 0.1) / math.sqrt(self.samples.effective_count)
         )
         return Score(error * math.exp(min(margin, 100.0)), error, leverage)
+
+
+class UntilNearlyExact(GeneralisedCV):
+    """Only asks whether there is noise, so a fit that leaves hardly any of y settles it."""
+
+    def score(self, point: Point) -> Score:
+        misfit = point.solution.problem.relative(point.solution.misfit)
+        return super().score(point)._replace(is_met=misfit <= _NEARLY_EXACT)
 
 
 class LeaveOneOut(GeneralisedCV):

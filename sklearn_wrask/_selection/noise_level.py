@@ -31,7 +31,12 @@ def _match(path: Path, level: float, near: Point | None) -> Point:
     """Fall back on alpha = 0, the closest fit there is, if no other reaches the level."""
     start = near or path.origin()
     if start.scale is None and (found := _in_one_solve(path, level, start)):
-        return found
+        if found.solution.status == "converged":
+            return found
+        near = found if found.solution.size < found.solution.problem.n_equations else near
+    # A fit within a loose tolerance would end the path above the level.
+    problem = path.solver.problem
+    path = path.with_tol_below(0.1 * problem.relative(level * norm(problem.rows.root_weight)))
     if near is not None:
         near = path.at(near.solution.alpha, near, path.slack)
         top = near.solver.problem.largest_alpha
@@ -43,7 +48,11 @@ def _match(path: Path, level: float, near: Point | None) -> Point:
     point, score = result.best
     if not score.is_met:
         return path.at(0.0, result.last)
-    return point if point is result.first else _refined(path, level, point)
+    if point is result.first:
+        return point
+    # From so near, one solve may succeed after all.
+    found = _in_one_solve(path, level, point) if point.scale is None else None
+    return found if found and found.solution.status == "converged" else _refined(path, level, point)
 
 
 def _in_one_solve(path: Path, level: float, start: Point) -> Point | None:
@@ -55,7 +64,7 @@ def _in_one_solve(path: Path, level: float, start: Point) -> Point | None:
         return None
     alpha = min(start.solution.alpha, problem.largest_alpha)
     found = solve(solver, alpha, start.solution, misfit=allowed)
-    return Point(solver, found) if found.status == "converged" else None
+    return None if found.state is start.solution.state else Point(solver, found)
 
 
 def _refined(path: Path, level: float, within: Point) -> Point:

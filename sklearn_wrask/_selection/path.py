@@ -108,10 +108,13 @@ class Path:
 
     def for_choosing(self) -> Self:
         """A loose tol must not change the choice of alpha, or it could cost more than it saves."""
+        return self.with_tol_below(_CHOOSING_TOL)
+
+    def with_tol_below(self, tol: float) -> Self:
         problem = self.solver.problem
-        if problem.tol <= _CHOOSING_TOL or not self.solver.options.finish:
+        if problem.tol <= tol or not self.solver.options.finish:
             return self
-        return replace(self, solver=self.solver.on(problem.with_tol(_CHOOSING_TOL)))
+        return replace(self, solver=self.solver.on(problem.with_tol(tol)))
 
     def point(self, solution: Solution) -> Point:
         return Point(self.solver.on(solution.problem), solution)

@@ -1,5 +1,6 @@
 """Validated parameters, and the solver that they describe."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
@@ -40,6 +41,8 @@ class Settings:
     max_passes: float | None = None
     verbose: int
     seed: int
+    #: Called, before the costly part of a solve at alpha = 0, if the data looks noisy.
+    on_noise: Callable[[], None] | None = None
 
     @property
     def first_alpha(self) -> float:
@@ -61,14 +64,16 @@ class Settings:
 
     def problem(self, data: Data) -> Problem:
         """Pose the problem of the one target in `data`, or of its joint targets."""
-        like = data.posed[0] if data.posed else None
-        problem = self._posed(data, like)
-        # Rows of zeros change no solution, but would mislead every choice of alpha.
-        if isinstance(self.alpha, str) and not (like or self.fit_intercept):
-            is_zero = problem.statistics.row_squares[:: problem.rows.n_components] == 0
-            if data.zero_rows is None and (fewer := data.without(is_zero)) is not data:
-                problem = self._posed(fewer, None)
+        problem = self._posed(data, data.posed[0] if data.posed else None)
         data.posed[:] = [problem]
+        if isinstance(self.alpha, str) and not self.fit_intercept and data.zero_rows is None:
+            # Samples that were not taken change no solution, but would mislead the choice of alpha.
+            is_zero = problem.statistics.row_squares[:: problem.rows.n_components] == 0
+            if is_zero.any():
+                fewer = data.without(
+                    is_zero if self.noise_level else is_zero & ~data.targets.any(0)
+                )
+                problem = problem if fewer is data else self._posed(fewer, None)
         return self.with_suited_lam(problem)
 
     def _posed(self, data: Data, like: Problem | None) -> Problem:

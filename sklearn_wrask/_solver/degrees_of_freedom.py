@@ -14,6 +14,9 @@ from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by, 
 _EXACT_TRACE_SIZE = 150
 # Beyond this size, a few steps of conjugate gradients cost less than a factor.
 _FACTORED_SIZE, _FACTORED_GROUPS, _TRACE_RTOL = 600, 400, 0.15
+# With fewer columns than this for each row, the trace hardly moves GCV. Where each step is a pass
+# over X, it then gets one probe of so many steps, or it would cost five times the path itself.
+_FEW, _COARSE_STEPS = 0.25, 8
 
 
 def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
@@ -23,17 +26,21 @@ def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
         return 0.0
     if not problem.penalty.is_separable:
         return _of_groups(solver, w, ridge)
-    if size <= min(rows.quick_gram_limit, 2 * rows.shape[0]):
+    is_gathered = not (rows.holds_columns or solver.columns.n_outside_gram(w != 0))
+    if is_gathered or size <= min(rows.quick_gram_limit, 2 * rows.shape[0]):
         active = solver.columns.places_of(w != 0)
-        if len(solver.columns) <= rows.gram_limit:
+        if is_gathered or len(solver.columns) <= rows.gram_limit:
             return size - ridge * _trace_of_inverse(solver, active, ridge)
     columns = solver.scratch_columns
     columns.select(w != 0)
     if size < rows.shape[0]:
-        solve = partial(
-            NormalEquations(columns, problem.column_norms, 0, ridge).solve, rtol=_TRACE_RTOL
-        )
-        return size - ridge * estimate_trace(solve, columns.indices)
+        normal = NormalEquations(columns, problem.column_norms, 0, ridge)
+        if rows.holds_columns or size > _FEW * rows.n_present:
+            return size - ridge * estimate_trace(
+                partial(normal.solve, rtol=_TRACE_RTOL), columns.indices
+            )
+        solve = partial(normal.solve, rtol=_TRACE_RTOL, max_steps=_COARSE_STEPS)
+        return size - ridge * estimate_trace(solve, columns.indices, most_probes=1)
     if factor := factor_by_row(problem, columns, ridge):
         return factor.size - ridge * float(factor.inverse_diagonal().sum())
     inverse = inverse_by_row(problem, columns, ridge, w)

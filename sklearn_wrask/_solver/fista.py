@@ -25,6 +25,9 @@ _GROWTH = 1.03
 # Alpha moves by at most this factor a step, or falls by its square while there are over a hundred
 # rows for each column in the fit.
 _FASTEST = 1.5
+# After so many steps, in which a well-conditioned fit comes down, it stays above this share of the
+# alpha at which no further column would enter.
+_FREE_STEPS, _LEAD = 12, 0.5
 # However loose the tolerance, the misfit comes within twice this share of one that is sought.
 _WIDEST_BAND = 5e-3
 
@@ -32,8 +35,10 @@ _WIDEST_BAND = 5e-3
 def fista(solver: Solver, request: Request, start: Solution, newton_limit: float) -> Solution:
     """`newton_limit` is the largest support that Newton steps could take over."""
     problem, steps = solver.problem, _Steps(solver.problem, start)
-    alpha = max(min(start.alpha, problem.largest_alpha) / _FASTEST, request.alpha)
+    start_alpha = min(start.alpha, problem.largest_alpha)
+    alpha = max(start_alpha / _FASTEST, request.alpha)
     least_error, n_steps, halved_at = math.inf, 0, 0
+    log_errors: list[float] = []
     for _ in range(_MAX_STEPS):
         squared_move = steps.take(alpha)
         solver.monitor.n_newton_steps += 1
@@ -49,21 +54,47 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         if found.status == "converged" and abs(overshoot) <= band:
             return found
         allowed = request.slack * found.misfit**2 / problem.rows.n_present * max(size / 100, 1.0)
-        if _STEPS_TO_COME * squared_move < allowed:
+        # While the misfit falls nearly as alpha does, the best point is far off.
+        is_far_off = (
+            found.misfit < (alpha / start_alpha) ** 0.65 * start.misfit and alpha < start_alpha
+        )
+        if (1 if is_far_off else _STEPS_TO_COME) * squared_move < allowed:
             return found._replace(status="inexact")
 
         n_steps += 1
         tolerance = max(problem.tolerance.requested, EPS * problem.target_norm)
         error = max(found.residual / tolerance, abs(overshoot) / band)
+        log_errors.append(math.log(max(min(error, least_error), 1.0)))
         if error < 0.5 * least_error:
             least_error, halved_at = error, n_steps
         has_stalled = n_steps > max(_PATIENCE, 3 * halved_at)
-        newton_is_cheaper = size <= newton_limit and n_steps > _PATIENCE + size
-        alpha *= min(max(math.exp(-overshoot), 1 / fastest_fall), _FASTEST)
+        # A column of the Gram matrix costs about as much as a step.
+        n_to_come = 0.0 if request.slack else _steps_to_come(log_errors)
+        newton_is_cheaper = size <= newton_limit and max(n_steps, n_to_come) > _PATIENCE + size
+        if request.misfit is not None:
+            alpha *= min(max(math.exp(-overshoot), 1 / fastest_fall), _FASTEST)
+            if n_steps > _FREE_STEPS:
+                alpha = max(alpha, _least_alpha(found))
         is_out_of_reach = request.misfit is not None and alpha < EPS * problem.largest_alpha
         if has_stalled or newton_is_cheaper or is_out_of_reach:
             break
     return found._replace(status="stalled")
+
+
+def _steps_to_come(log_errors: list[float]) -> float:
+    """If the error goes on falling as it did over the later half of the steps."""
+    if len(log_errors) < _PATIENCE:
+        return 0.0
+    half = len(log_errors) // 2
+    return half * log_errors[-1] / max(log_errors[-half] - log_errors[-1], 1e-3)
+
+
+def _least_alpha(found: Solution) -> float:
+    """On similar columns the misfit lags behind alpha, which must wait for the steps."""
+    penalty = found.problem.penalty
+    if not penalty.lam:
+        return 0.0
+    return _LEAD * found.alpha * penalty.dual_norm(found.state.z - found.state.w) / penalty.lam
 
 
 def _overshoot(found: Solution, sought: float | None) -> tuple[float, float]:

@@ -25,6 +25,8 @@ _SLOW_FALL = 0.5
 _FAST_FALL = 0.8
 # A residual that falls by about this factor in a round is only the error of the round.
 _CLOSE = 1e-4
+# In a round on an operator. Columns that need more are too similar for a greedy search.
+_MOST_CG_STEPS = 15
 
 # An accuracy of 1e-10 costs CSR a sixth more, chasing rounding errors a twelfth, and no limit on
 # the batch a third.
@@ -111,7 +113,7 @@ class GreedySearch:
             return self.support.refit(w, rtol)
         # Pruning before the residual is taken keeps its correlations valid: two products less.
         gradient = correlation[self.columns.indices]
-        change = self.support.step(w, gradient, misfit, rtol)
+        change = self.support.step(w, gradient, misfit, rtol, _MOST_CG_STEPS)
         self._prune(w, math.sqrt(max(misfit**2 - float(gradient @ change), 0.0)))
         return self.support.residual(w)
 

@@ -70,7 +70,11 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     problem, rows, newton = solver.problem, solver.problem.rows, _newton(solver.problem)
     by_newton = Method(_newton_name(problem), newton.solve)
     if not rows.holds_columns:
-        return [_fista_before(newton), by_newton]
+        newton = _thrifty_newton(problem)
+        by_newton = by_newton._replace(run=newton.solve)
+        # Where steps were slow enough to pay for a Gram matrix, they would be again.
+        first = [by_newton] if solver.columns.has_gram else []
+        return [*first, _fista_before(newton), by_newton]
     # Where descent stalled at a stronger penalty, it would again.
     strength = request.alpha * (problem.penalty.lam or 1.0)
     first = [by_newton] if strength <= solver.cache.get("stalled_at", 0.0) else []
@@ -95,7 +99,10 @@ def _to_match_a_misfit(solver: Solver) -> list[Method]:
     rows = solver.problem.rows
     if not solver.options.finish or (rows.holds_columns and not rows.form.complex_X):
         return []
-    return [Method("FISTA", partial(fista, newton_limit=0))]
+    if rows.holds_columns:
+        return [Method("FISTA", partial(fista, newton_limit=0))]
+    newton = _thrifty_newton(solver.problem)
+    return [] if solver.columns.has_gram else [_fista_before(newton)]
 
 
 def _to_search_for_an_exact_fit(solver: Solver) -> list[Method]:
@@ -157,6 +164,16 @@ def _newton(problem: Problem) -> WorkingSet:
     # Well beyond the number of rows, the dual Newton system is the smaller one.
     limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, 300))
     return WorkingSet(active_set_newton, limit, rows.is_out_of_core)
+
+
+def _thrifty_newton(problem: Problem) -> WorkingSet:
+    """For X that gives only products, where a column costs as much as a look at all of them."""
+    newton = _newton(problem)._replace(spares_columns=True)
+    if not problem.penalty.is_separable:
+        return newton
+    return newton._replace(
+        max_support=max(newton.max_support, min(problem.rows.path_gram_limit, problem.n_equations))
+    )
 
 
 def _newton_name(problem: Problem) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Floats, Indices, Mask
 from .problem import Solution, norm
 from .solver import Solver
-from .systems import NormalEquations
+from .systems import MAX_CG_STEPS, NormalEquations
 
 _MAX_POLISHES = 50
 
@@ -51,21 +51,23 @@ class Support:
     def is_factorised(self) -> bool:
         return len(self.columns) <= self.problem.rows.quick_gram_limit
 
-    def solve(self, right_side: Floats, rtol: float) -> Floats:
+    def solve(self, right_side: Floats, rtol: float, max_steps: int = MAX_CG_STEPS) -> Floats:
         """Solve the normal equations. This is one support step."""
         if self._factorised is None or self._factorised[0] is not self.columns.indices:
             norms, limit = self.problem.column_norms, self.problem.rows.quick_gram_limit
             self._factorised = self.columns.indices, NormalEquations(self.columns, norms, limit)
         self.solver.monitor.n_support_steps += 1
-        return self._factorised[1].solve(right_side, rtol)
+        return self._factorised[1].solve(right_side, rtol, max_steps)
 
     def residual(self, w: Floats) -> Floats:
         return self.problem.target - self.columns.dot(w[self.columns.indices])
 
-    def step(self, w: Floats, gradient: Floats, misfit: float, rtol: float) -> Floats:
+    def step(
+        self, w: Floats, gradient: Floats, misfit: float, rtol: float, max_steps: int = MAX_CG_STEPS
+    ) -> Floats:
         """Move w towards the least-squares fit, and return the change."""
         needless = self.effort.needless * self.problem.tolerance.at(w) / (misfit or 1.0)
-        change = self.solve(gradient, max(rtol, needless))
+        change = self.solve(gradient, max(rtol, needless), max_steps)
         w[self.columns.indices] += change
         return change
 

@@ -20,7 +20,7 @@ _SMALLEST_RIDGE = 1e-290
 _LAPACK_SIZE = 500
 # A factor of size k takes as long as reading k³ over this many entries.
 _FLOPS_PER_READ = 30
-_MAX_CG_STEPS = 1000
+MAX_CG_STEPS = 1000
 # The error of a trace falls with its size as it does with the probes, so large ones need fewer.
 _MOST_PROBES, _PROBED_ENTRIES = 8, 1500
 
@@ -89,11 +89,11 @@ class Factor:
         return half
 
 
-def estimate_trace(multiply: Product, labels: Indices) -> float:
+def estimate_trace(multiply: Product, labels: Indices, most_probes: int = _MOST_PROBES) -> float:
     """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
     mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    n_probes = min(_PROBED_ENTRIES // len(labels) + 1, _MOST_PROBES)
+    n_probes = min(_PROBED_ENTRIES // len(labels) + 1, most_probes)
     bits = (mixed >> np.arange(40, 40 + n_probes, dtype=np.uint64)[:, None]) & np.uint64(1)
     return float(np.mean([probe @ multiply(probe) for probe in 2.0 * bits - 1.0]))
 
@@ -104,7 +104,11 @@ def dividing_by(diagonal: Floats) -> Product:
 
 
 def conjugate_gradients(
-    product: Product, precondition: Product, right_side: Floats, rtol: float
+    product: Product,
+    precondition: Product,
+    right_side: Floats,
+    rtol: float,
+    max_steps: int = MAX_CG_STEPS,
 ) -> Floats:
     """Solve a positive definite system.
 
@@ -115,7 +119,7 @@ def conjugate_gradients(
         direction = precondition(residual)
         error = residual @ direction
         goal = rtol * rtol * error
-        for _ in range(_MAX_CG_STEPS):
+        for _ in range(max_steps):
             if not error > goal:
                 break
             image = product(direction)
@@ -150,10 +154,10 @@ class NormalEquations:
         )
         self._gram_product = columns.gram_product()
 
-    def solve(self, right_side: Floats, rtol: float) -> Floats:
+    def solve(self, right_side: Floats, rtol: float, max_steps: int = MAX_CG_STEPS) -> Floats:
         if self.factor is not None:
             return self.factor.solve(right_side)
-        return conjugate_gradients(self._product, self._precondition, right_side, rtol)
+        return conjugate_gradients(self._product, self._precondition, right_side, rtol, max_steps)
 
     def _product(self, v: Floats) -> Floats:
         curved = v + self._curvature.dot(v) if self._curvature else v

@@ -34,6 +34,7 @@ _MAX_REFINEMENTS = 4
 _FEWEST_CANDIDATES = 32
 # Beyond this many it grows more slowly, since each column costs a row of the Gram matrix.
 _MANY = 100
+_FEWEST_BOUGHT = 8
 
 
 class Subproblem(NamedTuple):
@@ -69,6 +70,8 @@ class WorkingSet(NamedTuple):
     max_support: float
     #: Whether a product with X costs more than any work on the working set.
     spares_products: bool
+    #: Or whether each new column costs as much as such a product.
+    spares_columns: bool = False
 
     def solve(self, solver: Solver, request: Request, found: Solution) -> Solution:
         """Go down from the alpha of the start to the one requested."""
@@ -136,8 +139,23 @@ class WorkingSet(NamedTuple):
             n_refinements += not len(outside)
             if n_refinements > _MAX_REFINEMENTS:
                 break
-            grow(solver, w, z, outside, margins, self.spares_products)
+            self._grow(solver, w, z, outside, margins)
         return found
+
+    def _grow(
+        self, solver: Solver, w: Floats, z: Floats, outside: Indices, margins: Floats
+    ) -> None:
+        if not self.spares_columns:
+            grow(solver, w, z, outside, margins, self.spares_products)
+            return
+        penalty, columns = solver.problem.penalty, solver.columns
+        if len(columns) > 1.2 * self.max_support:
+            columns.keep(penalty.sizes(w)[columns.indices] != 0)
+        # Of similar columns that all violate optimality, few enter.
+        n_new = max(len(outside) // 4, _FEWEST_BOUGHT * penalty.group_size)
+        if len(outside) > n_new:
+            outside = outside[_among_the_largest(margins, n_new)]
+        columns.add(penalty.whole(outside))
 
     def _choose_columns(self, solver: Solver, stage: Stage, start: Solution) -> None:
         """The support, and the columns whose correlation at the start is beyond the threshold."""
@@ -145,6 +163,8 @@ class WorkingSet(NamedTuple):
         if columns.is_complete:
             return
         columns.add(problem.penalty.whole_mask(columns.is_member | (w != 0)).nonzero()[0])
+        if self.spares_columns:
+            return
         if not len(columns):
             columns.add(problem.penalty.whole(solver.opening.seeds[: _MANY + _MANY // 2]))
         if start.alpha == math.inf and problem.anchor is None:

@@ -65,7 +65,8 @@ def flattened_image(values: Any, size: int, name: str) -> Any:
     if sp.issparse(values):
         return values
     array = _as_array(computed(values), name)
-    return array.reshape(size) if array.ndim > 1 and array.size == size else array
+    is_image = array.ndim > 1 and array.size == size != len(array)
+    return array.reshape(size) if is_image else array
 
 
 def _has_complex_values(X: Operator, y: Matrix, y_name: str) -> bool:
@@ -137,6 +138,9 @@ def check_values(values: Any, name: str, real: bool = True) -> Matrix:
 def _as_array(values: Any, name: str) -> Matrix:
     if np.ma.is_masked(values):
         raise ValueError(f"Input {name} has masked entries. Impute or drop them.")
+    if hasattr(values, "iloc") and values.ndim == 2 and _has_complex_columns(values):
+        _refuse_text_and_dates(values, name, real=False)
+        return values.to_numpy(frames.float_type(values), na_value=np.nan)
     if not hasattr(values, "iloc") or _has_complex_columns(values):
         try:
             values = np.asarray(values)

@@ -31,9 +31,9 @@ def sparse_matrix(frame: Any, name: str) -> Matrix:
             values.append(array.sp_values[array.sp_values != 0].astype(dtype))
         elif fill is not None and array.npoints < len(array) and _is_missing(fill):
             raise ValueError(
-                f"Input {name} contains NaN: that is the fill value of its sparse column {label!r}, "
-                f"so the entries that are not stored are missing. If they are zeros, pass "
-                f"{name}.fillna(0)."
+                f"Input {name} contains NaN: that is the fill value of its sparse column "
+                f"{label!r}, so the entries that are not stored are missing. If they are zeros, "
+                f"pass {name}.fillna(0)."
             )
         else:
             dense = column.to_numpy(dtype, na_value=np.nan)

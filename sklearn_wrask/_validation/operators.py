@@ -54,7 +54,8 @@ def probe(X: Operator, y_is_complex: bool) -> None:
     errors, tidy = zip(_repeated(X, "matvec", forward), _repeated(X, "rmatvec", back), strict=True)
     rounding = max(_SINGLE, 4 * max(errors)) if max(errors) > _DOUBLE else 0.0
 
-    there, back_again = np.vdot(forward.product, back.vector), np.vdot(forward.vector, back.product)
+    there = complex(np.vdot(forward.product, back.vector))
+    back_again = complex(np.vdot(forward.vector, back.product))
     if not abs((there - back_again).real) <= _DOT_TEST * there.real:
         raise ValueError(
             f"{X.name}.rmatvec is not the adjoint of {X.name}.matvec. In a dot test, "

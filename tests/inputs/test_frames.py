@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
 
 from ..memory import peak_of
 from .entries import each_entry, small_integers
@@ -70,3 +70,31 @@ def test_bad_columns_of_a_dask_frame_are_refused(column, cause):
     frame = FRAME.assign(x0=column or pd.array([None, 1] * 15, dtype="Int64"))
     with pytest.raises(ValueError, match=cause):
         SparseKaczmarzRegressor().fit(dd.from_pandas(frame, 2), y)
+
+
+def test_a_fill_value_of_nan_is_named_with_its_remedy():
+    frame = FRAME.where(FRAME != 0).astype(pd.SparseDtype(float))
+    with pytest.raises(ValueError, match=r"fill value.*fillna\(0\)"):
+        SparseKaczmarzRegressor().fit(frame, y)
+    fits = [SparseKaczmarzRegressor().fit(each, y).coef_ for each in (frame.fillna(0), FRAME)]
+    assert_allclose(*fits, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda frame: frame,
+        lambda frame: frame.astype(pd.SparseDtype(complex, 0)),
+        lambda frame: frame.astype({"x0": pd.SparseDtype(complex, 0)}),
+        lambda frame: frame.assign(x1=frame["x1"].to_numpy().real.astype(int)).astype(
+            {"x1": "Int64"}
+        ),
+        lambda frame: dd.from_pandas(frame, npartitions=2),
+    ],
+)
+def test_complex_frames(hold):
+    A = FRAME * np.r_[1j, 1, np.full(X.shape[1] - 2, 1 + 1j)]
+    expected = sparse_kaczmarz(A.to_numpy(), y, lam=1, alpha=1).x
+    assert_allclose(sparse_kaczmarz(hold(A), y, lam=1, alpha=1).x, expected, atol=1e-7)
+    with pytest.raises(ValueError, match="sparse_kaczmarz takes complex"):
+        SparseKaczmarzRegressor().fit(hold(A), y)

@@ -1,3 +1,4 @@
+import dask.array as da
 import h5py
 import numpy as np
 import pytest
@@ -110,3 +111,13 @@ def test_positive_is_the_stacked_real_problem(data_folder, phantom):
         sparse_kaczmarz(*each, alpha=real.alpha, positive=True) for each in (stacked, (S, b))
     ]
     assert relative_error(automatic[1].x, automatic[0].x) < 1e-6
+
+
+@pytest.mark.parametrize("chunks", [(20, -1), (20, 25)])
+def test_complex_dask_chunks_get_the_checks_of_real_ones(chunks):
+    A = np.random.default_rng(0).standard_normal((40, 120)).view(complex)
+    for dtype in (">c16", ">c8", np.clongdouble):
+        result = sparse_kaczmarz(da.from_array(A.astype(dtype), chunks), 1j * A[:, 7])
+        assert_allclose(result.x, 1j * np.eye(60)[7], atol=1e-5)
+    with pytest.raises(ValueError, match="masked"):
+        sparse_kaczmarz(da.from_array(np.ma.masked_where(A.real > 2, A), chunks), A[:, 7])
