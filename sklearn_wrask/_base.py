@@ -138,11 +138,17 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return check_settings(vars(self), names)
 
     def _check_data(
-        self, X: Matrix, y: Any, sample_weight: Any, settings: Settings, reset: bool = True
+        self,
+        X: Matrix,
+        y: Any,
+        sample_weight: Any,
+        settings: Settings,
+        reset: bool = True,
+        is_batch: bool = False,
     ) -> Data:
         data = check_data(X, y, sample_weight)
         self._check_features(X, data.X, reset)
-        return check_together(data, settings)
+        return check_together(data, settings, is_batch)
 
     def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
         named = with_names(given)

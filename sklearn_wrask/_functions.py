@@ -66,9 +66,11 @@ def sparse_kaczmarz(
 
     Parameters
     ----------
-    A : {array-like, sparse matrix, memmap, Dask array, operator} of shape (m, n)
-        The matrix. Its rows need not be normalised. An operator is anything with ``shape``,
-        ``dtype``, ``matvec`` and ``rmatvec``, as those of SciPy and PyLops are.
+    A : {array-like, sparse matrix, memmap, Dask array, operator, list of blocks}
+        The matrix, of shape (m, n). Its rows need not be normalised. An operator is anything with
+        ``shape``, ``dtype``, ``matvec`` and ``rmatvec``, as those of SciPy and PyLops are. Blocks
+        are operators or matrices with the same columns, stacked by rows, and a row step then takes
+        a whole block.
     b : array-like of shape (m,) or (m, k)
         One right-hand side, or several. An image with m entries counts as one.
     lam, p, step, sampling, pool_size, positive, finish, tol, max_iter, random_state, verbose
@@ -169,7 +171,7 @@ def sparse_kaczmarz_path(
 
     Parameters
     ----------
-    X : {array-like, sparse matrix, memmap, Dask array, operator}
+    X : {array-like, sparse matrix, memmap, Dask array, operator, list of blocks}
         The data, real or complex, of shape (n_samples, n_features).
     y : array-like of shape (n_samples,)
         The target.

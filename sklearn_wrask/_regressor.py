@@ -17,7 +17,6 @@ from ._selection.stream import Stream, continue_stream, start_stream
 from ._selection.warm import Guess
 from ._types import Matrix, Seed
 from ._validation.data import require_some_weight
-from ._validation.options import check_batch
 from ._warnings import warn_if_unconverged
 
 
@@ -262,8 +261,9 @@ class SparseKaczmarzRegressor(LinearRegressor):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, memmap, Dask array, operator}
-            The data, of shape (n_samples, n_features).
+        X : {array-like, sparse matrix, memmap, Dask array, operator, list of blocks}
+            The data, of shape (n_samples, n_features). Blocks are operators or matrices with the
+            same columns, stacked by rows, and a row step then takes a whole block.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets, each of which is fitted on its own unless they are `joint`.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -291,8 +291,9 @@ class SparseKaczmarzRegressor(LinearRegressor):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The batch, of one row or more.
+        X : {array-like, sparse matrix, operator, list of blocks} of shape (n_samples, n_features)
+            The batch, of one row or more. An operator gets five steps, or `max_iter`, and is not
+            kept.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             Its targets.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -306,8 +307,9 @@ class SparseKaczmarzRegressor(LinearRegressor):
         settings = self._check_settings(X, reset=False)
         streams = getattr(self, "_streams", None)
         with self._all_or_nothing():
-            data = self._check_data(X, y, sample_weight, settings, reset=streams is None)
-            check_batch(data)
+            data = self._check_data(
+                X, y, sample_weight, settings, reset=streams is None, is_batch=True
+            )
             if streams is None:
                 require_some_weight(data)
                 streams = [None] * len(data.targets)

@@ -37,6 +37,7 @@ class SparseKaczmarzResult:
         ``"seconds"`` at each check.
     n_products : int
         Products with an operator and with its adjoint, checks included. It is 0 for a matrix.
+        For a list of blocks, each product with any block counts as one.
     penalty_factor : ndarray of shape (n,) or None
         With ``reweight=True``, the factors of the last solve.
     scale : float or None

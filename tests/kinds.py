@@ -1,6 +1,7 @@
 """Kinds of X on which methods that suit Gaussian matrices go wrong."""
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 
@@ -37,6 +38,22 @@ def gaussian(rng, m, n):
 
 
 KINDS = gaussian, correlated, indicators, bumps, uneven_units, with_copies, nearly_low_rank
+
+
+def projections(side, n_angles, filled=False):
+    """A matrix for each angle of a tomography, and an image of two discs, or of their rims."""
+    pixels, matrices = np.arange(side**2), []
+    down, across = np.indices((side, side)).reshape(2, -1) - side / 2
+    for angle in np.arange(n_angles) * np.pi / n_angles:
+        position = down * np.sin(angle) + across * np.cos(angle) + 0.75 * side
+        cells = position.astype(int)
+        shares, where = position - cells, (np.r_[cells, cells + 1], np.r_[pixels, pixels])
+        matrices.append(sp.csr_array((np.r_[1 - shares, shares], where), (2 * side, side**2)))
+    depth = np.maximum(
+        side / 4 - np.hypot(down + side / 8, across),
+        side / 8 - np.hypot(down - side / 4, across - side / 5),
+    )
+    return matrices, 1.0 * ((depth > 0) & (filled | (depth < 1)))
 
 
 class Counted(LinearOperator):

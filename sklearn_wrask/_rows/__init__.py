@@ -11,6 +11,7 @@ from .operator_rows import ComplexOperatorRows, OperatorRows
 from .operators import Operator
 from .sources import LocalSource, is_dask_array
 from .sparse import SparseRows
+from .stack import Stack, StackRows
 
 
 def make_rows(X: Matrix, weights: Floats | None, centre: bool, form: Form = PLAIN) -> Rows:
@@ -28,7 +29,7 @@ def _one_component(X: Matrix, weights: Floats | None, centre: bool) -> Rows:
     if sp.issparse(X):
         return SparseRows.from_data(X, weights, centre)
     if isinstance(X, Operator):
-        return OperatorRows.from_data(X, weights, centre)
+        return (StackRows if isinstance(X, Stack) else OperatorRows).from_data(X, weights, centre)
     if is_dask_array(X):
         from .dask_source import dask_source  # Dask is optional.
 

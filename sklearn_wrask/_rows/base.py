@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import EPS, Floats, Indices
-from .columns import Columns, ProductColumns, each_column
+from .columns import Columns, Product, ProductColumns, each_column
 from .form import PLAIN
 from .stepping import RowStepper, Start
 
@@ -17,6 +17,20 @@ class Statistics(NamedTuple):
     row_squares: Floats
     column_squares: Floats
     correlation: Floats  # Xᵀ·target
+
+
+class Block(NamedTuple):
+    """Some adjacent rows, whose products cost only their share of a pass."""
+
+    rows: slice
+    dot: Product
+    tdot: Product
+    square: float  # About the sum of the squares of its entries.
+    stored: "Rows"
+
+    @property
+    def has_weight(self) -> bool:
+        return self.stored.n_present > 0
 
 
 class Rows(ABC):
@@ -39,7 +53,7 @@ class Rows(ABC):
     is_out_of_core = False
     #: The most rows that `subset` and `entries` can give.
     most_rows = 0
-    #: Whether it has a `stepper`.
+    #: Whether it has a `stepper`, or `blocks` to step on.
     takes_row_steps = False
     #: Whether a product with a few columns costs less than one with all.
     holds_columns = False
@@ -64,6 +78,10 @@ class Rows(ABC):
         if self._weighted:
             self.n_present = int(np.count_nonzero(root_weight > 0))
             self.total_weight = float(root_weight @ root_weight)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return []
 
     @property
     def path_gram_limit(self) -> int:

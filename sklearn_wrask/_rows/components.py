@@ -1,12 +1,13 @@
 """Rows with several real equations each, for complex data and joint targets."""
 
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from .._types import Floats, Indices, Mask
-from .base import Rows, Statistics
+from .base import Block, Rows, Statistics
 from .columns import Columns, ColumnSet, PerTarget, Product
 from .form import Form, flat
 from .meter import charge
@@ -83,6 +84,19 @@ class ComponentRows(Rows):
 
     def _tdot_with(self, stored: Rows, u: Floats) -> Floats:
         return self.collect(stored.tdots(u.reshape(-1, self.n_components))).ravel()
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return [self._with_components(block) for block in self.stored.blocks]
+
+    def _with_components(self, block: Block) -> Block:
+        stored, count = block.stored, self.n_components
+        root_weight = stored.root_weight.repeat(count)
+        return block._replace(
+            rows=slice(count * block.rows.start, count * block.rows.stop),
+            dot=lambda w: root_weight * self._dot_with(stored, w),
+            tdot=partial(self._tdot_with, stored),
+        )
 
     def scan(self, target: Floats) -> Statistics:
         by_row, by_part = self.stored.squares

@@ -68,7 +68,15 @@ class OperatorRows(Rows):
 
     @cached_property
     def squares(self) -> tuple[Floats, Floats]:
-        """Columns are measured by random products. Rows are taken to differ only in weight."""
+        """Rows are taken to differ only in weight."""
+        by_column = self._column_squares()
+        # What centring leaves of a constant column is rounding error.
+        rounding = self.product_rounding * self.offsets
+        by_column[by_column <= self.total_weight * rounding**2] = 0.0
+        return self.root_weight**2 * (by_column.sum() / self.total_weight), by_column
+
+    def _column_squares(self) -> Floats:
+        """Estimate them by random products."""
         rng, halves = np.random.default_rng(0), np.zeros((2, self.shape[1]))
         traits = self.operator.traits
         # They may take a quarter of a budget.
@@ -80,11 +88,7 @@ class OperatorRows(Rows):
             if count in (2, 8, most) and _are_even(halves):
                 halves[:] = halves.mean()
                 break
-        by_column = halves.sum(axis=0) / count / (1 + traits.complex_w)
-        # What centring leaves of a constant column is rounding error.
-        rounding = self.product_rounding * self.offsets
-        by_column[by_column <= self.total_weight * rounding**2] = 0.0
-        return self.root_weight**2 * (by_column.sum() / self.total_weight), by_column
+        return halves.sum(axis=0) / count / (1 + traits.complex_w)
 
 
 def _are_even(halves: Floats) -> bool:

@@ -28,6 +28,8 @@ class Traits(NamedTuple):
     zero_rows: Mask | None = None
     #: Whether it was given complex vectors, and used only their real parts.
     ignores_imaginary_part: bool = False
+    #: About the mean squared length of a row.
+    row_square: float = 0.0
 
     @property
     def is_complex(self) -> bool:
@@ -48,12 +50,16 @@ class Operator:
     """Every product is counted and checked."""
 
     def __init__(self, given: Any, name: str) -> None:
-        self.given, self.name, self.n_products = given, name, 0
+        self.given, self.name, self._n_calls = given, name, 0
         self.shape = tuple(map(int, given.shape))
         self.traits = Traits()
         #: The work of the probes, which came before any fit.
         self.probing_work = 0
         self._matrix: Matrix | None = None
+
+    @property
+    def n_products(self) -> int:
+        return self._n_calls
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -110,7 +116,7 @@ class Operator:
     def call(self, method: str, vector: Matrix) -> Matrix:
         """One product, in whatever type the operator returns."""
         charge(math.prod(self.shape))
-        self.n_products += 1
+        self._n_calls += 1
         result = np.asarray(getattr(self.given, method)(vector))
         length = self.shape[method == "rmatvec"]
         if result.size != length:

@@ -32,6 +32,9 @@ class Start:
 class RowStepper(ABC):
     """Takes row steps. How they are split over calls does not change them."""
 
+    #: If not, the caller charges the meter for `work`.
+    charges_its_work = False
+
     def __init__(self) -> None:
         self.steps = self.work = 0
 

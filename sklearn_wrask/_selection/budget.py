@@ -28,7 +28,11 @@ def attempts(data: Data, settings: Settings, monitor: Monitor) -> Iterator[Probl
     if isinstance(X, Operator):
         meter.work += X.probing_work
         reading = X.n_reading_products * math.prod(X.shape)
-        if X.is_readable and reading <= _READING_SHARE * work_allowed(problem, settings):
+        if (
+            settings.finish
+            and X.is_readable
+            and reading <= _READING_SHARE * work_allowed(problem, settings)
+        ):
             meter.limit = meter.work + reading
             yield problem
             meter.limit = math.inf

@@ -92,7 +92,7 @@ class Settings:
         return problem.with_penalty(problem.penalty.suited_to(correlation, squares))
 
     def solver(self, problem: Problem, monitor: Monitor) -> Solver:
-        n_rows = problem.rows.n_present // problem.rows.n_components
+        n_rows = len(problem.rows.blocks) or problem.rows.n_present // problem.rows.n_components
         p = automatic_p(n_rows) if isinstance(self.p, str) else float(self.p)
         n_stages = 4 ** (self.reweight + (self.loss == "huber"))  # Each repeats the plain fit.
         max_iter = min(self.max_iter or n_stages * automatic_max_iter(n_rows), 2**60)

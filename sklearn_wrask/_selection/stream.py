@@ -13,13 +13,15 @@ import scipy.sparse as sp
 
 from .._penalty import Penalty
 from .._rows import make_rows
-from .._rows.meter import OutOfWorkError
+from .._rows.meter import Meter, OutOfWorkError
+from .._rows.operators import Operator
 from .._rows.prediction import predict
+from .._rows.stack import MatrixBlock, Stack, stacked
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
-from .._types import Floats
+from .._types import Floats, Matrix
 from .budget import work_allowed
 from .data import Data
 from .fit import Fit, fit_target, report
@@ -36,6 +38,10 @@ _STALE = 2.0
 # In standard errors. A smaller average, of a coefficient that is now zero, is reported as zero.
 _SIGNIFICANT = 3.0
 _STEPS_PER_ROW = 5
+# A batch's operator is read if that takes no more products than probing it and stepping on it.
+_FEW_PRODUCTS = 24
+# In passes. It leaves two random products for the norms of its columns.
+_PROBING_BUDGET = 4
 # The mean error is watched over about this many rows: a large shift shows in few, a small in many.
 _DRIFT_WINDOWS = _WINDOW * 8.0 ** np.arange(4)
 # In standard errors. Chance gives a mean error this large once in a million windows.
@@ -99,6 +105,26 @@ def _stream_after(solution: Solution, fit: Fit) -> Stream:
 def continue_stream(
     batch: Data, settings: Settings, past: Stream | None
 ) -> tuple[Fit, Stream | None]:
+    if not isinstance(batch.X, Operator):
+        return _after_a_batch(batch, settings, past)
+    batch = replace(batch, weights=batch.weights_in_the_fit, zero_rows=None)
+    if batch.X.is_readable and batch.X.n_reading_products <= _FEW_PRODUCTS:
+        return _after_a_batch(batch.with_operator_read(), settings, past)
+    # An exact projection would take hundreds of products, and gain little on a few steps.
+    batch = replace(batch, X=batch.X if isinstance(batch.X, Stack) else stacked([batch.X]))
+    with Meter(_PROBING_BUDGET).running():  # The stream averages the norms over its batches.
+        past = past or _before_any_batch(batch.X.shape[1])
+        return _after_a_batch(batch, replace(settings, finish=False), past)
+
+
+def _before_any_batch(n_features: int) -> Stream:
+    z, w, average, x_mean, squares, correlation = np.zeros((6, n_features))
+    return Stream(z, w, 0.0, average, 0, 0, 0.0, 0.0, 0.0, x_mean, 0.0, squares, correlation)
+
+
+def _after_a_batch(
+    batch: Data, settings: Settings, past: Stream | None
+) -> tuple[Fit, Stream | None]:
     if past is None:
         budget = settings.max_iter if settings.finish else _batch_steps(batch, settings)
         fit, stream = start_stream(batch, replace(settings, max_iter=budget))
@@ -152,7 +178,7 @@ def _continue_robustly(
     batch: Data, settings: Settings, past: Stream, errors: Floats
 ) -> tuple[Fit, Stream]:
     """Move the batch's outliers in to a threshold that follows the errors on fresh rows."""
-    weights = np.ones(len(errors)) if batch.weights is None else batch.weights
+    weights = batch.row_weights
     latest = np.hstack([past.latest, np.array([np.abs(errors), weights])[:, weights * errors != 0]])
     scale = max(robust_scale(latest[0], latest[1]), settings.noise_level or 0.0)
     kept = np.clip(errors, -settings.epsilon * scale, settings.epsilon * scale)
@@ -177,7 +203,8 @@ def _fresh_errors(past: Stream, batch: Data, settings: Settings) -> Floats:
 
 
 def _batch_steps(batch: Data, settings: Settings) -> int:
-    return settings.max_iter or _STEPS_PER_ROW * batch.X.shape[0]
+    n_rows = len(batch.X.blocks) if isinstance(batch.X, Stack) else batch.X.shape[0]
+    return settings.max_iter or _STEPS_PER_ROW * n_rows
 
 
 def _watching_for_a_shift(past: Stream, batch: Data, errors: Floats) -> Stream:
@@ -203,11 +230,15 @@ def _lies_apart(batch: Data, past: Stream) -> bool:
 
 def _with_mean_row(batch: Data, past: Stream) -> Data:
     """Let one row, the past's mean with all of its weight, carry the intercept over."""
-    if sp.issparse(batch.X):
+    if isinstance(batch.X, Stack):
+        mean_row = MatrixBlock(past.x_mean[None], "the mean of X")
+        mean_row.measure_rows()
+        X: Matrix = stacked([*batch.X.blocks, mean_row])
+    elif sp.issparse(batch.X):
         X = sp.vstack([batch.X, sp.csr_array(past.x_mean[None])], format="csr")
     else:
         X = np.vstack([np.asarray(batch.X[:]), past.x_mean])
-    weights = np.ones(batch.X.shape[0]) if batch.weights is None else batch.weights
+    weights = batch.row_weights
     targets = np.append(batch.targets, past.y_mean)[None]
     return replace(
         batch,

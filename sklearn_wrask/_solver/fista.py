@@ -37,6 +37,8 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
     problem, steps = solver.problem, _Steps(solver.problem, start)
     start_alpha = min(start.alpha, problem.largest_alpha)
     alpha = max(start_alpha / _FASTEST, request.alpha)
+    if request.misfit is not None and start.size:
+        alpha = start_alpha
     least_error, n_steps, halved_at = math.inf, 0, 0
     log_errors: list[float] = []
     for _ in range(_MAX_STEPS):

@@ -6,7 +6,8 @@ steps open the fit, to find its largest coefficients. The loop is in `_kernels/k
 """
 
 from .._rows.meter import charge
-from .._rows.stepping import Start
+from .._rows.stepping import RowStepper, Start
+from .block_steps import BlockSteps
 from .monitor import StoppedError
 from .optimality import evaluate_dual
 from .problem import Solution, State
@@ -26,7 +27,7 @@ _OPENING_SHARE, _FEWEST_STEPS = 1 / 32, 3
 def solve(solver: Solver, request: Request, start: Solution) -> Solution:
     """Project until the residual is within the tolerance, or the steps run out."""
     steps, monitor, rows = (
-        _Steps(solver, request.alpha, start.state),
+        Steps(solver, request.alpha, start.state),
         solver.monitor,
         start.problem.rows,
     )
@@ -41,7 +42,7 @@ def solve(solver: Solver, request: Request, start: Solution) -> Solution:
         # Checks grow apart, and never cost more than the steps between them.
         interval = min(max(_FIRST_CHECK, taken // 8), 10 * rows.shape[0] + 10_000)
         paid_for = steps.stepper.work + rows.pass_work
-        steps.advance(min(taken + interval, max_steps), _UNLIMITED)
+        steps.advance(min(taken + interval, max_steps))
         steps.advance(max_steps, paid_for)
         found = steps.check()
     return found
@@ -51,10 +52,10 @@ def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
     """Take a few steps, and leave their support for the methods that follow."""
     problem, max_iter = solver.problem, solver.options.max_iter
     steps, (n_rows, n_columns) = (
-        _Steps(solver, request.alpha, problem.origin().state),
+        Steps(solver, request.alpha, problem.origin().state),
         problem.rows.shape,
     )
-    steps.advance(min(_FEWEST_STEPS, max_iter), _UNLIMITED)
+    steps.advance(min(_FEWEST_STEPS, max_iter))
     work = _OPENING_SHARE * problem.rows.pass_work * min(n_columns / n_rows, 1.0)
     steps.advance(max_iter, int(work))
     if not solver.monitor.callback_every:
@@ -64,29 +65,14 @@ def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
     return start
 
 
-class _Steps:
+class Steps:
+    """Steps on rows, or on blocks, with their counts and callbacks."""
+
     def __init__(self, solver: Solver, alpha: float, start: State) -> None:
-        problem, options, state = solver.problem, solver.options, start.copy()
+        problem, state = solver.problem, start.copy()
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
         self.can_move = True
-        is_plain = problem.penalty.is_uniform and problem.rows.n_components == 1
-        self.stepper = problem.rows.stepper(
-            Start(
-                problem.target,
-                problem.statistics.row_squares,
-                alpha,
-                problem.penalty.uniform_thresholds,
-                options.step == "exact",
-                options.sampling,
-                options.p,
-                options.pool_size,
-                state.u,
-                state.z,
-                state.w,
-                solver.rng,
-                None if is_plain else problem.penalty.groups,
-            )
-        )
+        self.stepper = (BlockSteps if problem.rows.blocks else _row_stepper)(solver, alpha, state)
 
     def check(self) -> Solution:
         errors = self.problem.errors(self.state.w)
@@ -99,7 +85,7 @@ class _Steps:
         if self.monitor.asks_to_stop(self.state.w, self.problem.rows.form):
             raise StoppedError(self.check())
 
-    def advance(self, steps: int, work: int) -> None:
+    def advance(self, steps: int, work: int = _UNLIMITED) -> None:
         """Go on until either total is reached."""
         stepper, monitor = self.stepper, self.monitor
         every = monitor.callback_every if monitor.callback else None
@@ -108,12 +94,36 @@ class _Steps:
             until_callback = every - monitor.n_iter % every if every else _UNLIMITED
             # Half of what is left, so that a check still fits in.
             affordable = min(_WORK_PER_CALL, _TIME_PER_READ * monitor.meter.left / 2 + 1)
+            if stepper.charges_its_work:
+                affordable = _WORK_PER_CALL
             self.can_move = stepper.advance(
                 min(steps, steps_before + until_callback), min(work, work_before + int(affordable))
             )
             monitor.n_iter += stepper.steps - steps_before
-            charge((stepper.work - work_before) / _TIME_PER_READ)
+            if not stepper.charges_its_work:
+                charge((stepper.work - work_before) / _TIME_PER_READ)
             if every and self.can_move and monitor.n_iter % every == 0:
                 self.call_back()
             if affordable < _WORK_PER_CALL and stepper.work >= work_before + int(affordable):
                 self.check()
+
+
+def _row_stepper(solver: Solver, alpha: float, state: State) -> RowStepper:
+    problem, options = solver.problem, solver.options
+    is_plain = problem.penalty.is_uniform and problem.rows.n_components == 1
+    start = Start(
+        problem.target,
+        problem.statistics.row_squares,
+        alpha,
+        problem.penalty.uniform_thresholds,
+        options.step == "exact",
+        options.sampling,
+        options.p,
+        options.pool_size,
+        state.u,
+        state.z,
+        state.w,
+        solver.rng,
+        None if is_plain else problem.penalty.groups,
+    )
+    return problem.rows.stepper(start)

@@ -99,6 +99,10 @@ class Monitor:
         if self._bar is not None:
             show_status(self._bar, residual, size)
             self._bar.update(self.n_iter + self.n_block_steps - self._bar.n)
+        self.offer(solution)
+
+    def offer(self, solution: Solution) -> None:
+        """Keep it if it is the best so far. With no dual vector, its misfit may be an estimate."""
         rank = math.inf if self._rank is None else self._rank(solution)
         if rank < math.inf and rank <= self._best_rank:
             self.best, self._best_rank = solution._replace(state=solution.state.copy()), rank

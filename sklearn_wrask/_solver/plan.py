@@ -19,6 +19,7 @@ from .dual_newton import dual_newton
 from .fista import fista
 from .forward_selection import forward_selection
 from .group_newton import group_newton
+from .ordered_subsets import approach_a_misfit, ordered_subsets, overlap
 from .pdhg import pdhg
 from .problem import Problem, Solution, Status
 from .proximal_point import least_penalty, proximal_point
@@ -36,6 +37,9 @@ _SMALL_SUPPORT = 120
 # A product with fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_SAMPLING = 10_000_000
+# With less, a pass over the blocks gains little on a gradient step, and lacks its momentum. Under
+# noise the steps hover as well: on eight MRI coils, whose overlap is 3, they lose to FISTA.
+_LEAST_OVERLAP, _LEAST_NOISY_OVERLAP = 2.0, 5.0
 
 
 class Method(NamedTuple):
@@ -49,11 +53,12 @@ class Method(NamedTuple):
 def plan(solver: Solver, request: Request) -> list[Method]:
     problem = solver.problem
     if request.misfit is not None:
-        return _to_match_a_misfit(solver)
+        return [*_on_blocks(solver, request), *_to_match_a_misfit(solver)]
     if not solver.options.finish:
         return [Method("Kaczmarz", kaczmarz.solve)]
-    opening = []
-    if problem.rows.takes_row_steps and not solver.opening.is_taken and not request.start.size:
+    opening = _on_blocks(solver, request)
+    is_first = not (opening or solver.opening.is_taken or request.start.size)
+    if problem.rows.takes_row_steps and is_first:
         opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
     if problem.anchor is not None:
         return [*opening, _proximal_point(problem)]
@@ -63,6 +68,19 @@ def plan(solver: Solver, request: Request) -> list[Method]:
         return _to_solve_exactly(problem)
     search = _to_search_for_an_exact_fit(solver)
     return opening + search + ([] if request.is_quick else _to_solve_exactly(problem))
+
+
+def _on_blocks(solver: Solver, request: Request) -> list[Method]:
+    """Only the first solve of a fit. Under noise, a warm start is already what they would give."""
+    problem = solver.problem
+    if not (problem.rows.blocks and solver.options.finish) or solver.opening.is_taken:
+        return []
+    is_warm = request.alpha > 0 and request.start.size
+    is_zero = request.misfit is None and request.alpha >= problem.largest_alpha
+    least_overlap = _LEAST_NOISY_OVERLAP if request.alpha else _LEAST_OVERLAP
+    if is_warm or is_zero or overlap(problem) < least_overlap:
+        return []
+    return [Method("Kaczmarz", ordered_subsets if request.misfit is None else approach_a_misfit)]
 
 
 def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:

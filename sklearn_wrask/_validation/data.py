@@ -1,6 +1,7 @@
 """X, y and weights."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from .._rows.sources import detached, is_dask_array, left_on_disk
 from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
 from . import frames
-from .operators import as_operator, probe, refuse_sigpy
+from .blocks import as_stack, is_list_of_blocks, probe_all
+from .operators import as_operator, refuse_sigpy
 from .sparse import canonical_csr
 
 _EPS32 = float(np.finfo(np.float32).eps)
@@ -48,7 +50,7 @@ def check_data(
         )
     complex_y, real_w = "c" in (X.dtype.kind, y.dtype.kind), False
     if isinstance(X, Operator):
-        probe(X, y.dtype.kind == "c")
+        probe_all(X, y.dtype.kind == "c")
         _check_numbers(X.dtype, X_name, real)
         complex_y = _has_complex_values(X, y, y_name)
         real_w = X.traits.complex_y and not X.traits.complex_w
@@ -89,6 +91,8 @@ def check_matrix(X: Any, name: str = "X", real: bool = True) -> Matrix:
         X = frames.dask_array(X, name)
     if is_dask_array(X):
         return _check_dask(X, name, real)
+    if is_list_of_blocks(X):
+        return as_stack(X, name, partial(check_matrix, real=real))
     refuse_sigpy(X, name)
     if is_operator(X):
         X = as_operator(X, name)

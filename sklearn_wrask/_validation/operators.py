@@ -69,7 +69,10 @@ def probe(X: Operator, y_is_complex: bool) -> None:
     if zero_rows.any():  # In single precision, one product could cancel by chance.
         other = _random(np.random.default_rng(1), X.shape[1], complex_w)
         zero_rows &= _probed(X, "matvec", other).product == 0
-    X.traits = Traits(complex_w, complex_y, has_matrix, rounding, not all(tidy), zero_rows, ignores)
+    row_square = float(np.mean(np.abs(forward.product) ** 2) / np.mean(np.abs(forward.vector) ** 2))
+    X.traits = Traits(
+        complex_w, complex_y, has_matrix, rounding, not all(tidy), zero_rows, ignores, row_square
+    )
     X.probing_work = X.n_products * math.prod(X.shape)
 
 

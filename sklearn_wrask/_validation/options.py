@@ -61,7 +61,7 @@ def _numbered(labels: Any) -> Indices:
     return numbered
 
 
-def check_together(data: Data, settings: Settings) -> Data:
+def check_together(data: Data, settings: Settings, is_batch: bool = False) -> Data:
     """Return the data, with its targets joined if that was asked."""
     n_features, joint = data.X.shape[1], settings.joint and len(data.targets) > 1
     for name in ("penalty_factor", "feature_groups"):
@@ -69,11 +69,13 @@ def check_together(data: Data, settings: Settings) -> Data:
             raise ValueError(
                 f"{name} has {len(values)} entries, but {data.name} has {n_features} features."
             )
-    if isinstance(data.X, Operator) and not settings.finish:
+    if type(data.X) is Operator and not (settings.finish or is_batch):
         raise ValueError(
             f"finish=False takes row steps only, but {data.name} is an operator, which has no rows "
-            "to step on. Leave finish=True, or pass a matrix."
+            "to step on. Leave finish=True, or pass a matrix or a list of blocks."
         )
+    if joint and is_batch:
+        raise ValueError("partial_fit updates each target alone, so it cannot have joint=True.")
     if joint and settings.loss == "huber":
         raise ValueError(
             "joint=True cannot be combined with loss='huber': each target has a scale of its own, "
@@ -117,10 +119,3 @@ def check_guesses(x0: Any, data: Data) -> Sequence[Guess | None]:
         raise ValueError("x0 is complex, but A and b are real, and so is the solution.")
     by_target = values.reshape(n, n_targets).T
     return [Guess(by_target)] if data.joint else [Guess(row) for row in by_target]
-
-
-def check_batch(data: Data) -> None:
-    if isinstance(data.X, Operator):
-        raise ValueError("partial_fit needs the rows of a batch, but X is an operator. Use fit.")
-    if data.joint:
-        raise ValueError("partial_fit updates each target alone, so it cannot have joint=True.")

@@ -156,8 +156,6 @@ def test_a_broken_operator_is_named(A, cause):
 def test_what_needs_rows_or_real_data_is_refused():
     with pytest.raises(ValueError, match=r"finish=False.*operator"):
         sparse_kaczmarz(duck(), y, finish=False)
-    with pytest.raises(ValueError, match=r"partial_fit.*operator"):
-        SparseKaczmarzRegressor().partial_fit(duck(), y)
     with pytest.raises(ValueError, match="sparse_kaczmarz takes complex"):
         SparseKaczmarzRegressor().fit(aslinearoperator(1j * X), y)
 
