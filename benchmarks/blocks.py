@@ -56,12 +56,12 @@ def projection(side, angle):
     return sp.csr_array((shares, where), (3 * side // 2 + 2, side**2))
 
 
-def outlines(side, seed):
+def outlines(side, seed, filled=False):
     blobs = (
         gaussian_filter(np.random.default_rng(seed).standard_normal((side, side)), side / 14) > 0
     )
     blobs &= np.hypot(*(np.indices(blobs.shape) - side / 2)) < 0.48 * side
-    return (blobs & ~binary_erosion(blobs)).ravel().astype(float)
+    return (blobs if filled else blobs & ~binary_erosion(blobs)).ravel().astype(float)
 
 
 def scan(side, angles, seed=0):

@@ -31,6 +31,7 @@ _SINCE_VERSION_1 = {
     "reweight": False,
     "loss": "squared_error",
     "epsilon": 1.35,
+    "bounds": None,
 }
 
 

@@ -67,7 +67,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         best. This gives a sparser model.
     step, sampling, pool_size, positive, fit_intercept, finish, tol, random_state
         As in :class:`SparseKaczmarzRegressor`.
-    penalty_factor, feature_groups, joint
+    penalty_factor, feature_groups, joint, bounds
         Likewise.
     reweight : bool, default=False
         Reweight every model at its own `alpha`, before it is scored.
@@ -145,6 +145,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         loss: str = "squared_error",
         epsilon: float = 1.35,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         finish: bool = True,
         tol: float = 1e-8,
@@ -170,6 +171,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         self.loss = loss
         self.epsilon = epsilon
         self.positive = positive
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.finish = finish
         self.tol = tol

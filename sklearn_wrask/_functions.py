@@ -48,6 +48,7 @@ def sparse_kaczmarz(
     loss: str = "squared_error",
     epsilon: float = 1.35,
     positive: bool = False,
+    bounds: tuple[Any, Any] | None = None,
     finish: bool = True,
     tol: float = 1e-8,
     max_iter: int | None = None,
@@ -61,7 +62,7 @@ def sparse_kaczmarz(
     """Minimise ``lam·‖x‖₁ + ½‖x‖²`` subject to ``Ax = b``.
 
     This is the solver behind :class:`SparseKaczmarzRegressor`, with no intercept. It also takes
-    complex data, for which ``‖x‖₁`` sums the moduli and ``positive=True`` asks for real x ≥ 0.
+    complex data, for which ``‖x‖₁`` sums the moduli and `positive` or `bounds` asks for real x.
     ``finish=False`` runs the paper's iteration and nothing else.
 
     Parameters
@@ -82,7 +83,7 @@ def sparse_kaczmarz(
     noise_level : float, default=None
         The standard deviation of the noise. Unless `alpha` is above zero, it is then the largest
         that keeps the root-mean-square of ``|Ax - b|`` within this level.
-    penalty_factor, feature_groups, joint, reweight, loss, epsilon
+    penalty_factor, feature_groups, joint, reweight, loss, epsilon, bounds
         As in :class:`SparseKaczmarzRegressor`.
     max_passes : float, default=None
         The budget of work for each right-hand side, as in :class:`SparseKaczmarzRegressor`.
@@ -159,6 +160,7 @@ def sparse_kaczmarz_path(
     penalty_factor: ArrayLike | None = None,
     feature_groups: Iterable[Hashable] | None = None,
     positive: bool = False,
+    bounds: tuple[Any, Any] | None = None,
     fit_intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     finish: bool = True,
@@ -180,7 +182,7 @@ def sparse_kaczmarz_path(
         coefficients vanish down to a thousandth of it.
     lam, p, step, sampling, pool_size, positive, finish, tol, random_state, verbose
         As in :class:`SparseKaczmarzRegressor`.
-    penalty_factor, feature_groups
+    penalty_factor, feature_groups, bounds
         Likewise. The path then starts where only features with a factor of 0 are in the fit.
     fit_intercept : bool, default=False
         Whether to fit an unpenalised intercept.

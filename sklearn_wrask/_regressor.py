@@ -80,7 +80,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
         extended BIC. This is better for recovery, and often worse for prediction.
     penalty_factor : array-like of shape (n_features,), default=None
         Multiplies `lam` for each feature, and is not rescaled. 0 keeps a feature in the model,
-        under the ``½w²`` term alone, and ``inf`` excludes it.
+        under the ``½w²`` term alone, and ``inf`` excludes it. If X has column names, a dict or a
+        pandas Series is matched by name, here and in `feature_groups` and `bounds`.
     feature_groups : sequence of length n_features, default=None
         A hashable label for each feature. Those with one label enter or leave together. A group's
         factor is the root of its size, times the `penalty_factor` that its features must share.
@@ -94,7 +95,11 @@ class SparseKaczmarzRegressor(LinearRegressor):
     epsilon : float, default=1.35
         That threshold, in standard deviations of the noise.
     positive : bool, default=False
-        Keep the coefficients non-negative.
+        Keep the coefficients non-negative. It raises every lower bound to 0.
+    bounds : pair (lower, upper), default=None
+        Limits on the coefficients, with ``lower <= 0 <= upper``. Each is a number, which may be
+        infinite, or has one for each feature, as `penalty_factor` has. With groups or joint
+        targets, they can only be 0 or infinite.
     fit_intercept : bool, default=True
         Whether to fit c. X is centred without a copy.
     finish : bool, default=True
@@ -199,6 +204,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         loss: str = "squared_error",
         epsilon: float = 1.35,
         positive: bool = False,
+        bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
         finish: bool = True,
         tol: float = 1e-8,
@@ -224,6 +230,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self.loss = loss
         self.epsilon = epsilon
         self.positive = positive
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.finish = finish
         self.tol = tol

@@ -50,7 +50,8 @@ def _advice(outcome: Outcome, settings: Settings) -> str:
             for_noise = "Raise noise_level, or leave it None."
         loss = "Huber" if settings.loss == "huber" else "least-squares"
         kind = "non-negative " if settings.positive else ""
-        return f"There is no exact solution, so this is the {kind}{loss} fit. {for_noise}"
+        where = "" if settings.bounds is None else " within the bounds"
+        return f"There is no exact solution{where}, so this is the {kind}{loss} fit. {for_noise}"
     if outcome.status == "stalled" and outcome.alpha == 0 and outcome.fits:
         return (
             "The coefficients fit the data, but others that do may have a smaller penalty. "

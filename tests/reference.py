@@ -77,15 +77,21 @@ def assert_optimal(model, X, y, weights=None, rtol=1e-6):
 
 def convex_solution(
     X, Y, lam, alpha, *, penalty_factor=None, feature_groups=None, positive=False,
-    fit_intercept=False, weights=None, threshold=None,
+    fit_intercept=False, weights=None, threshold=None, bounds=None,
 ):  # fmt: skip
     """The whole problem in CVXPY. Several targets are joint, and a threshold is Huber's."""
     X, shape, Y = X.toarray() if sp.issparse(X) else X, Y.shape[1:], Y.reshape(len(Y), -1)
     (m, n), is_complex = X.shape, np.iscomplexobj(X) or np.iscomplexobj(Y)
-    W = cp.Variable((n, Y.shape[1]), nonneg=positive, complex=is_complex and not positive)
+    W = cp.Variable(
+        (n, Y.shape[1]), nonneg=positive, complex=is_complex and not (positive or bounds)
+    )
     factors = np.ones(n) if penalty_factor is None else penalty_factor
     labels = np.arange(n) if feature_groups is None else np.asarray(feature_groups)
     penalty, constraints = cp.sum_squares(W) / 2, []
+    for side, limits in zip((-1, 1), bounds or (), strict=False):
+        limits = np.broadcast_to(limits, n)
+        if (is_finite := np.isfinite(limits)).any():
+            constraints.append(side * W[is_finite] <= side * limits[is_finite, None])
     for group in (np.flatnonzero(labels == label) for label in np.unique(labels)):
         if np.isinf(factor := factors[group[0]]):
             constraints.append(W[group] == 0)

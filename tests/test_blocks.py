@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask._kernels.rules import RULES
-from sklearn_wrask._penalty import Penalty
+from sklearn_wrask._penalty import FREE, Penalty
 from sklearn_wrask._rows import make_rows
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
@@ -26,7 +26,7 @@ NORMS, DISTANCES = np.array([1.0, 3, 2, 0.5]), np.array([1.0, 2, 3, 1.5])
 
 def shares_of_pairs(sampling, p, pool_size=None):
     rows = make_rows(np.diag(NORMS), None, False)
-    problem = Problem.build(rows, NORMS, Penalty(1.0, False, 4), 0.0, 0.0)
+    problem = Problem.build(rows, NORMS, Penalty(1.0, FREE, 4), 0.0, 0.0)
     solver = Solver(
         problem, Options(p, "exact", sampling, pool_size, True, 1), Random(0), Monitor()
     )

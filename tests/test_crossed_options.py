@@ -32,14 +32,24 @@ def draw(seed):
         options["loss"] = "huber"
         Y[rng.random(m) < 0.05] += 10 * Y.std()
     weights = rng.uniform(0.3, 2, m) if rng.random() < 0.3 else np.ones(m)
-    return X, Y, weights, options, (np.asarray, sp.csr_array, aslinearoperator)[rng.integers(3)]
+    hold = (np.asarray, sp.csr_array, aslinearoperator)[rng.integers(3)]
+    if rng.random() < 0.35:
+        options["bounds"] = rng.choice([0, -np.inf], n), rng.choice([0, np.inf], n, p=[0.1, 0.9])
+        if labels[-1] == n - 1 and not options["joint"]:
+            options["feature_groups"] = None
+            options["bounds"] = rng.choice([0, -0.1, -np.inf], n), rng.choice([0.3, 1, np.inf], n)
+    return X, Y, weights, options, hold
 
 
 def shrunken(Z, model):
-    Z, labels = np.maximum(Z, 0) if model.positive else Z, model.feature_groups
+    lower, upper = np.reshape(model.bounds or (-np.inf, np.inf), (2, -1, 1))
+    lower = np.zeros_like(lower) if model.positive else lower
+    Z = np.where(np.where(Z > 0, upper, lower) == 0, 0, Z)
+    labels = np.arange(len(Z)) if model.feature_groups is None else model.feature_groups
     lengths = np.sqrt(np.bincount(labels, (Z**2).sum(axis=1)))[labels]
     factors = model.penalty_factor_.ravel()[: len(Z)] * np.sqrt(np.bincount(labels))[labels]
-    return Z * np.maximum(1 - model.lam_ * factors / np.maximum(lengths, 1e-300), 0)[:, None]
+    shares = np.maximum(1 - model.lam_ * factors / np.maximum(lengths, 1e-300), 0)
+    return (Z * shares[:, None]).clip(lower, upper)
 
 
 @pytest.mark.parametrize("seed", range(210))

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import sparse_kaczmarz
-from sklearn_wrask._penalty import Penalty
+from sklearn_wrask._penalty import FREE, Bounds, Penalty
 from sklearn_wrask._rows.base import Rows, Statistics
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
@@ -40,7 +40,7 @@ class OnlyProducts(Rows):
 @pytest.mark.parametrize("alpha", [0.0, 0.3])
 def test_products_are_all_that_the_solver_needs(shape, alpha):
     A, b, _ = make_sparse_system(shape, 5, noise=alpha, random_state=0)
-    rows, penalty = OnlyProducts(A, np.ones(len(b))), Penalty(20.0, False, shape[1])
+    rows, penalty = OnlyProducts(A, np.ones(len(b))), Penalty(20.0, FREE, shape[1])
     problem = Problem.build(rows, b, penalty, 1e-8, 1e-16)
     solver = Solver(problem, Options(2, "exact", "auto", None, True, 100), Random(0), Monitor())
     solution = solve(solver, alpha, problem.origin())
@@ -48,10 +48,11 @@ def test_products_are_all_that_the_solver_needs(shape, alpha):
     assert_allclose(solution.state.w, sparse_kaczmarz(A, b, lam=20, alpha=alpha).x, atol=1e-6)
 
 
-@pytest.mark.parametrize("positive", [False, True])
-def test_a_penalty_agrees_with_itself(positive):
-    z, penalty = 2 * np.random.default_rng(0).standard_normal(30), Penalty(1.5, positive, 30)
-    w = cp.Variable(30, nonneg=positive)
+@pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, np.inf), (-np.inf, 0), (-0.5, 1)])
+def test_a_penalty_agrees_with_itself(bounds):
+    z = 2 * np.random.default_rng(0).standard_normal(30)
+    penalty = Penalty(1.5, Bounds(np.outer(bounds, np.ones(30))), 30)
+    w = cp.Variable(30, bounds=list(np.clip(bounds, -99, 99)))
     least = cp.Problem(cp.Minimize(1.5 * cp.norm1(w) + cp.sum_squares(w) / 2 - z @ w)).solve()
     shrunken = penalty.shrink(z)
     assert_allclose(shrunken, w.value, atol=1e-6)

@@ -9,7 +9,7 @@ from sklearn.linear_model import LassoCV, Ridge
 from sklearn.preprocessing import OneHotEncoder
 
 from sklearn_wrask import SparseKaczmarzRegressor
-from sklearn_wrask._penalty import Penalty
+from sklearn_wrask._penalty import FREE, Penalty
 from sklearn_wrask._rows import make_rows
 from sklearn_wrask._selection import automatic, leverage, samples
 from sklearn_wrask._solver.problem import Problem
@@ -129,7 +129,7 @@ def test_the_left_out_errors_are_those_of_refits(layout):
     X, weights = rng.standard_normal((30, 4)), rng.uniform(0.1, 3, 30)
     y = 10 * X.sum(axis=1) + rng.standard_normal(30)
     problem = Problem.build(
-        make_rows(layout(X), weights, True), y, Penalty(0.0, False, 4), 1e-8, 0.0
+        make_rows(layout(X), weights, True), y, Penalty(0.0, FREE, 4), 1e-8, 0.0
     )
     rows, ridge = samples.Samples(problem), Ridge(2.0).fit(X, y, weights)
     solver = Solver(problem, None, None, None)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats, Indices, Integer
+from .bounds import within
 from .compile import dispatched, helper, kernel, summing_helper
 from .vectors import add_multiple, inner
 
@@ -47,7 +48,7 @@ class Blocks(NamedTuple):
     starts: Indices  # Where each group begins in `order`.
     order: Indices
     radii: Floats
-    floor: float  # 0 for positivity, or else -inf.
+    limits: Floats  # Of the columns in that order. They can only forbid a sign.
     curvatures: Floats  # In that order.
     bases: Floats  # Square matrices, one after the other.
     offsets: Indices  # Where each group's begins, or -1 for the identity.
@@ -204,7 +205,8 @@ def _minimise_block(blocks: Blocks, g: Integer, state: Descent, old_length: floa
     for a in range(len(curvatures)):
         state.squares[a] = 0.0
         for t in range(len(first)):
-            first[t, a] = max(third[t, a] + curvatures[a] * first[t, a], blocks.floor)
+            aim = third[t, a] + curvatures[a] * first[t, a]
+            first[t, a] = within(blocks.limits, blocks.starts[g] + a, aim)
             state.squares[a] += first[t, a] ** 2
     length = _group_length(state.squares, curvatures, state.ridge, blocks.radii[g], old_length)
     for a in range(len(curvatures)):
@@ -232,7 +234,8 @@ def _sweep(B: ColumnForm, blocks: Blocks, state: Descent, skip_zeros: np.bool_) 
             image = state.point[t, n_columns:]
             for a, j in enumerate(members):
                 state.block[0, t, a] = state.correlation[t, j] - _product(B, image, j)
-                correlation_square += max(state.block[0, t, a], blocks.floor) ** 2
+                allowed = within(blocks.limits, blocks.starts[g] + a, state.block[0, t, a])
+                correlation_square += allowed * allowed
         if square == 0.0 and correlation_square <= blocks.radii[g] ** 2:
             continue
         _minimise_block(blocks, g, state, math.sqrt(square))
@@ -259,9 +262,10 @@ def _objective(B: ColumnForm, blocks: Blocks, state: Descent, point: Floats) -> 
     for g in range(len(blocks.radii)):
         old_square = growth = new_square = 0.0
         for t in range(n_targets):
-            for j in blocks.order[blocks.starts[g] : blocks.starts[g + 1]]:
+            for k in range(blocks.starts[g], blocks.starts[g + 1]):
+                j = blocks.order[k]
                 old, new = state.start[t, j], state.start[t, j] + point[t, j]
-                if new < blocks.floor:
+                if within(blocks.limits, k, new) != new:
                     return math.inf
                 old_square += old * old
                 new_square += new * new

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Indices, Integer
+from .bounds import within
 from .compile import helper, kernel, summing_helper
 from .step import shrink
 from .vectors import add_multiple
@@ -18,11 +19,19 @@ from .vectors import add_multiple
 _COLUMN_COST = 4
 
 
+class Separable(NamedTuple):
+    """The penalty on the working set, which is multiplied by the ridge."""
+
+    thresholds: Floats
+    limits: Floats
+    ridge: float
+
+
 @helper
-def _move(
-    w: float, correlation: float, square: float, ridge: float, low: float, high: float
-) -> float:
-    return shrink(correlation + square * w, ridge * low, ridge * high) / (square + ridge) - w
+def _minimum(penalty: Separable, j: Integer, w: float, correlation: float, square: float) -> float:
+    ridge = penalty.ridge
+    low, high = ridge * penalty.thresholds[0, j], ridge * penalty.thresholds[1, j]
+    return within(penalty.limits, j, shrink(correlation + square * w, low, high) / (square + ridge))
 
 
 @helper
@@ -37,14 +46,13 @@ def _still_to_gain(gain: float, last_gain: float) -> float:
 def descend_on_gram(
     gram: Floats,
     correlation: Floats,
-    thresholds: Floats,
-    ridge: float,
+    penalty: Separable,
     w: Floats,
     goal: float,
     n_sweeps: int,
 ) -> tuple[int, bool]:
     """`correlation` is that of the residual with each column, and is kept so."""
-    last_gain = 0.0
+    last_gain, thresholds, ridge = 0.0, penalty.thresholds, penalty.ridge
     for sweep in range(n_sweeps):
         gain = 0.0
         for j in range(len(w)):
@@ -52,13 +60,11 @@ def descend_on_gram(
                 w[j] != 0.0
                 or not ridge * thresholds[0, j] <= correlation[j] <= ridge * thresholds[1, j]
             ):
-                square = gram[j, j]
-                move = _move(
-                    w[j], correlation[j], square, ridge, thresholds[0, j], thresholds[1, j]
-                )
-                w[j] += move
-                gain += (square + ridge) * move * move
-                add_multiple(correlation, -move, gram[j])
+                best = _minimum(penalty, j, w[j], correlation[j], gram[j, j])
+                move, w[j] = best - w[j], best
+                if move != 0.0:
+                    gain += (gram[j, j] + ridge) * move * move
+                    add_multiple(correlation, -move, gram[j])
         if _still_to_gain(gain, last_gain) <= goal:
             return sweep + 1, True
         last_gain = gain
@@ -81,18 +87,19 @@ class SparseDescent(NamedTuple):
 
 
 @summing_helper
-def _visit(B: SparseDescent, count: Integer, thresholds: Floats, ridge: float, w: Floats) -> float:
+def _visit(B: SparseDescent, count: Integer, penalty: Separable, w: Floats) -> float:
     total, shift = 0.0, B.shift[0]
     for j in B.order[:count]:
         start, stop = B.starts[j], B.starts[j + 1]
         correlation = B.total_weight * B.means[j] * shift
         for k in range(start, stop):
             correlation += B.values[k] * B.residual[B.rows[k]]
-        move = _move(w[j], correlation, B.squares[j], ridge, thresholds[0, j], thresholds[1, j])
-        gain = (B.squares[j] + ridge) * move * move
+        best = _minimum(penalty, j, w[j], correlation, B.squares[j])
+        move = best - w[j]
+        gain = (B.squares[j] + penalty.ridge) * move * move
         B.gains[j], total = gain / (np.int64(stop - start) + _COLUMN_COST), total + gain
         if move != 0.0:
-            w[j] += move
+            w[j] = best
             shift += move * B.means[j]
             for k in range(start, stop):
                 B.residual[B.rows[k]] -= move * B.values[k]
@@ -102,7 +109,7 @@ def _visit(B: SparseDescent, count: Integer, thresholds: Floats, ridge: float, w
 
 @kernel
 def descend_on_entries(
-    B: SparseDescent, thresholds: Floats, ridge: float, w: Floats, goal: float, n_sweeps: int
+    B: SparseDescent, penalty: Separable, w: Floats, goal: float, n_sweeps: int
 ) -> tuple[int, bool]:
     """After each sweep, spend as much again on the columns that gained most for their entries.
 
@@ -113,7 +120,7 @@ def descend_on_entries(
     for sweep in range(n_sweeps):
         for j in range(len(w)):
             B.order[j] = j
-        first = _visit(B, np.int64(len(w)), thresholds, ridge, w)
+        first = _visit(B, np.int64(len(w)), penalty, w)
         gain = first
         count, their_cost = np.int64(0), np.int64(1)
         for j in range(len(w)):
@@ -122,7 +129,7 @@ def descend_on_entries(
                 count += 1
                 their_cost += np.int64(B.starts[j + 1] - B.starts[j]) + _COLUMN_COST
         for _ in range(cost // their_cost if count else 0):
-            more = _visit(B, count, thresholds, ridge, w)
+            more = _visit(B, count, penalty, w)
             gain += more
             if more < 0.01 * first:
                 break

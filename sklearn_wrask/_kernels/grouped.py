@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .._types import Integer
+from .bounds import within
 from .compile import dispatched, helper
 from .dense import support_size
 from .groups import exact_step, share_of
@@ -157,7 +158,7 @@ def _move(X: Grouped, state: KaczmarzState, g: Integer, t: float) -> None:
         X.direction[j] = 0.0
     share, X.is_touched[g] = share_of(groups, g, state.z), False
     for j in members:
-        moved = share * max(state.z[j], groups.floor)
+        moved = within(groups.limits, j, share * state.z[j])
         if moved != state.w[j]:
             for part in range(n_parts):
                 mean = state.mean[j // width * n_parts + part]

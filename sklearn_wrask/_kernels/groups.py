@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._types import EPS, Floats, Indices, Integer, Mask
+from .bounds import has_allowed_sign, with_allowed_sign, within
 from .compile import helper, kernel
 
 _MAX_ROOT_STEPS = 100
@@ -16,15 +17,14 @@ class Groups(NamedTuple):
     members: Indices
     labels: Indices  # The group of each column.
     radii: Floats
-    floor: float  # z counts as at least this: 0 for positivity, or else -inf.
+    limits: Floats  # See `bounds.py`. Only a group of one column has any but 0 and ±inf.
 
 
 @kernel
-def measure(labels: Indices, values: Floats, floor: float, lengths: Floats) -> None:
+def measure(labels: Indices, values: Floats, lengths: Floats) -> None:
     """`lengths` is a zero for each group."""
     for j in range(len(values)):
-        value = max(values[j], floor)
-        lengths[labels[j]] += value * value
+        lengths[labels[j]] += values[j] * values[j]
     for g in range(len(lengths)):
         lengths[g] = math.sqrt(lengths[g])
 
@@ -40,7 +40,7 @@ def shrink_by(groups: Groups, labels: Indices, lengths: Floats, z: Floats, w: Fl
     for g in range(len(lengths)):
         lengths[g] = _kept_share(lengths[g], groups.radii[g])
     for j in range(len(z)):
-        w[j] = max(z[j], groups.floor) * lengths[labels[j]]
+        w[j] = z[j] * lengths[labels[j]]
 
 
 @helper
@@ -48,7 +48,8 @@ def share_of(groups: Groups, g: Integer, z: Floats) -> float:
     """The share of z that one group keeps."""
     square = 0.0
     for k in range(groups.starts[g], groups.starts[g + 1]):
-        square += max(z[groups.members[k]], groups.floor) ** 2
+        j = groups.members[k]
+        square += with_allowed_sign(groups.limits, j, z[j]) ** 2
     return _kept_share(math.sqrt(square), groups.radii[g])
 
 
@@ -73,7 +74,7 @@ def list_exceeding(
         for k in range(start, stop):
             j = groups.members[k]
             if not (chance and excluded[j]):
-                square += max(z[j], groups.floor) ** 2
+                square += with_allowed_sign(groups.limits, j, z[j]) ** 2
                 norm_square += norms[j] ** 2
                 size += 1.0
         room = share * groups.radii[g] + offset
@@ -83,7 +84,7 @@ def list_exceeding(
         margin = (math.sqrt(square) - room) / norm - slope - chance * (math.sqrt(size) - 1.0)
         for k in range(start, stop if margin > 0.0 else start):
             j = groups.members[k]
-            if not excluded[j] and z[j] > groups.floor:
+            if not excluded[j] and has_allowed_sign(groups.limits, j, z[j]):
                 out[count], margins[count] = j, margin
                 count += 1
     return count
@@ -100,14 +101,20 @@ def _value_and_slope(
         for k in range(groups.starts[g], groups.starts[g + 1]):
             j = groups.members[k]
             moved = z[j] - t * a[j]
-            if moved > groups.floor:
+            if has_allowed_sign(groups.limits, j, moved):
                 square += moved * moved
                 along += moved * a[j]
                 speed += a[j] * a[j]
         if square > groups.radii[g] ** 2:
             share = _kept_share(math.sqrt(square), groups.radii[g])
-            value += share * along
-            slope += share * speed + (1.0 - share) * along * along / square
+            j = groups.members[groups.starts[g]]
+            free = share * (z[j] - t * a[j])
+            held = within(groups.limits, j, free)
+            if held != free and held != 0.0:
+                value += held * a[j]
+            else:
+                value += share * along
+                slope += share * speed + (1.0 - share) * along * along / square
     return value, slope
 
 

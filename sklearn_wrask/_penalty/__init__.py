@@ -1,7 +1,8 @@
-"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², perhaps with w ≥ 0: all that other rooms may ask of it."""
+"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², within bounds: all that other rooms may ask of it."""
 
+from .bounds import FREE, Bounds
 from .curvature import Curvature
 from .groups import Grouping, GroupPenalty
 from .separable import Penalty
 
-__all__ = ["Curvature", "GroupPenalty", "Grouping", "Penalty"]
+__all__ = ["FREE", "Bounds", "Curvature", "GroupPenalty", "Grouping", "Penalty"]

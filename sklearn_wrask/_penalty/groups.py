@@ -1,6 +1,5 @@
 """The penalty on groups of columns: features with one label, complex numbers, joint targets."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -9,8 +8,9 @@ import numpy as np
 
 from .._kernels import groups as grouped
 from .._types import Floats, Indices, Mask
+from .bounds import ALL, Some
 from .curvature import Curvature
-from .separable import ALL, Penalty, Some
+from .separable import Penalty
 
 # The share of its radius below which a group's length is rounding error.
 _SHORTEST = 1e-14
@@ -31,7 +31,7 @@ class Grouping:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GroupPenalty(Penalty):
-    """A group's threshold is on the length of its z. Under positivity, only z⁺ counts."""
+    """A group's threshold is on the length of its z. Bounds can only forbid signs."""
 
     grouping: Grouping
 
@@ -48,13 +48,13 @@ class GroupPenalty(Penalty):
     @cached_property
     def groups(self) -> grouped.Groups:
         starts, members = self.grouping.starts, self.grouping.members
-        radii = self.thresholds[1, members[starts[:-1]]]
-        return grouped.Groups(starts, members, self.grouping.labels, radii, self._floor)
+        radii = self.radii[members[starts[:-1]]]
+        return grouped.Groups(starts, members, self.grouping.labels, radii, self.bounds.limits)
 
-    def _lengths(self, values: Floats, columns: Some = ALL, floor: float = -math.inf) -> Floats:
+    def _lengths(self, values: Floats, columns: Some = ALL) -> Floats:
         """Of each group."""
         lengths = np.zeros(len(self.grouping.counts))
-        grouped.measure(self.grouping.labels[columns], values, floor, lengths)
+        grouped.measure(self.grouping.labels[columns], values, lengths)
         return lengths
 
     def _members_of(self, groups: Indices) -> Indices:
@@ -66,7 +66,11 @@ class GroupPenalty(Penalty):
         return self._lengths(values, columns)[self.grouping.labels[columns]]
 
     def active(self, w: Floats) -> Mask:
-        return w != 0 if self.positive else (self._lengths(w) > 0)[self.grouping.labels]
+        return self._without_kinks((self._lengths(w) > 0)[self.grouping.labels], w)
+
+    def _without_kinks(self, mask: Mask, w: Floats) -> Mask:
+        """A forbidden sign puts one at zero, even inside a group that is not zero."""
+        return mask if self.bounds.is_free else mask & ((w != 0) | ~self.bounds.forbids_a_sign())
 
     def count(self, w: Floats) -> int:
         return int(np.count_nonzero(self._lengths(w)))
@@ -91,12 +95,11 @@ class GroupPenalty(Penalty):
 
     def slope(self, w: Floats, columns: Some = ALL) -> Floats:
         sizes = self.sizes(w, columns)
-        return w * np.divide(
-            self.thresholds[1, columns], sizes, out=np.zeros(len(w)), where=sizes > 0
-        )
+        return w * np.divide(self.radii[columns], sizes, out=np.zeros(len(w)), where=sizes > 0)
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
-        lengths, w = self._lengths(z, columns, self._floor), np.empty(len(z))
+        z = self.bounds.with_allowed_signs(z, columns)
+        lengths, w = self._lengths(z, columns), np.empty(len(z))
         grouped.shrink_by(self.groups, self.grouping.labels[columns], lengths, z, w)
         return w
 
@@ -105,31 +108,34 @@ class GroupPenalty(Penalty):
 
     def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
         on_support = w + self.slope(w, columns)
-        if self.positive:
-            on_support = np.where(w != 0, on_support, np.minimum(z, 0.0))
+        if not self.bounds.is_free:
+            on_support = np.where(w != 0, on_support, z - self.bounds.project(z, columns))
         return np.where(self.sizes(w, columns) > 0, on_support, self.clip(z, columns))
 
     def derivative(self, z: Floats) -> Mask:
-        outside = (self._lengths(z, ALL, self._floor) > self.groups.radii)[self.grouping.labels]
-        return outside & (z > 0) if self.positive else outside
+        z = self.bounds.with_allowed_signs(z)
+        return self._without_kinks((self._lengths(z) > self.groups.radii)[self.grouping.labels], z)
 
     def curvature(self, w: Floats, columns: Indices) -> Curvature:
-        sizes, radii = np.maximum(self.sizes(w, columns), 1e-300), self.thresholds[1, columns]
+        sizes, radii = np.maximum(self.sizes(w, columns), 1e-300), self.radii[columns]
         labels = np.unique(self.grouping.labels[columns], return_inverse=True)[1]
         return Curvature(labels, w / sizes, radii / np.maximum(sizes, _SHORTEST * radii))
 
     def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
         """A group is taken to stop when its columns shrink together, as a rare one's do."""
-        if self.positive:
-            return 1 / w
-        return (self.thresholds[1, columns] > 0) * w / self.sizes(w, columns) ** 2
+        closeness = (self.radii[columns] > 0) * w / self.sizes(w, columns) ** 2
+        if self.bounds.is_free:
+            return closeness
+        return np.divide(1.0, w, out=closeness, where=self.bounds.forbids_a_sign(columns))
 
     def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
         labels = self.grouping.labels[columns]
-        sizes = self._lengths(fitted, columns, self._floor)[labels]
+        sizes = self._lengths(self.bounds.with_allowed_signs(fitted, columns), columns)[labels]
         if chance:
             sizes -= chance * (np.sqrt(self.grouping.counts[labels]) - 1)
-        return np.where(fitted > 0, sizes, fitted) if self.positive else sizes
+        if self.bounds.is_free:
+            return sizes
+        return np.where(self.signed_correlation(fitted, columns) > 0, sizes, -np.abs(fitted))
 
     def violators(
         self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float

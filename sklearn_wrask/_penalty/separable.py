@@ -15,6 +15,7 @@ from .._kernels.members import list_exceeding
 from .._kernels.step import compare_shrunken, line_search
 from .._largest import largest
 from .._types import Floats, Indices, Mask
+from .bounds import ALL, Bounds, Some
 from .curvature import Curvature
 
 # lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin).
@@ -23,16 +24,13 @@ _LAM_FACTOR = 10.0
 # its factor as this share of the median factor. Otherwise one such column would set lam.
 _SMALLEST_SHARE = 0.01
 
-Some = Indices | slice
-ALL = slice(None)
-
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """wⱼ is zero while zⱼ is between its thresholds, and beyond them grows as zⱼ does."""
+    """wⱼ is zero while zⱼ is between its thresholds. Then it grows as zⱼ does, to a bound."""
 
     lam: float
-    positive: bool
+    bounds: Bounds
     n_features: int
     factors: Floats | None = None  # None is all ones.
 
@@ -40,7 +38,7 @@ class Penalty:
     is_separable: ClassVar[bool] = True
 
     def with_lam(self, lam: float) -> Self:
-        return type(self)(lam, self.positive, self.n_features, self.factors)
+        return type(self)(lam, self.bounds, self.n_features, self.factors)
 
     def with_factors(self, factors: Floats) -> Self:
         return replace(self, factors=factors)
@@ -55,7 +53,10 @@ class Penalty:
             if not len(present):
                 return self.with_lam(0.0)
             column_squares = np.maximum(column_squares, _SMALLEST_SHARE * _median(present))
-        return self.with_lam(_LAM_FACTOR * self.largest_relative_size(correlation / column_squares))
+        guess = correlation / column_squares
+        if self.bounds.has_box:
+            guess = np.minimum(np.abs(guess), np.abs(self.bounds.limits).max(axis=0))
+        return self.with_lam(_LAM_FACTOR * self.largest_relative_size(guess))
 
     def largest_relative_size(self, w: Floats) -> float:
         """The largest size of a group, over its threshold for each unit of lam."""
@@ -84,13 +85,14 @@ class Penalty:
     @property
     def is_uniform(self) -> bool:
         """Whether `uniform_thresholds` are those of every column."""
-        return self._widths is None
+        return self._widths is None and (self.bounds.is_free or self.bounds.is_positivity)
 
     @cached_property
     def excluded(self) -> Mask | None:
-        if self.factors is None or self.factors.max() < math.inf:
+        if self.factors is None and self.bounds.is_free:
             return None
-        return np.isinf(self.factors)
+        is_out = np.isinf(self.with_lam(1.0).thresholds).all(axis=0)
+        return is_out if is_out.any() else None
 
     @cached_property
     def free(self) -> Indices:
@@ -99,37 +101,37 @@ class Penalty:
 
     @property
     def uniform_thresholds(self) -> tuple[float, float]:
-        return (-math.inf if self.positive else -self.lam, self.lam)
+        return (-math.inf if self.bounds.is_positivity else -self.lam, self.lam)
+
+    @cached_property
+    def radii(self) -> Floats:
+        """The size of z at which each column enters, with an allowed sign."""
+        if (widths := self._widths) is None:
+            return np.full(self.n_features, self.lam)
+        return self.lam * widths if self.lam else np.where(widths < math.inf, 0.0, widths)
 
     @cached_property
     def thresholds(self) -> Floats:
-        """Those of each column, as a row of lower thresholds and a row of upper ones."""
+        """A row of lower thresholds and a row of upper ones. A forbidden sign has none."""
         thresholds = np.empty((2, self.n_features))
-        if (widths := self._widths) is None:
-            thresholds[0], thresholds[1] = self.uniform_thresholds
-        else:
-            thresholds[1] = (
-                self.lam * widths if self.lam else np.where(widths < math.inf, 0.0, widths)
-            )
-            thresholds[0] = -math.inf if self.positive else -thresholds[1]
+        thresholds[:] = self.lam if self._widths is None else self.radii
+        if not self.bounds.is_free:
+            thresholds[self.bounds.limits == 0] = math.inf
+        thresholds[0] *= -1
         return thresholds
 
     @cached_property
     def groups(self) -> grouped.Groups:
         """For the kernels that serve any penalty."""
         each = np.arange(self.n_features + 1)
-        return grouped.Groups(each, each[:-1], each[:-1], self.thresholds[1], self._floor)
-
-    @property
-    def _floor(self) -> float:
-        return 0.0 if self.positive else -math.inf
+        return grouped.Groups(each, each[:-1], each[:-1], self.radii, self.bounds.limits)
 
     def sizes(self, values: Floats, columns: Some = ALL) -> Floats:
         """For each column, the length of the values of its group."""
         return np.abs(values)
 
     def active(self, w: Floats) -> Mask:
-        """The columns in which w can move either way without meeting a kink."""
+        """The columns in which w is not at the kink that the penalty has at zero."""
         return w != 0
 
     def count(self, w: Floats) -> int:
@@ -138,7 +140,7 @@ class Penalty:
 
     def excess(self, z: Floats, columns: Some = ALL) -> Floats:
         """For each column, how far its group's z is beyond its threshold."""
-        return self.sizes(np.maximum(z, self._floor), columns) - self.thresholds[1, columns]
+        return self.sizes(self.bounds.with_allowed_signs(z, columns), columns) - self.radii[columns]
 
     def whole_mask(self, mask: Mask) -> Mask:
         """The columns whose group has one in the mask."""
@@ -168,7 +170,7 @@ class Penalty:
         """That of the 1-norm term. w is optimal if z = w + slope wherever w is active."""
         if self.factors is None:
             return np.sign(w) * self.lam
-        return np.where(w != 0, np.copysign(self.thresholds[1, columns], w), 0.0)
+        return np.where(w != 0, np.copysign(self.radii[columns], w), 0.0)
 
     def clip(self, z: Floats, columns: Some = ALL) -> Floats:
         # `np.clip` takes twice as long to start.
@@ -177,7 +179,16 @@ class Penalty:
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
         if columns is ALL and self.is_uniform:  # A third of the time, on long vectors.
             return np.subtract(z, clipped := z.clip(*self.uniform_thresholds), out=clipped)
-        return z - self.clip(z, columns)
+        w = z - self.clip(z, columns)
+        return self.bounds.project(w, columns) if self.bounds.has_box else w
+
+    def shrink_and_scale(self, z: Floats, factor: Floats | float) -> Floats:
+        """The proximal map of a gradient step. The factor acts before the bounds do."""
+        if self.bounds.has_box:
+            return self.bounds.project(factor * (z - self.clip(z)))
+        w = self.shrink(z)
+        w *= factor
+        return w
 
     def compare(self, z: Floats, w: Floats) -> tuple[float, int, float]:
         """Return ‖S(z) - w‖², the number of non-zeros in w, and its largest size."""
@@ -187,11 +198,15 @@ class Penalty:
 
     def dual_of(self, w: Floats, z: Floats, columns: Some = ALL) -> Floats:
         """The point nearest z that shrinks to w."""
-        return np.where(w != 0, w + self.slope(w, columns), self.clip(z, columns))
+        nearest = np.where(w != 0, w + self.slope(w, columns), self.clip(z, columns))
+        if not self.bounds.has_box:
+            return nearest
+        return np.where(self.shrink(z, columns) == w, z, nearest)
 
     def derivative(self, z: Floats) -> Mask:
         """That of `shrink` is zero off these columns, and on them undoes I + `curvature`."""
-        return (z < self.thresholds[0]) | (z > self.thresholds[1])
+        is_beyond = (z < self.thresholds[0]) | (z > self.thresholds[1])
+        return is_beyond & ~self.bounds.holds(self.shrink(z)) if self.bounds.has_box else is_beyond
 
     def curvature(self, w: Floats, columns: Indices) -> Curvature | None:
         """The second derivative of the 1-norm term on active columns, unless it is zero."""
@@ -209,16 +224,16 @@ class Penalty:
         groups = self.groups
         return grouped.line_search(groups, np.arange(len(groups.radii)), row, z, residual, slack)
 
-    def signed_correlation(self, values: Floats) -> Floats:
+    def signed_correlation(self, values: Floats, columns: Some = ALL) -> Floats:
         """The size of each value in the direction that w may take: negative if it may not."""
-        return values if self.positive else np.abs(values)
-
-    def has_allowed_sign(self, w: Floats) -> Mask:
-        return w >= self._floor
+        sizes = np.abs(values)
+        if self.bounds.is_free:
+            return sizes
+        return np.where(self.bounds.allows_sign(values, columns), sizes, -sizes)
 
     def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
         """The size of each column's group, less what `chance` gives it beyond a lone column."""
-        return self.signed_correlation(fitted)
+        return self.signed_correlation(fitted, columns)
 
     def violators(
         self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float

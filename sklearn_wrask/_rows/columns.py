@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.block_descent import ColumnForm
+from .._kernels.coordinate_descent import Separable
 from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
 
@@ -19,7 +20,7 @@ COPY_CEILING = 256 * 2**20
 
 Product = Callable[[Floats], Floats]
 #: Takes the arguments that the kernels in `coordinate_descent` share.
-CoordinateDescent = Callable[[Floats, float, Floats, float, int], tuple[int, bool]]
+CoordinateDescent = Callable[[Separable, Floats, float, int], tuple[int, bool]]
 
 
 def room_for_columns(shape: tuple[int, int], nbytes: int) -> Floats:

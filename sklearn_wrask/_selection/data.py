@@ -66,11 +66,11 @@ class Data:
     def with_operator_read(self) -> Self:
         return replace(self, X=self.X.matrix(), n_sharing=1, posed=[])
 
-    def form(self, positive: bool) -> Form:
+    def form(self, is_bounded: bool) -> Form:
         complex_X, complex_y = self.X.dtype.kind == "c", self.targets.dtype.kind == "c"
         if len(self.targets) == 1 and not (complex_X or complex_y):
             return PLAIN
-        complex_w = (complex_X or complex_y) and not (positive or self.real_w)
+        complex_w = (complex_X or complex_y) and not (is_bounded or self.real_w)
         return Form(len(self.targets), complex_X, complex_y, complex_w)
 
     def each_target(self) -> list[Self]:

@@ -1,18 +1,18 @@
 """Least squares on a support."""
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
 from .._rows.columns import Columns
-from .._solver.problem import Problem
-from .._solver.systems import NormalEquations, solve_with_allowed_signs
+from .._solver.problem import Problem, norm
+from .._solver.systems import NormalEquations, solve_within_bounds
 from .._types import EPS, Floats, Mask
 
 _REFINEMENTS = 3
 
 
 def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Floats:
-    """Least squares on the support: non-negative if asked, and the shortest if there are many."""
+    """Least squares on the support: within the bounds, and the shortest if there are many."""
     columns = problem.rows.columns() if columns is None else columns
     columns.select(support & (problem.column_norms > 0))
     if not len(columns):
@@ -28,19 +28,24 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
     for _ in range(_REFINEMENTS):
         gradient = scale * columns.tdot(problem.target - columns.dot(w))
         w += scale * (vectors @ (gradient @ vectors / roots**2))
-    if not problem.penalty.has_allowed_sign(w).all():
-        half = (vectors * roots).T
-        w = scale * nnls(half, half @ (w / scale), maxiter=30 * len(w))[0]
-    return columns.expand(w)
+    bounds = problem.penalty.bounds
+    if (bounds.project(w, columns.indices) != w).any():
+        half, limits = (vectors * roots).T, bounds.take(columns.indices)
+        aim = half @ (w / scale)
+        unit = norm(aim) or 1.0  # SciPy's tolerance is absolute.
+        found = lsq_linear(half, aim / unit, limits / scale / unit, method="bvls", tol=1e-14)
+        w = np.choose(
+            found.active_mask.astype(int) + 1, [limits[0], unit * scale * found.x, limits[1]]
+        )
+    return bounds.project(columns.expand(w))
 
 
 def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
-    def least_squares() -> Floats:
+    def least_squares(fitted: Floats | float) -> Floats:
         equations = NormalEquations(columns, problem.column_norms, limit=0)
         w = np.zeros(len(columns))
         for _ in range(_REFINEMENTS):
-            w += equations.solve(columns.tdot(problem.target - columns.dot(w)), 1e-5)
+            w += equations.solve(columns.tdot(problem.target - fitted - columns.dot(w)), 1e-5)
         return w
 
-    w = solve_with_allowed_signs(columns, problem.penalty, least_squares)
-    return columns.expand(w)
+    return solve_within_bounds(columns, problem.penalty.bounds, least_squares)

@@ -14,6 +14,10 @@ from .walk import PathResult
 _FURTHER_POINTS, _FURTHER_RATIO, _FURTHER_SLACK = 3, 0.25, 3.0
 # Relative to y, and to the tolerance.
 _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
+# Where no greedy search can serve, a fit this close to y is worth one exact solve.
+_WORTH_SOLVING = 1e-3
+# So is a walk that ends with this share of the variance of y as its estimated error.
+_LITTLE_LEFT = 0.01
 _MAX_GROWTHS = 2
 # A larger lam that moves an exact fit by less than this share is large enough.
 _SETTLED = 0.1
@@ -29,9 +33,15 @@ class ExactSearch:
 
     def __call__(self, near: Point) -> Point | None:
         """A greedy search, which is not repeated from a worse fit than it had."""
-        if not self._path.solver.options.finish or near.solution.misfit > self._reached:
+        solution = near.solution
+        if not self._path.solver.options.finish or solution.misfit > self._reached:
             return None
-        return self.greedily(near)
+        if not solution.rests_on_bounds:
+            return self.greedily(near)
+        if solution.problem.relative(solution.misfit) > _WORTH_SOLVING:
+            return None
+        self._reached = 0.0
+        return self._thoroughly(near)
 
     def greedily(self, near: Point) -> Point | None:
         found = self._given.search(near)
@@ -64,6 +74,10 @@ class ExactSearch:
             return None if last.scale is None else self._thoroughly(result.best.point)
         if not result.may_be_noiseless:
             return None
+        if last.solution.rests_on_bounds:
+            problem = last.solution.problem
+            left = result.best.score.error * problem.rows.total_weight / problem.target_norm**2
+            return self._thoroughly(last) if self._reached and left < _LITTLE_LEFT else None
         if result.is_exhausted:  # Only stepwise selection could still find a sparse fit.
             exact = self._thoroughly(last) if last.solution.problem.penalty.is_separable else None
             # A fit with no certificate, that is hardly closer, is no gain on the path's own end.
@@ -135,6 +149,8 @@ def fit_exactly(
 def _with_enough_lam(path: Path, exact: Point, near_enough: float) -> Solution:
     """The ½w² term spreads an exact fit over similar columns, the more the smaller lam is."""
     evidence, best, last = path.evidence_for(exact), exact.solution, exact.solution
+    if best.rests_on_bounds and evidence.is_sparse_fit(best):
+        return best
     for _ in range(_MAX_GROWTHS if best.status == "converged" else 0):
         start = with_lam_times(last, LAM_GROWTH)
         found = solve(exact.solver.on(start.problem), 0.0, start, near_enough=near_enough)

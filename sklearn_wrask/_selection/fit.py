@@ -125,7 +125,8 @@ def outcome_of(solution: Solution) -> Outcome:
 
 def linear_model(model: Solution) -> tuple[Matrix, Any]:
     """The coefficients and the intercept."""
-    problem, w = model.problem, model.state.w + 0.0  # No negative zeros.
+    problem = model.problem
+    w = problem.penalty.bounds.project(model.state.w) + 0.0  # No negative zeros.
     form, intercept = problem.rows.form, problem.intercept(w)
     if form.is_plain:
         return w, intercept

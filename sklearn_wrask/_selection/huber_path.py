@@ -39,7 +39,7 @@ _SETTLED = 0.05
 def usual_row_norm(problem: Problem, samples: Samples) -> float:
     penalty = problem.penalty.with_lam(1.0)
     norms = penalty.sizes(problem.column_norms) / math.sqrt(problem.rows.form.width)
-    thresholds = penalty.thresholds[1]
+    thresholds = penalty.radii
     counts = (norms > 0) & (thresholds > 0)
     typical = np.median(norms[counts] / thresholds[counts]) if counts.any() else math.inf
     return _ROW_NORM * float(typical) * math.sqrt(samples.weights.mean())
@@ -165,7 +165,7 @@ class HuberPath(Path):
         """For each column that outliers agree on, that below which it enters. Others have inf."""
         problem, rows = self.solver.problem, self.solver.problem.rows
         signs = signs_of(rows, errors, is_outlier)
-        thresholds = problem.penalty.with_lam(1.0).thresholds[1]
+        thresholds = problem.penalty.with_lam(1.0).radii
         agreed = agreed_columns(problem, self.evidence.samples, signs) & (thresholds > 0)
         correlations = problem.penalty.sizes(rows.tdot(rows.weigh(signs)))
         return np.divide(correlations, thresholds, out=np.full(len(agreed), np.inf), where=agreed)

@@ -41,7 +41,7 @@ def is_spread(solver: Solver, solution: Solution) -> bool:
     """Whether, for want of a difference between columns, that term decides part of some wⱼ."""
     problem, alpha = solver.problem, solution.alpha
     most = min(_MOST_COLUMNS, problem.rows.gram_limit)
-    if not (solver.options.finish and alpha and 1 < solution.size <= most):
+    if not (solver.options.finish and alpha and solution.n_fitted > 1 and solution.size <= most):
         return False
     factor, active = factor_on_support(solver, solution.state.w, alpha)
     share = alpha * factor.inverse_diagonal()

@@ -30,6 +30,9 @@ def left_out(
     weights, at = samples.weights[chosen], samples.rows[chosen]
     leverages = rows.centred * weights / rows.total_weight
     errors = problem.y[at] - float(problem.target_mean)
+    if (is_held := problem.penalty.bounds.holds(w)).any():
+        errors -= rows.entries(at, is_held.nonzero()[0]) @ w[is_held]
+        w = np.where(is_held, 0.0, w)
     if not w.any():
         return errors, errors / np.maximum(1 - leverages, SMALLEST_SLACK), leverages
     factor, active = factor_on_support(solver, w, alpha)

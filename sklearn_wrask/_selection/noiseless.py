@@ -29,16 +29,16 @@ class Evidence:
         return Samples(self.problem)
 
     def is_sparse_fit(self, found: Solution) -> bool:
-        if not found.fits or self._predicts_many_values(found.size):
+        if not found.fits or self._predicts_many_values(found.n_fitted):
             return found.fits
-        w = found.state.w
+        w = found.problem.penalty.bounds.interior(found.state.w)
         contributions = (np.abs(w) * self.problem.column_norms)[w != 0]
         size = int(significant(contributions, 100 * self.problem.tolerance.at(w)).sum())
         return self._is_few(size, int(self._telling[self.samples.rows].sum()))
 
     def is_convincing(self, solver: Solver, exact: Solution) -> bool:
         """With a coarse y, noise leaves many rows as they were, and rare columns fit the rest."""
-        problem, size = self.problem, exact.size
+        problem, size = self.problem, exact.n_fitted
         if not size or self._predicts_many_values(size):
             return True
         if self._is_few(size, len(np.unique(problem.y[self._telling]))):

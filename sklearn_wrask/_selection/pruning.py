@@ -93,4 +93,6 @@ class Pruner:
         total = problem.target_norm**2
         squares = max(total - float(w @ problem.statistics.correlation[chosen]), 100 * EPS * total)
         losses = self.bic.n_rows * np.log1p(gains / squares)
-        return _Refit(chosen, w, squares, np.where(penalty.has_allowed_sign(w), losses, -1.0))
+        return _Refit(
+            chosen, w, squares, np.where(penalty.bounds.allows_sign(w, chosen), losses, -1.0)
+        )

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from .._penalty import Grouping, GroupPenalty, Penalty
+from .._penalty import FREE, Bounds, Grouping, GroupPenalty, Penalty
 from .._rows import make_rows
 from .._rows.arrays import NotFiniteError
 from .._rows.form import flat
@@ -34,6 +34,7 @@ class Settings:
     penalty_factor: Floats | None = None
     feature_groups: Indices | None = None  # Numbered from 0 up.
     positive: bool
+    bounds: tuple[Floats | float, Floats | float] | None = None
     fit_intercept: bool = False
     finish: bool
     tol: float
@@ -53,14 +54,28 @@ class Settings:
     def seeks_exact_fit(self) -> bool:
         return self.alpha == 0 or (self.alpha == "auto" and self.noise_level == 0)
 
+    @property
+    def is_bounded(self) -> bool:
+        return self.positive or self.bounds is not None
+
+    def _bounds(self, n_features: int, width: int) -> Bounds:
+        if not self.is_bounded:
+            return FREE
+        limits = np.empty((2, n_features))
+        limits[0], limits[1] = self.bounds or (-np.inf, np.inf)
+        if self.positive:
+            limits[0] = 0.0
+        return Bounds(limits.repeat(width, axis=1))
+
     def penalty(self, n_features: int, width: int) -> Penalty:
         """For `width` real coefficients a feature."""
         lam, labels = 0.0 if isinstance(self.lam, str) else float(self.lam), self.feature_groups
         factors = None if self.penalty_factor is None else self.penalty_factor.repeat(width)
+        bounds = self._bounds(n_features, width)
         if width == 1 and (labels is None or labels.max() + 1 == n_features):
-            return Penalty(lam, self.positive, n_features, factors)
+            return Penalty(lam, bounds, n_features, factors)
         grouping = Grouping(np.arange(n_features) if labels is None else labels, width)
-        return GroupPenalty(lam, self.positive, n_features * width, factors, grouping=grouping)
+        return GroupPenalty(lam, bounds, n_features * width, factors, grouping=grouping)
 
     def problem(self, data: Data) -> Problem:
         """Pose the problem of the one target in `data`, or of its joint targets."""
@@ -77,7 +92,7 @@ class Settings:
         return self.with_suited_lam(problem)
 
     def _posed(self, data: Data, like: Problem | None) -> Problem:
-        y, form, weights = flat(data.targets.T), data.form(self.positive), data.weights_in_the_fit
+        y, form, weights = flat(data.targets.T), data.form(self.is_bounded), data.weights_in_the_fit
         rows = like.rows if like else make_rows(data.X, weights, self.fit_intercept, form)
         penalty = self.penalty(data.X.shape[1], form.width)
         try:

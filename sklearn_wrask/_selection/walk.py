@@ -75,7 +75,7 @@ def walk(
             return result()
         if score.error < (1 - 1e-9) * least.error:
             least = score
-        elif _has_risen(least, score, n_rows):
+        elif _has_risen(least, score, n_rows) and not _is_early(least, first.score, point, last):
             return result(may_be_noiseless=n_rows <= _FEW_ROWS and errors[0] < 2 * least.error)
 
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
@@ -99,6 +99,11 @@ def walk(
     if n_rows > _FEW_ROWS and errors[-1] > least.error:  # On so many rows a rise is not chance.
         still_falls = False
     return result(may_be_noiseless=still_falls and last is not point and solution.size > 0)
+
+
+def _is_early(least: Score, first: Score, point: Point, last: Point) -> bool:
+    """On similar columns, leave-one-out can rise at first, while the fit is still gaining fast."""
+    return least is first and least.doubt > 0 and point.typical_error < 0.9 * last.typical_error
 
 
 def _has_risen(least: Score, score: Score, n_rows: float) -> bool:

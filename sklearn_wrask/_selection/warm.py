@@ -89,5 +89,4 @@ def coefficients(guess: Guess, problem: Problem) -> Matrix:
     """The nearest that the penalty allows."""
     form, penalty = problem.rows.form, problem.penalty
     w = flat(guess.coef.T.astype(complex) if form.complex_w else guess.coef.T.real.astype(float))
-    is_allowed = penalty.has_allowed_sign(w) & (problem.column_norms > 0)
-    return np.where(is_allowed, w, 0.0)
+    return np.where(problem.column_norms > 0, penalty.bounds.project(w), 0.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.active_set import ActiveSet, minimise
+from .._penalty import FREE
 from .._rows.meter import charge
 from .._types import EPS, Floats, Indices
 from .solver import Solver
@@ -30,11 +31,18 @@ class Minimum(NamedTuple):
 
 def active_set_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     ridge, w = subproblem.ridge, subproblem.w
-    return minimise_on_members(solver, w, ridge * w - subproblem.correlation, ridge, ridge), True
+    limits = solver.problem.penalty.bounds.box_on(solver.columns.indices)
+    gradient = ridge * w - subproblem.correlation
+    return minimise_on_members(solver, w, gradient, ridge, ridge, limits), True
 
 
 def minimise_on_members(
-    solver: Solver, w: Floats, gradient: Floats, ridge: float, weight: float
+    solver: Solver,
+    w: Floats,
+    gradient: Floats,
+    ridge: float,
+    weight: float,
+    limits: Floats = FREE.limits,
 ) -> Floats:
     """The change in w that is optimal on the working set, with this weight on the 1-norm."""
     problem, members = solver.problem, solver.columns.indices
@@ -42,7 +50,7 @@ def minimise_on_members(
     # With no ridge, more columns than equations leave no minimum to find.
     max_size = len(w) if ridge else problem.n_equations
     gram, norms = solver.columns.gram(), problem.column_norms[members]
-    found = minimise_quadratic(gram, norms, ridge, thresholds, w, gradient, max_size)
+    found = minimise_quadratic(gram, norms, ridge, thresholds, w, gradient, max_size, limits)
     solver.monitor.n_newton_steps += found.n_steps
     return found.change
 
@@ -55,23 +63,27 @@ def minimise_quadratic(
     w: Floats,
     gradient: Floats,
     max_size: int,
+    limits: Floats = FREE.limits,
 ) -> Minimum:
     """From w, minimise a quadratic with this gradient and Hessian gram + ridge·I, plus a 1-norm.
 
     `norms` are the roots of the diagonal. `thresholds` has the slopes of the 1-norm below zero in
     its first row, and above zero in its second.
     """
-    (support,), n_members = (w != 0).nonzero(), len(w)
+    signs = np.sign(w)
+    if limits.size:
+        signs[(w <= limits[0]) | (w >= limits[1])] = 0.0
+    (support,), n_members = (signs != 0).nonzero(), len(w)
     size, active = len(support), np.empty(n_members, np.intp)
     # Large coefficients go first: the last columns of the factor are the cheapest to remove.
     active[:size] = support[(-np.abs(w[support]) * norms[support]).argsort()]
     R = Factor.of(gram, ridge, active[:size], room=n_members).R
     low, high = thresholds
     largest = np.abs(gradient / np.where(norms > 0, norms, np.inf)).max(initial=0.0)
-    rounding = 32 * EPS * (high + largest * norms)
+    rounding = 32 * EPS * (np.minimum(high, -low) + largest * norms)
     change, scratch = np.zeros(n_members), np.empty((4, n_members))
     state = ActiveSet(
-        gram, ridge, low, high, w, change, gradient, rounding, np.sign(w), active, R,
+        gram, ridge, low, high, limits, w, change, gradient, rounding, signs, active, R,
         scratch[0], scratch[1], scratch[2], scratch[3], np.empty_like(active),
     )  # fmt: skip
     n_steps, max_steps, is_minimum = 0, 10 * n_members + 20, False

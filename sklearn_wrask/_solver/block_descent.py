@@ -94,8 +94,8 @@ class _Hessians:
         n_features = n_columns // form.width
         self._sizes = n_features * (2 if form.complex_X and form.complex_w else 1)
         self.largest_size = int(self._sizes.max())
-        # One feature's Hessian is diagonal already, and positivity does not survive a rotation.
-        is_rotated = (n_features > 1) & (self._sizes <= _LARGEST_ROTATED) & (not penalty.positive)
+        # One feature's Hessian is diagonal already, and bounds do not survive a rotation.
+        is_rotated = (n_features > 1) & (self._sizes <= _LARGEST_ROTATED) & penalty.bounds.is_free
         room = is_rotated * self._sizes**2
         self._offsets = np.where(is_rotated, room.cumsum() - room, -1)
         self._bases = np.empty(room.sum())
@@ -117,7 +117,8 @@ class _Hessians:
         columns = columns[order]
         radii, curvatures = ridge * groups.radii[labels], self._curvatures[columns]
         offsets = self._offsets[labels]
-        blocks = Blocks(starts, order, radii, groups.floor, curvatures, self._bases, offsets)
+        limits = solver.problem.penalty.bounds.take(columns)
+        blocks = Blocks(starts, order, radii, limits, curvatures, self._bases, offsets)
         (new,) = (~self._is_known[labels]).nonzero()
         if len(new):
             norms = np.empty(len(order))

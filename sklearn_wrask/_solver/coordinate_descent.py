@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.coordinate_descent import descend_on_gram
+from .._kernels.coordinate_descent import Separable, descend_on_gram
 from .._rows.meter import charge
 from .._types import Floats
 from .solver import Solver
@@ -34,7 +34,10 @@ def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, 
     else:
         return np.zeros(len(w)), False
     thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
-    sweep = partial(descend, thresholds, subproblem.ridge, w, goal_of(solver, subproblem, squares))
+    penalty = Separable(
+        thresholds, problem.penalty.bounds.box_on(columns.indices), float(subproblem.ridge)
+    )
+    sweep = partial(descend, penalty, w, goal_of(solver, subproblem, squares))
     is_minimum = sweep_until(solver, sweep, work, newton_work(len(w)) if has_gram else math.inf)
     return w - subproblem.w, is_minimum
 

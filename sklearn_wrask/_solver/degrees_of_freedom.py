@@ -21,8 +21,9 @@ _FEW, _COARSE_STEPS = 0.25, 8
 
 def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
     """Σ σ²/(σ² + ridge) over the singular values of the active columns."""
-    problem, rows, size = solver.problem, solver.problem.rows, int(np.count_nonzero(w != 0))
-    if not size:
+    problem, rows = solver.problem, solver.problem.rows
+    w = problem.penalty.bounds.interior(w)
+    if not (size := int(np.count_nonzero(w != 0))):
         return 0.0
     if not problem.penalty.is_separable:
         return _of_groups(solver, w, ridge)
@@ -50,7 +51,7 @@ def degrees_of_freedom(solver: Solver, w: Floats, ridge: float) -> float:
 def factor_on_support(solver: Solver, w: Floats, ridge: float) -> tuple[Factor, Indices]:
     """Factorise the objective's second derivative on the active columns, and list those."""
     penalty, columns = solver.problem.penalty, solver.columns
-    is_active = penalty.active(w)
+    is_active = penalty.active(penalty.bounds.interior(w))
     if len(columns) > solver.problem.rows.gram_limit:
         columns.keep(is_active[columns.indices])
     places = columns.places_of(is_active)

@@ -32,7 +32,7 @@ def dual_newton(solver: Solver, stage: Stage, start: Solution) -> Solution:
     for step in range(_MAX_STEPS + 1):
         w = penalty.shrink(z)
         columns.select(penalty.derivative(z))
-        fitted = columns.dot(w[columns.indices])
+        fitted = problem.rows.dot(w) if penalty.bounds.has_box else columns.dot(w[columns.indices])
         found = evaluate_dual(problem, State(u, z, w), alpha, fitted - problem.target)
         solver.monitor.record(found)
         gap, moved = target - fitted - ridge * u, ridge * norm(u - start.state.u)

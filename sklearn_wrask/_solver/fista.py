@@ -147,8 +147,7 @@ class _Steps:
             stride = self._length * alpha / self._squares
             moved_z = ahead / stride
             moved_z += z
-            w = problem.penalty.shrink(moved_z)
-            w *= stride / (1 + stride)
+            w = problem.penalty.shrink_and_scale(moved_z, stride / (1 + stride))
             self.residual = problem.target - problem.rows.dot(w)
             move = w - ahead
             scaled_move = np.divide(move, stride, out=moved_z)

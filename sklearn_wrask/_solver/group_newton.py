@@ -21,6 +21,7 @@ from .working_set import Subproblem
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 20
+_POSITIVE = np.array([[0.0], [np.inf]])
 
 
 class _Solve(NamedTuple):
@@ -51,7 +52,8 @@ def group_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     hessian = shared.gram()[np.ix_(order, order)]
     hessian[np.diag_indices(len(order))] += ridge
     start = subproblem.w[places]
-    projection = _Projection(hessian, start, starts, ridge * groups.radii[labels], groups.floor)
+    limits = solver.problem.penalty.bounds.take(solver.columns.indices[places[0]])
+    projection = _Projection(hessian, start, starts, ridge * groups.radii[labels], limits)
 
     point = projection.first_point(subproblem.correlation[places] - ridge * start)
     allowance = subproblem.allowance(solver.problem)
@@ -70,9 +72,9 @@ class _Projection:
     """The objective as a function of the lengths. Columns are in the order of their groups."""
 
     def __init__(
-        self, hessian: Floats, start: Floats, starts: Indices, radii: Floats, floor: float
+        self, hessian: Floats, start: Floats, starts: Indices, radii: Floats, limits: Floats
     ) -> None:
-        self.hessian, self.start, self.floor = hessian, start, floor
+        self.hessian, self.start, self.limits = hessian, start, limits
         self.firsts, self.sizes = starts[:-1], np.diff(starts)
         # A group with no threshold needs no length, and one with an infinite one stays at zero.
         self.is_free = radii == 0
@@ -100,7 +102,7 @@ class _Projection:
         bolder = np.where(squares > 1, radii * squares * (1 - np.sqrt(squares)), gradient)
         for aim, n_trials in ((bolder, 1), (gradient, _MAX_HALVINGS)):
             step = np.zeros(len(moves))
-            step[moves] = _minimise_over_positives(hessian, lengths, aim).change
+            step[moves] = _minimise_with_signs(hessian, lengths, aim, _POSITIVE).change
             rounding = 100 * EPS * float(radii @ lengths)
             for share in 0.5 ** np.arange(n_trials):
                 trial = self._at(np.maximum(point.lengths + share * step, 0.0), point)
@@ -124,13 +126,13 @@ class _Projection:
         matrix = self.hessian[np.ix_(on, on)]
         matrix[np.diag_indices(len(on))] += stiffness[on]
         charge(len(w) * self.hessian.size)
-        if self.floor < 0:
+        if not self.limits.size:
             solves = [_Solve(slice(None), on, Factor.of(matrix, 0.0, np.arange(len(on))))]
             step[:, on] = -solves[0].factor.solve_rows(gradient)
         else:
             solves = []
             for t in range(len(w)):
-                found = _minimise_over_positives(matrix, w[t, on], gradient[t])
+                found = _minimise_with_signs(matrix, w[t, on], gradient[t], self.limits[:, on])
                 solves.append(_Solve(slice(t, t + 1), on[found.active], found.factor))
                 step[t, on] = found.change
         change = np.where(w + step == 0, -self.start, near.change + step)
@@ -152,7 +154,7 @@ class _Projection:
         """w over its length, or for a zero group the limit of that. Their norms should be 1."""
         is_on = point.lengths > 0
         scale = np.where(is_on, point.lengths, np.where(self.has_length, self.radii, np.inf))
-        entering = np.maximum(point.correlation, self.floor)
+        entering = point.correlation.clip(*self.limits) if self.limits.size else point.correlation
         values = np.where(is_on.repeat(self.sizes), self.start + point.change, entering)
         return values / scale.repeat(self.sizes)
 
@@ -189,10 +191,12 @@ class _Projection:
         return np.add.reduceat((values * values).sum(axis=0), self.firsts)
 
 
-def _minimise_over_positives(hessian: Floats, start: Floats, gradient: Floats) -> Minimum:
-    thresholds = np.zeros((2, len(start)))
-    thresholds[0] = -np.inf
-    start, gradient = np.maximum(start, 0.0), np.ascontiguousarray(gradient)
+def _minimise_with_signs(
+    hessian: Floats, start: Floats, gradient: Floats, limits: Floats
+) -> Minimum:
+    """Each limit is zero or infinite, and a threshold is the other of the two."""
+    thresholds = np.zeros((2, len(start))) + np.where(limits == 0, [[-np.inf], [np.inf]], 0.0)
+    start, gradient = start.clip(*limits), np.ascontiguousarray(gradient)
     norms = np.sqrt(np.abs(hessian.diagonal()))
     return minimise_quadratic(hessian, norms, 0.0, thresholds, start, gradient, len(start))
 

@@ -73,7 +73,7 @@ class _Steps:
         problem = self.problem
         w, z, u, fitted = np.split(self._point, self._cuts)
         stride = self._length / self._balance / self._squares
-        new_w = problem.penalty.shrink(w / stride + z) * (stride / (1 + stride))
+        new_w = problem.penalty.shrink_and_scale(w / stride + z, stride / (1 + stride))
         new_fitted = problem.rows.dot(new_w)
         new_u = u + self._length * self._balance * (problem.target + fitted - 2 * new_fitted)
         new_z = problem.rows.tdot(new_u)

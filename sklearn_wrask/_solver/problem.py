@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._penalty import Penalty
 from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
 from .._types import Floats, Indices
-from .systems import NormalEquations, solve_with_allowed_signs
+from .systems import NormalEquations, solve_within_bounds
 
 Status = Literal[
     "converged",
@@ -206,14 +206,15 @@ class Problem:
         """The alpha at which a column enters beside the free ones, or zero if none does."""
         penalty, columns = self.penalty, self.rows.columns()
 
-        def ridge_regression(alpha: float) -> Floats:
+        def ridge_regression(alpha: float, fitted: Floats | float) -> Floats:
             normal = NormalEquations(columns, self.column_norms, self.rows.gram_limit, alpha)
-            return normal.solve(self.statistics.correlation[columns.indices], 1e-10)
+            return normal.solve(columns.tdot(self.target - fitted), 1e-10)
 
         def excess(alpha: float) -> float:
             columns.add(penalty.free)
-            w = solve_with_allowed_signs(columns, penalty, lambda: ridge_regression(alpha))
-            _, correlation = columns.misfit(w, self.target)
+            w = solve_within_bounds(columns, penalty.bounds, partial(ridge_regression, alpha))
+            columns.add(penalty.free)
+            _, correlation = columns.misfit(w[columns.indices], self.target)
             return penalty.dual_norm(correlation) / penalty.lam - alpha
 
         beyond = 2 * penalty.dual_norm(self.column_norms * self.target_norm) / penalty.lam
@@ -283,6 +284,17 @@ class Solution(NamedTuple):
     def fitted(self) -> Floats:
         """Xw + c on every row, without the weights."""
         return self.problem.rows.unweighted_dot(self.state.w) + self.problem.target_mean
+
+    @property
+    def n_fitted(self) -> int:
+        """The non-zeros that the data sets, and not a bound."""
+        bounds = self.problem.penalty.bounds
+        return self.size - int(bounds.holds(self.state.w).sum()) if bounds.has_box else self.size
+
+    @property
+    def rests_on_bounds(self) -> bool:
+        """Whether bounds determine it, since it has too many non-zeros for the rows alone."""
+        return self.size > self.problem.n_equations // 2 and self.n_fitted < self.size
 
     @property
     def fits(self) -> bool:

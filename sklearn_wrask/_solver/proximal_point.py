@@ -82,7 +82,7 @@ def _iterate(
     )
     floor = alpha or _smallest_ridge(problem)
     ridge = min(start.alpha or _NEARLY_ZERO * largest, largest)
-    last, n_strikes = start._replace(residual=math.inf), 0
+    last, n_strikes = start._replace(residual=math.inf, status="stalled"), 0
     closest = None
     for _ in range(_MAX_STEPS):
         ridge_before, ridge = ridge, max(_SHRINK * ridge, floor)
@@ -94,7 +94,10 @@ def _iterate(
         is_exact = found.size <= on_working_set.max_support
         if not is_exact:
             found = on_dual(solver, stage, last)
-        if found.status == "converged":
+        if last.status == "converged":
+            return found if found.status == "converged" else last
+        # No refit on the support follows a fit that rests on bounds, so it gets one more step.
+        if found.status == "converged" and (alpha or not found.rests_on_bounds):
             return found
 
         is_slow = found.misfit > _SHRINK * last.misfit and ridge <= _TINY * largest
@@ -126,7 +129,8 @@ def _is_least_squares(found: Solution, is_exact: bool) -> bool:
     """Whether no column can reduce the misfit."""
     problem, w = found.problem, found.state.w
     gain = -problem.rows.tdot(problem.errors(w)) * problem.inverse_column_norms
-    gain = np.where(w == 0, problem.penalty.signed_correlation(gain), np.abs(gain))
+    is_blocked = problem.penalty.bounds.holds(w) & (gain * w > 0)
+    gain = np.where(w == 0, problem.penalty.signed_correlation(gain), np.abs(gain) * ~is_blocked)
     # Dual Newton steps get w from z, and so less accurately than those on a working set do.
     accuracy = 1e-11 if is_exact else 1e-9
     rounding = 16 * EPS * (problem.target_norm + problem.column_norms @ np.abs(w))

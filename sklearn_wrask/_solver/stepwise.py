@@ -29,7 +29,7 @@ def stepwise_selection(
     Beyond `gram_limit`, it drops only the coefficients that are too small to matter alone.
     """
     problem, w = solver.problem, found.state.w
-    if not 0 < found.size < problem.n_equations:
+    if not 0 < found.size < problem.n_equations or found.rests_on_bounds:
         return found
     if found.size <= gram_limit:
         sparse = _fewest_columns(problem, w)
@@ -66,8 +66,10 @@ def _fewest_columns(problem: Problem, dense: Floats) -> Solution | None:
         return None
     kept = _without_needless(gram, chosen[:count], w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
+    if ((within := problem.penalty.bounds.project(w, columns.indices)) != w).any():
+        w, residual = within, problem.target - columns.dot(within)
     found = problem.without_dual(columns.expand(w), norm(residual))
-    return found if found.fits and problem.penalty.has_allowed_sign(w).all() else None
+    return found if found.fits else None
 
 
 def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple[Floats, Floats]:

@@ -107,8 +107,9 @@ class Support:
         return self.solution(w, misfit)
 
     def solution(self, w: Floats, misfit: float) -> Solution:
-        """Coefficients of a forbidden sign become zero."""
-        if not (is_allowed := self.problem.penalty.has_allowed_sign(w)).all():
-            w = w * is_allowed
+        """Coefficients beyond a bound are put on it."""
+        bounds = self.problem.penalty.bounds
+        if not bounds.is_free and ((within := bounds.project(w)) != w).any():
+            w = within
             misfit = norm(self.residual(w))
         return self.problem.without_dual(w, misfit)

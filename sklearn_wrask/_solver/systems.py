@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._kernels import cholesky
-from .._penalty import Curvature, Penalty
+from .._penalty import Bounds, Curvature
 from .._rows.columns import Columns, Product
 from .._rows.meter import charge
 from .._types import Floats, Indices
@@ -164,13 +164,22 @@ class NormalEquations:
         return self._gram_product(v) + self._ridge * curved
 
 
-def solve_with_allowed_signs(
-    columns: Columns, penalty: Penalty, solve: Callable[[], Floats]
+def solve_within_bounds(
+    columns: Columns, bounds: Bounds, solve: Callable[[Floats | float], Floats]
 ) -> Floats:
-    """Drop the columns to which `solve` gives a forbidden sign, and solve again."""
+    """Hold each coefficient that passes a bound there, and solve again for the others.
+
+    `solve` is given the fit of those that are held. The result is over all columns of X.
+    """
+    held = np.zeros(len(columns.is_member))
+    fitted: Floats | float = 0.0
     for _ in range(len(columns) + 1):
-        w = solve()
-        if (is_allowed := penalty.has_allowed_sign(w)).all():
+        w = solve(fitted)
+        is_inside = (within := bounds.project(w, columns.indices)) == w
+        if is_inside.all():
             break
-        columns.keep(is_allowed)
-    return w
+        within[is_inside] = 0.0
+        held += columns.expand(within)
+        fitted = fitted + columns.dot(within) if within.any() else fitted
+        columns.keep(is_inside)
+    return held + columns.expand(w)

@@ -111,7 +111,7 @@ class WorkingSet(NamedTuple):
             if not is_minimum:
                 solver.cache["stalled_at"] = stage.ridge * (problem.penalty.lam or 1.0)
             w = w.copy()
-            w[members] += change
+            w[members] = problem.penalty.bounds.snap(subproblem.w + change, subproblem.w, members)
             may_skip_x = columns.is_complete and (goal or not needs_dual)
             if may_skip_x and (known := _from_gram(solver, w, stage.alpha)):
                 if not is_minimum:
@@ -213,7 +213,7 @@ def grow(
         columns.keep(_among_the_largest(nearness, n_active + n_idle))
     if len(outside) > n_new:
         outside = outside[_among_the_largest(margins, n_new)]
-    columns.add(penalty.whole(outside) if penalty.positive else outside)
+    columns.add(outside if penalty.bounds.is_free else penalty.whole(outside))
 
 
 def _among_the_largest(values: Floats, count: int) -> Mask:

@@ -11,6 +11,7 @@ from .._selection.data import Data
 from .._selection.settings import Settings
 from .._selection.warm import Guess
 from .._types import Floats, Indices
+from .bounds import check_bounds, check_bounds_on
 from .data import check_values, flattened_image
 from .names import in_column_order
 
@@ -31,7 +32,8 @@ def check_penalty(parameters: Mapping[str, Any], names: list[Any] | None) -> dic
                 "penalty_factor must be the same within each of the feature_groups, but features "
                 f"{first[j]} and {j} share a group and have {factors[first[j]]} and {factors[j]}."
             )
-    return {"penalty_factor": factors, "feature_groups": labels}
+    bounds = None if parameters["bounds"] is None else check_bounds(parameters["bounds"], names)
+    return {"penalty_factor": factors, "feature_groups": labels, "bounds": bounds}
 
 
 def _check_factors(values: Any) -> Floats:
@@ -69,6 +71,8 @@ def check_together(data: Data, settings: Settings, is_batch: bool = False) -> Da
             raise ValueError(
                 f"{name} has {len(values)} entries, but {data.name} has {n_features} features."
             )
+    if settings.bounds is not None:
+        check_bounds_on(data, settings.bounds, settings.feature_groups is not None, joint)
     if type(data.X) is Operator and not (settings.finish or is_batch):
         raise ValueError(
             f"finish=False takes row steps only, but {data.name} is an operator, which has no rows "
