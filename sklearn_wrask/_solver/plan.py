@@ -34,6 +34,8 @@ PATH_POINTS = 13
 _PRODUCTS_PER_POINT = 2.5
 # Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
 _SMALL_SUPPORT = 120
+# Up to this one, they cost little even if there are fewer rows.
+_ALWAYS_CHEAP = 300
 # A product with fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_SAMPLING = 10_000_000
@@ -172,7 +174,11 @@ def _proximal_point(problem: Problem) -> Method:
 
 
 def _proximal_steps(problem: Problem) -> tuple[WorkingSet, Callable[..., Solution]]:
-    return _newton(problem), dual_newton
+    newton = _newton(problem)
+    if problem.penalty.bounds.has_box and problem.n_equations < problem.rows.shape[1]:
+        # The dual steps leave out the coefficients at a bound, and take half of the time.
+        newton = newton._replace(max_support=min(newton.max_support, _ALWAYS_CHEAP))
+    return newton, dual_newton
 
 
 def _newton(problem: Problem) -> WorkingSet:
@@ -180,7 +186,7 @@ def _newton(problem: Problem) -> WorkingSet:
     if not problem.penalty.is_separable:
         return WorkingSet(group_newton, rows.group_gram_limit, rows.is_out_of_core)
     # Well beyond the number of rows, the dual Newton system is the smaller one.
-    limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, 300))
+    limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, _ALWAYS_CHEAP))
     return WorkingSet(active_set_newton, limit, rows.is_out_of_core)
 
 
