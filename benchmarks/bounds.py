@@ -28,6 +28,7 @@ def filled_shapes(_):
         A, x = sp.vstack(scan(side, n_angles)[0]), outlines(side, seed, filled=True)
         ours = partial(sparse_kaczmarz, A, A @ x, bounds=(0, 1), random_state=0)
         highs = partial(linprog, np.ones(len(x)), A_eq=A, b_eq=A @ x, bounds=(0, 1))
+        ours()  # It may have to load or compile kernels.
         if not highs().success:  # Its presolve can take the rounding of b for infeasibility.
             highs = partial(highs, options={"presolve": False})
         seconds = times_in_turn([ours, highs], 1)

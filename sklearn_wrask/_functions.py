@@ -13,10 +13,11 @@ from ._rows.meter import OutOfWorkError
 from ._rows.operators import Operator
 from ._selection.budget import attempts
 from ._selection.data import Data
-from ._selection.fit import Outcome, fit_target, linear_model, outcome_of
+from ._selection.fit import Outcome, linear_model, outcome_of
 from ._selection.noiseless import Evidence
 from ._selection.path import Path
 from ._selection.settings import Settings
+from ._selection.targets import fit_targets
 from ._solver.monitor import Callback, Monitor
 from ._solver.plan import expect_solves
 from ._solver.solver import Solver
@@ -116,10 +117,8 @@ def sparse_kaczmarz(
     data = _checked(A, b, None, ("A", "b"), settings)
     if isinstance(data.X, Operator) and noise_level is None:
         settings = replace(settings, on_noise=noise_warner())
-    fits = [
-        fit_target(target, settings, guess, callback, callback_every)[0]
-        for target, guess in zip(data.each_target(), check_guesses(x0, data), strict=True)
-    ]
+    guesses = check_guesses(x0, data)
+    fits = [fit for fit, _ in fit_targets(data, settings, guesses, callback, callback_every)]
     warn_if_unconverged([fit.outcome for fit in fits], settings)
 
     def gather(values: list[Any]) -> Any:

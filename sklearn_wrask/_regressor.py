@@ -13,7 +13,7 @@ from ._parallel import jobs_for, parallel
 from ._selection.data import Data
 from ._selection.fit import Fit
 from ._selection.settings import Settings
-from ._selection.stream import Stream, continue_stream, start_stream
+from ._selection.stream import Stream, continue_stream, start_streams
 from ._selection.warm import Guess
 from ._types import Matrix, Seed
 from ._validation.data import require_some_weight
@@ -285,7 +285,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
-            fits = self._fit_each(start_stream, data, settings, self._earlier_fits(data))
+            fits = self._fit_each(start_streams, data, settings, self._earlier_fits(data))
         warn_if_unconverged([fit.outcome for fit in fits], settings)
         return self
 
@@ -325,7 +325,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
                     f"y has {len(data.targets)} target(s), but the model has {len(streams)}."
                 )
             if data.n_present:
-                self._fit_each(_fit_batch, data, settings, streams)
+                self._fit_each(_continue_streams, data, settings, streams)
         return self
 
     def _earlier_fits(self, data: Data) -> list[Guess | None]:
@@ -350,7 +350,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self, task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]
     ) -> list[Fit]:
         if len(starts) == 1:
-            results = [task(data, settings, starts[0])]
+            results = task(data, settings, starts)
         else:
             # One job for each worker, so that its targets share what depends on X alone.
             parts, waiting = (
@@ -358,7 +358,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
                 iter(starts),
             )
             jobs = (
-                delayed(_fit_part)(task, part, settings, [next(waiting) for _ in part.targets])
+                delayed(task)(part, settings, [next(waiting) for _ in part.targets])
                 for part in parts
             )
             results = [result for done in parallel(self.n_jobs, data)(jobs) for result in done]
@@ -369,12 +369,9 @@ class SparseKaczmarzRegressor(LinearRegressor):
         return fits
 
 
-def _fit_part(task: Callable[..., Any], data: Data, settings: Settings, starts: list[Any]) -> Any:
-    targets = zip(data.each_target(), starts, strict=True)
-    return [task(target, settings, start) for target, start in targets]
-
-
-def _fit_batch(
-    data: Data, settings: Settings, past: dict[str, Any] | None
-) -> tuple[Fit, Stream | None]:
-    return continue_stream(data, settings, None if past is None else Stream(**past))
+def _continue_streams(
+    data: Data, settings: Settings, pasts: list[dict[str, Any] | None]
+) -> list[tuple[Fit, Stream | None]]:
+    streams = (None if past is None else Stream(**past) for past in pasts)
+    pairs = zip(data.each_target(), streams, strict=True)
+    return [continue_stream(target, settings, stream) for target, stream in pairs]

@@ -33,6 +33,8 @@ class ActiveSet(NamedTuple):
     gradient: Floats
     slope: Floats
     direction: Floats
+    kink: Floats
+    distance: Floats
     overshoot: Floats
     crossing: Indices
 
@@ -47,89 +49,57 @@ def _refresh_gradient(state: ActiveSet) -> None:
 
 
 @helper
-def _find_crossings(state: ActiveSet, size: int, length: float) -> int:
-    """List the coefficients that a step of this length takes to a kink or beyond."""
+def _find_kinks(state: ActiveSet, size: int) -> float:
+    """Note where the step would stop each coefficient, at zero or a bound. Return the first."""
+    first = 1.0
+    for k in range(size):
+        j, direction = state.active[k], state.direction[k]
+        kink = math.copysign(math.inf, direction)
+        if state.high[j] > state.low[j] and state.sign[j] * direction < 0.0:
+            kink = 0.0
+        elif state.limits.shape[1]:
+            kink = state.limits[1 if direction > 0.0 else 0, j]
+        distance = (kink - (state.start[j] + state.change[j])) / direction
+        state.kink[k] = kink
+        state.distance[k] = max(distance, 0.0) if abs(distance) < math.inf else math.inf
+        first = min(first, state.distance[k])
+    return first
+
+
+@helper
+def _try_length(state: ActiveSet, size: int, descent: float, length: float) -> tuple[int, float]:
+    """List the coefficients that this step takes to a kink, where they stop.
+
+    Return their number, and the change in the objective.
+    """
     count = 0
     for k in range(size):
-        if _distance_to_kink(state, k) <= length:
+        if state.distance[k] <= length:
             j = state.active[k]
             reached = state.start[j] + state.change[j] + length * state.direction[k]
-            state.crossing[count], state.overshoot[count] = k, reached - _kink_ahead(state, k)
+            state.crossing[count], state.overshoot[count] = k, reached - state.kink[k]
             count += 1
-    return count
-
-
-@helper
-def _kink_ahead(state: ActiveSet, k: int) -> float:
-    """Where a step would stop this coefficient: at zero, at a bound, or never."""
-    j, direction = state.active[k], state.direction[k]
-    if state.high[j] > state.low[j] and state.sign[j] * direction < 0.0:
-        return 0.0
-    if state.limits.shape[1] and direction != 0.0:
-        return state.limits[1 if direction > 0.0 else 0, j]
-    return math.inf
-
-
-@helper
-def _distance_to_kink(state: ActiveSet, k: int) -> float:
-    j, kink = state.active[k], _kink_ahead(state, k)
-    if abs(kink) == math.inf:
-        return math.inf
-    return max((kink - (state.start[j] + state.change[j])) / state.direction[k], 0.0)
-
-
-@helper
-def _side(state: ActiveSet, j: int) -> float:
-    w = state.start[j] + state.change[j]
-    return math.copysign(1.0, w) if w != 0.0 else 0.0
-
-
-@helper
-def _penalty_slope(state: ActiveSet, j: int, sign: float) -> float:
-    return state.high[j] if sign > 0.0 else state.low[j]
-
-
-@helper
-def _clipped_change(state: ActiveSet, descent: float, length: float, count: int) -> float:
-    """The change in the objective after a step whose crossing coefficients stop at their kinks."""
     change = descent * length * (1.0 - 0.5 * length)
     for a in range(count):
         k, overshoot = state.crossing[a], state.overshoot[a]
-        row, coupled = state.gram[state.active[k]], state.ridge * overshoot
+        j, coupled = state.active[k], state.ridge * overshoot
         for b in range(count):
-            coupled += row[state.active[state.crossing[b]]] * state.overshoot[b]
+            coupled += state.gram[j, state.active[state.crossing[b]]] * state.overshoot[b]
         change += overshoot * (0.5 * coupled - (1.0 - length) * state.slope[k])
-    return change
+    return count, change
 
 
 @helper
-def _newton_step(state: ActiveSet, size: int) -> int:
-    """Take one step, remove the coefficients that reach a kink, and return how many are left."""
-    slope, direction = state.slope[:size], state.direction[:size]
+def _move(state: ActiveSet, size: int, length: float, count: int) -> int:
+    """Take the step, remove the coefficients that reach a kink, and return how many are left."""
+    slope = state.slope
     for k in range(size):
-        direction[k] = -slope[k]
-    forward_substitute(state.R, direction, np.int64(0))
-    back_substitute(state.R, direction)
-    descent = inner(slope, direction)
-    safe = 1.0
-    for k in range(size):
-        safe = min(safe, _distance_to_kink(state, k))
-    # A longer step lets many coefficients leave at once. It must beat stopping at the first.
-    length = 1.0
-    count = _find_crossings(state, size, length)
-    while length > safe and not (
-        _clipped_change(state, descent, length, count) < descent * safe * (1.0 - 0.5 * safe)
-    ):
-        length = max(0.4 * length, safe) if length > 0.01 else safe
-        count = _find_crossings(state, size, length)
-
-    for k in range(size):
-        state.change[state.active[k]] += length * direction[k]
+        state.change[state.active[k]] += length * state.direction[k]
         slope[k] *= 1.0 - length
     for a in range(count - 1, -1, -1):
         position = state.crossing[a]
         j = state.active[position]
-        state.change[j], state.sign[j] = _kink_ahead(state, position) - state.start[j], 0.0
+        state.change[j], state.sign[j] = state.kink[position] - state.start[j], 0.0
         remove(state.R, size, position)
         size -= 1
         for k in range(position, size):
@@ -140,27 +110,22 @@ def _newton_step(state: ActiveSet, size: int) -> int:
 
 
 @helper
-def _admit(state: ActiveSet, size: int, most: int) -> int:
-    """Let the worst violators enter, and return the new size of the active set."""
-    for _ in range(most):
-        worst, worst_gain = -1, 0.0
-        for j in range(len(state.gradient)):
-            excess = max(-state.gradient[j] - state.high[j], state.gradient[j] + state.low[j])
-            side = _side(state, j) if state.limits.shape[1] else 0.0
-            if side != 0.0:  # From a bound, it can only go back.
-                excess = side * (state.gradient[j] + _penalty_slope(state, j, side))
-            if excess > state.tolerance[j] and state.sign[j] == 0.0:
-                gain = excess * excess / (state.gram[j, j] + state.ridge)
-                if gain > worst_gain:
-                    worst, worst_gain = j, gain
-        if worst < 0:
-            break
-        side = _side(state, worst)
-        state.sign[worst] = side if side != 0.0 else -math.copysign(1.0, state.gradient[worst])
-        state.active[size] = worst
-        size += 1
-        append_last(state.R, state.gram, state.active[:size], state.ridge, state.direction)
-    return size
+def _worst_violator(state: ActiveSet) -> int:
+    """Give it its sign, and return it, or -1. One that is at a bound can only go back."""
+    worst, worst_gain, worst_sign = -1, 0.0, 0.0
+    for j in range(len(state.gradient)):
+        gradient = state.gradient[j]
+        excess = max(-gradient - state.high[j], gradient + state.low[j])
+        w = state.start[j] + state.change[j] if state.limits.shape[1] else 0.0
+        if w != 0.0:
+            excess = gradient + state.high[j] if w > 0.0 else -gradient - state.low[j]
+        if excess > state.tolerance[j] and state.sign[j] == 0.0:
+            gain = excess * excess / (state.gram[j, j] + state.ridge)
+            if gain > worst_gain:
+                worst, worst_gain, worst_sign = j, gain, w if w != 0.0 else -gradient
+    if worst >= 0:
+        state.sign[worst] = math.copysign(1.0, worst_sign)
+    return worst
 
 
 @kernel
@@ -171,17 +136,37 @@ def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, boo
     while steps < max_steps:
         for k in range(size):
             j = state.active[k]
-            state.slope[k] = state.gradient[j] + _penalty_slope(state, j, state.sign[j])
+            of_penalty = state.high[j] if state.sign[j] > 0.0 else state.low[j]
+            state.slope[k] = state.gradient[j] + of_penalty
         largest, before = size, -1
         while size != before:
             if steps >= max_steps:
                 return size, steps, False
-            before, size = size, _newton_step(state, size)
+            direction = state.direction[:size]
+            for k in range(size):
+                direction[k] = -state.slope[k]
+            forward_substitute(state.R, direction, np.int64(0))
+            back_substitute(state.R, direction)
+            descent, safe = inner(direction, state.slope), _find_kinks(state, size)
+            # A longer step lets many leave at once. It must beat stopping at the first kink.
+            length = 1.0
+            count, change = _try_length(state, size, descent, length)
+            while length > safe and not change < descent * safe * (1.0 - 0.5 * safe):
+                length = max(0.4 * length, safe) if length > 0.01 else safe
+                count, change = _try_length(state, size, descent, length)
+            before, size = size, _move(state, size, length, count)
             steps += 1
         batch = 2 * batch if 2 * (largest - size) < batch else batch // 2
         batch = min(max(batch, 1), 64)
         _refresh_gradient(state)
-        before, size = size, _admit(state, size, batch)
+        before = size
+        for _ in range(batch):
+            worst = _worst_violator(state)
+            if worst < 0:
+                break
+            state.active[size] = worst
+            size += 1
+            append_last(state.R, state.gram, state.active[:size], state.ridge, state.direction)
         if size == before:
             return size, steps, True
     return size, steps, False

@@ -24,18 +24,12 @@ def _pivot(remainder: float, diagonal: float, ridge: float) -> float:
 
 
 @summing_helper
-def _eliminate_block(R: Floats, i: int, p: int, size: int) -> None:
-    """Subtract the share of rows p..p+3 from rows i..i+3."""
-    a0, a1, a2, a3 = R[p, i:size], R[p + 1, i:size], R[p + 2, i:size], R[p + 3, i:size]
-    b0, b1, b2, b3 = R[i, i:size], R[i + 1, i:size], R[i + 2, i:size], R[i + 3, i:size]
-    f0, f1 = (a0[0], a1[0], a2[0], a3[0]), (a0[1], a1[1], a2[1], a3[1])
-    f2, f3 = (a0[2], a1[2], a2[2], a3[2]), (a0[3], a1[3], a2[3], a3[3])
-    for j in range(size - i):
-        x0, x1, x2, x3 = a0[j], a1[j], a2[j], a3[j]
-        b0[j] -= f0[0] * x0 + f0[1] * x1 + f0[2] * x2 + f0[3] * x3
-        b1[j] -= f1[0] * x0 + f1[1] * x1 + f1[2] * x2 + f1[3] * x3
-        b2[j] -= f2[0] * x0 + f2[1] * x1 + f2[2] * x2 + f2[3] * x3
-        b3[j] -= f3[0] * x0 + f3[1] * x1 + f3[2] * x2 + f3[3] * x3
+def _subtract_four(row: Floats, R: Floats, p: int, i: int) -> None:
+    """The shares of rows p to p + 3 in row i, which is written a quarter as often this way."""
+    a, b, c, d = R[p, i:], R[p + 1, i:], R[p + 2, i:], R[p + 3, i:]
+    shares = a[0], b[0], c[0], d[0]
+    for j in range(len(row)):
+        row[j] -= shares[0] * a[j] + shares[1] * b[j] + shares[2] * c[j] + shares[3] * d[j]
 
 
 @kernel
@@ -51,23 +45,18 @@ def take_square(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
 @kernel
 def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
     size = len(active)
-    for first in range(0, size, 4):
-        last = min(first + 4, size)
-        for i in range(first, last):
-            source, row = gram[active[i]], R[i, first:size]
-            for j in range(len(row)):
-                row[j] = source[active[first + j]]
-        done = first if last - first == 4 else 0
-        for p in range(0, done, 4):
-            _eliminate_block(R, first, p, size)
-        for i in range(first, last):
-            row = R[i, i:size]
-            for p in range(done, i):
-                add_multiple(row, -R[p, i], R[p, i:size])
-            pivot = _pivot(row[0], gram[active[i], active[i]], ridge)
-            for j in range(len(row)):
-                row[j] *= 1.0 / pivot
-            row[0] = pivot
+    for i in range(size):
+        source, row = gram[active[i]], R[i, i:size]
+        for j in range(len(row)):
+            row[j] = source[active[i + j]]
+        for p in range(0, i - 3, 4):
+            _subtract_four(row, R, p, i)
+        for p in range(i - i % 4, i):
+            add_multiple(row, -R[p, i], R[p, i:size])
+        pivot = _pivot(row[0], source[active[i]], ridge)
+        for j in range(len(row)):
+            row[j] *= 1.0 / pivot
+        row[0] = pivot
 
 
 @helper

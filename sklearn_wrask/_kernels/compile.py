@@ -15,12 +15,18 @@ from .._interrupts import interrupts_postponed
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+# Reference counting costs more than a sparse step. And a wrapper for callers in C, of which there
+# are none, would have every helper compiled twice.
+_SWITCHES = {"_nrt": False, "no_cfunc_wrapper": True}
+
+
 def _runtime_switch() -> dict[str, bool]:
-    """Turn off reference counting, which costs more than a sparse step, if Numba still can."""
+    """Those that Numba still has. They are undocumented, and only save time."""
     try:
-        return {"_nrt": False} if hasattr(numba.njit(lambda: 0).targetdescr.options, "_nrt") else {}
-    except AttributeError:  # The option is private. Without it, kernels are only slower.
+        known = numba.njit(lambda: 0).targetdescr.options
+    except AttributeError:
         return {}
+    return {name: value for name, value in _SWITCHES.items() if hasattr(known, name)}
 
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", **_runtime_switch()}

@@ -61,10 +61,15 @@ class Penalty:
     def largest_relative_size(self, w: Floats) -> float:
         """The largest size of a group, over its threshold for each unit of lam."""
         sizes = self.sizes(w)
-        if (widths := self._widths) is not None:
-            typical = self.typical_width
-            sizes /= np.where(widths > 0, np.maximum(widths, _SMALLEST_SHARE * typical), typical)
-        return float(sizes.max())
+        return float(sizes.max() if self._widths is None else (sizes / self.relative_widths).max())
+
+    @property
+    def relative_widths(self) -> Floats | float:
+        """What sizes are measured against. A free column has the typical one."""
+        if (widths := self._widths) is None:
+            return 1.0
+        typical = self.typical_width
+        return np.where(widths > 0, np.maximum(widths, _SMALLEST_SHARE * typical), typical)
 
     @property
     def _widths(self) -> Floats | None:
@@ -91,7 +96,8 @@ class Penalty:
     def excluded(self) -> Mask | None:
         if self.factors is None and self.bounds.is_free:
             return None
-        is_out = np.isinf(self.with_lam(1.0).thresholds).all(axis=0)
+        lower, upper = np.isinf(self.with_lam(1.0).thresholds)
+        is_out = lower & upper
         return is_out if is_out.any() else None
 
     @cached_property

@@ -53,7 +53,7 @@ class Rows(ABC):
     is_out_of_core = False
     #: The most rows that `subset` and `entries` can give.
     most_rows = 0
-    #: Whether it has a `stepper`, or `blocks` to step on.
+    #: Whether it has a `stepper` and `whole_rows`, or `blocks` to step on.
     takes_row_steps = False
     #: Whether a product with a few columns costs less than one with all.
     holds_columns = False
@@ -187,6 +187,10 @@ class Rows(ABC):
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
         """Return a dense part of X - mean, without the weights."""
+        raise NotImplementedError
+
+    def whole_rows(self, rows: Indices) -> Floats:
+        """Return these few distinct rows as a dense array."""
         raise NotImplementedError
 
     def stepper(self, start: Start) -> RowStepper:

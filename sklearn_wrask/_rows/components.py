@@ -107,6 +107,19 @@ class ComponentRows(Rows):
     def columns(self) -> Columns:
         return ComponentColumns(self) if self.holds_columns else super().columns()
 
+    def stored_with(self, residual: Floats) -> slice:
+        by_row = np.abs(residual).reshape(-1, self.n_components).max(axis=1)
+        near = self.stored.stored_with(by_row)
+        return slice(near.start * self.n_components, near.stop * self.n_components)
+
+    def whole_rows(self, rows: Indices) -> Floats:
+        stored_rows, components = np.divmod(rows, self.n_components)
+        distinct, positions = np.unique(stored_rows, return_inverse=True)
+        parts = self.stored.whole_rows(distinct)[positions].reshape(
+            len(rows), -1, self.maps.shape[1]
+        )
+        return (parts @ self.maps[components]).reshape(len(rows), -1)
+
     def stepper(self, start: Start) -> RowStepper:
         squares = np.ascontiguousarray(start.row_squares[:: self.n_components])
         return self.stored.stepper(replace(start, row_squares=squares, maps=self.maps))

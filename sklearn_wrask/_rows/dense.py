@@ -117,6 +117,10 @@ class DenseRows(Rows):
         source = LocalSource(self.source.gather(rows))
         return self.from_data(source, self.root_weight[rows] ** 2, self.centred)
 
+    def whole_rows(self, rows: Indices) -> Floats:
+        charge(len(rows) * self.shape[1])
+        return self.root_weight[rows, None] * (self.source.gather(rows) - self.mean)
+
     def stepper(self, start: Start) -> RowStepper:
         if self.source.resident is None:
             return BlockStepper(self, self.source, start)

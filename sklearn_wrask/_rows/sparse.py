@@ -107,6 +107,14 @@ class SparseRows(Rows):
     def subset(self, rows: Indices) -> Rows:
         return self.from_data(self.matrix[rows], self.root_weight[rows] ** 2, self.centred)
 
+    def whole_rows(self, rows: Indices) -> Floats:
+        values, columns, starts = self.arrays
+        dense = np.tile(-self.mean, (len(rows), 1))
+        for row, i in zip(dense, rows, strict=True):
+            entries = slice(starts[i], starts[i + 1])
+            row[columns[entries]] += values[entries]
+        return self.root_weight[rows, None] * dense
+
     def stepper(self, start: Start) -> RowStepper:
         return SparseStepper(self, self.matrix, start)
 

@@ -11,7 +11,7 @@ from .._solver.huber import clipped
 from .._solver.monitor import Callback, Monitor, StoppedError
 from .._solver.plan import expect_solves
 from .._solver.problem import Problem, Solution, Status
-from .._solver.solver import Solver
+from .._solver.solver import Options, Solver
 from .._types import Floats, Mask, Matrix
 from .budget import attempts, cut_short, ranking
 from .choice import choose, debiased, make_path
@@ -84,7 +84,7 @@ def fit_target(
             )
             model = selected.point.solution
         monitor.conclude(selected.point.solution)
-    fit = report(solver, selected.point.solution, model, selected.criterion)
+    fit = report(solver.options, monitor, selected.point.solution, model, selected.criterion)
     fit = _with_dual_on_zero_rows(fit, data, problem, settings.epsilon, selected.point.scale)
     if selected.point.scale is not None:
         marked = outliers(problem, model, settings.epsilon * selected.point.scale)
@@ -138,8 +138,14 @@ def _by_target(columns: Matrix) -> Matrix:
     return columns[:, 0] if columns.shape[1] == 1 else np.ascontiguousarray(columns.T)
 
 
-def report(solver: Solver, solution: Solution, model: Solution, criterion: str = "given") -> Fit:
-    problem, rows, monitor = solution.problem, solution.problem.rows, solver.monitor
+def report(
+    options: Options,
+    monitor: Monitor,
+    solution: Solution,
+    model: Solution,
+    criterion: str = "given",
+) -> Fit:
+    problem, rows = solution.problem, solution.problem.rows
     (coef, intercept), factors = linear_model(model), problem.penalty.factors
     return Fit(
         coef=coef,
@@ -147,7 +153,7 @@ def report(solver: Solver, solution: Solution, model: Solution, criterion: str =
         dual=_by_target(rows.form.by_row(rows.weigh(rows.balanced(solution.state.u)))),
         factors=np.ones(coef.shape[-1]) if factors is None else factors[:: rows.form.width].copy(),
         lam=problem.penalty.lam,
-        p=solver.options.p,
+        p=options.p,
         outcome=outcome_of(solution),
         n_iter=monitor.n_iter,
         n_newton_steps=monitor.n_newton_steps,

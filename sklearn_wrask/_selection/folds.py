@@ -53,7 +53,7 @@ def score_fold(
         for points in zip(*paths, strict=True):
             outcomes += [outcome_of(solution) for _, solution, _ in points]
             if scorer:
-                scores.append(scorer([report(*point) for point in points]))
+                scores.append(scorer([report(on.options, on.monitor, *fit) for on, *fit in points]))
             else:
                 models += [linear_model(model) for _, _, model in points]
     if not scorer:

@@ -11,8 +11,8 @@ from .._solver.solver import Solver
 #: A lam this many times the automatic one leaves the ½w² term no say.
 LAM_GROWTH = 100.0
 # lam is raised once a coefficient, or a group's norm, is above this share of its threshold.
-_LARGEST_SHARE = 0.5
-_NOTICEABLE = 0.02
+LARGEST_SHARE = 0.5
+NOTICEABLE = 0.02
 # Beyond this support the test for a spread costs more than the fit.
 _MOST_COLUMNS = 800
 
@@ -34,7 +34,7 @@ def needed_growth(solution: Solution) -> float:
     if not (solution.size and penalty.lam):
         return 1.0
     share = penalty.largest_relative_size(solution.state.w) / penalty.lam
-    return 10.0 ** math.ceil(math.log10(10 * share)) if share > _LARGEST_SHARE else 1.0
+    return 10.0 ** math.ceil(math.log10(10 * share)) if share > LARGEST_SHARE else 1.0
 
 
 def is_spread(solver: Solver, solution: Solution) -> bool:
@@ -46,4 +46,4 @@ def is_spread(solver: Solver, solution: Solution) -> bool:
     factor, active = factor_on_support(solver, solution.state.w, alpha)
     share = alpha * factor.inverse_diagonal()
     if_orthogonal = alpha / (problem.statistics.column_squares[active] + alpha)
-    return bool(np.max(share - if_orthogonal) > _NOTICEABLE)
+    return bool(np.max(share - if_orthogonal) > NOTICEABLE)

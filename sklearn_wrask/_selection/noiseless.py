@@ -29,7 +29,7 @@ class Evidence:
         return Samples(self.problem)
 
     def is_sparse_fit(self, found: Solution) -> bool:
-        if not found.fits or self._predicts_many_values(found.n_fitted):
+        if not found.fits or self.predicts_many_values(found.n_fitted):
             return found.fits
         w = found.problem.penalty.bounds.interior(found.state.w)
         contributions = (np.abs(w) * self.problem.column_norms)[w != 0]
@@ -39,7 +39,7 @@ class Evidence:
     def is_convincing(self, solver: Solver, exact: Solution) -> bool:
         """With a coarse y, noise leaves many rows as they were, and rare columns fit the rest."""
         problem, size = self.problem, exact.n_fitted
-        if not size or self._predicts_many_values(size):
+        if not size or self.predicts_many_values(size):
             return True
         if self._is_few(size, len(np.unique(problem.y[self._telling]))):
             return True
@@ -62,7 +62,7 @@ class Evidence:
                 return True
         return False
 
-    def _predicts_many_values(self, size: int) -> bool:
+    def predicts_many_values(self, size: int) -> bool:
         """Judge by a few of the targets, which usually settles it."""
         if size > self._outnumbered:
             # On sparse X most targets may be one value, the intercept. Look where they change.

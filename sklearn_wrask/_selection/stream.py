@@ -6,6 +6,7 @@ model is their average.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,9 +25,10 @@ from .._solver.solver import Solver
 from .._types import Floats, Matrix
 from .budget import work_allowed
 from .data import Data
-from .fit import Fit, fit_target, report
+from .fit import Fit, report
 from .outliers import MEDIAN_SIZE, robust_scale
 from .settings import Settings
+from .targets import fit_targets
 from .warm import Guess
 
 # The slack keeps the noise that z gathers this many times below lam, up to a logarithm.
@@ -71,12 +73,12 @@ class Stream:
     latest: Floats = field(default_factory=lambda: np.zeros((2, 0)))
 
 
-def start_stream(
-    data: Data, settings: Settings, guess: Guess | None = None
-) -> tuple[Fit, Stream | None]:
-    """An ordinary fit, and the state from which batches can go on, unless targets are joint."""
-    fit, solution = fit_target(data, settings, guess)
-    return fit, None if data.joint else _stream_after(solution, fit)
+def start_streams(
+    data: Data, settings: Settings, guesses: Sequence[Guess | None]
+) -> list[tuple[Fit, Stream | None]]:
+    """Ordinary fits, and the state from which batches can go on, unless targets are joint."""
+    fits = fit_targets(data, settings, guesses)
+    return [(fit, None if data.joint else _stream_after(found, fit)) for fit, found in fits]
 
 
 def _stream_after(solution: Solution, fit: Fit) -> Stream:
@@ -127,7 +129,7 @@ def _after_a_batch(
 ) -> tuple[Fit, Stream | None]:
     if past is None:
         budget = settings.max_iter if settings.finish else _batch_steps(batch, settings)
-        fit, stream = start_stream(batch, replace(settings, max_iter=budget))
+        ((fit, stream),) = start_streams(batch, replace(settings, max_iter=budget), [None])
         return replace(fit, dual=np.empty(0)), stream
 
     if settings.loss != "huber" and not settings.fit_intercept:
@@ -155,7 +157,8 @@ def _continue(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Strea
     stream = _with_iterate(stream, solution.state.z, solution.state.w, n_new, automatic)
     model = problem.without_dual(_model(stream, problem.penalty), math.inf)
     return replace(
-        report(solver, solution, model, "stream" if automatic else "given"), dual=np.empty(0)
+        report(solver.options, solver.monitor, solution, model, "stream" if automatic else "given"),
+        dual=np.empty(0),
     ), stream
 
 

@@ -81,10 +81,11 @@ def minimise_quadratic(
     low, high = thresholds
     largest = np.abs(gradient / np.where(norms > 0, norms, np.inf)).max(initial=0.0)
     rounding = 32 * EPS * (np.minimum(high, -low) + largest * norms)
-    change, scratch = np.zeros(n_members), np.empty((4, n_members))
+    change, scratch = np.zeros(n_members), np.empty((6, n_members))
     state = ActiveSet(
         gram, ridge, low, high, limits, w, change, gradient, rounding, signs, active, R,
-        scratch[0], scratch[1], scratch[2], scratch[3], np.empty_like(active),
+        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5],
+        np.empty_like(active),
     )  # fmt: skip
     n_steps, max_steps, is_minimum = 0, 10 * n_members + 20, False
     while n_steps < max_steps and not is_minimum and size <= max_size:

@@ -1,14 +1,17 @@
 """The sparse Kaczmarz method: Bregman projections onto one row at a time.
 
 It solves the problem at any alpha, by ascent on the dual (Lorenz et al., 2014), with the sampling
-rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method. Otherwise a few
-steps open the fit, to find its largest coefficients. The loop is in `_kernels/kaczmarz.py`.
+rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method. Its loop is in
+`_kernels/kaczmarz.py`. Otherwise the few steps in `opening.py` open the fit.
 """
+
+from collections.abc import Callable
 
 from .._rows.meter import charge
 from .._rows.stepping import RowStepper, Start
 from .block_steps import BlockSteps
 from .monitor import StoppedError
+from .opening import N_STEPS, OpeningSteps
 from .optimality import evaluate_dual
 from .problem import Solution, State
 from .solver import Request, Solver
@@ -19,9 +22,8 @@ _WORK_PER_CALL = 50_000_000
 _TIME_PER_READ = 6
 _UNLIMITED = 2**62
 _FIRST_CHECK = 16
-# When block steps follow, row steps get this share of a pass over at most n rows, and a few steps
-# in any case. A whole pass made fits 6 to 20% slower.
-_OPENING_SHARE, _FEWEST_STEPS = 1 / 32, 3
+
+MakeStepper = Callable[[Solver, float, State], RowStepper]
 
 
 def solve(solver: Solver, request: Request, start: Solution) -> Solution:
@@ -50,14 +52,10 @@ def solve(solver: Solver, request: Request, start: Solution) -> Solution:
 
 def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
     """Take a few steps, and leave their support for the methods that follow."""
-    problem, max_iter = solver.problem, solver.options.max_iter
-    steps, (n_rows, n_columns) = (
-        Steps(solver, request.alpha, problem.origin().state),
-        problem.rows.shape,
-    )
-    steps.advance(min(_FEWEST_STEPS, max_iter))
-    work = _OPENING_SHARE * problem.rows.pass_work * min(n_columns / n_rows, 1.0)
-    steps.advance(max_iter, int(work))
+    problem = solver.problem
+    stepper: MakeStepper = BlockSteps if problem.rows.blocks else OpeningSteps
+    steps = Steps(solver, request.alpha, problem.origin().state, stepper)
+    steps.advance(min(N_STEPS, solver.options.max_iter))
     if not solver.monitor.callback_every:
         steps.call_back()
     solver.opening.is_taken = True
@@ -68,11 +66,14 @@ def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
 class Steps:
     """Steps on rows, or on blocks, with their counts and callbacks."""
 
-    def __init__(self, solver: Solver, alpha: float, start: State) -> None:
+    def __init__(
+        self, solver: Solver, alpha: float, start: State, make: MakeStepper | None = None
+    ) -> None:
         problem, state = solver.problem, start.copy()
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
         self.can_move = True
-        self.stepper = (BlockSteps if problem.rows.blocks else _row_stepper)(solver, alpha, state)
+        make = make or (BlockSteps if problem.rows.blocks else _row_stepper)
+        self.stepper = make(solver, alpha, state)
 
     def check(self) -> Solution:
         errors = self.problem.errors(self.state.w)

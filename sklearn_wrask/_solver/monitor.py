@@ -1,12 +1,15 @@
 """The counts, history, callback and progress bar of one fit, and its best iterate so far."""
 
 import math
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba.core.event import Listener, install_listener
 
 from .._rows.form import Form
 from .._rows.meter import Meter
@@ -34,13 +37,29 @@ class StoppedError(Exception):
         self.solution = solution
 
 
-def progress_bar(verbose: int, **options: Any) -> Any:
-    """Return a tqdm bar that suits the terminal or the notebook, or None when quiet."""
+class _SaysWhenCompiling(Listener):
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._has_said = bar, False
+
+    def on_start(self, event: Any) -> None:
+        if not self._has_said:
+            self._bar.write("Compiling kernels. Later fits will find them cached.", sys.stderr)
+        self._has_said = True
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextmanager
+def progress_bar(verbose: int, **options: Any) -> Iterator[Any]:
+    """Yield a tqdm bar that suits the terminal or the notebook, or None when quiet."""
     if not verbose:
-        return None
+        yield None
+        return
     from tqdm.auto import tqdm  # Slow to import.
 
-    return tqdm(**options)
+    with tqdm(**options) as bar, install_listener("numba:compile", _SaysWhenCompiling(bar)):
+        yield bar
 
 
 def show_status(bar: Any, residual: float, support_size: int) -> None:
@@ -67,14 +86,18 @@ class Monitor:
         self._called_at = 0  # In block steps.
         self._records: list[tuple[Any, ...]] = []
         self._started = time.perf_counter()
-        self._bar = progress_bar(verbose, desc="Sparse Kaczmarz", unit=" steps")
+        self._verbose = verbose
+        self._bar: Any = None
 
     def __enter__(self) -> "Monitor":
+        if self._verbose:
+            self._showing = progress_bar(self._verbose, desc="Sparse Kaczmarz", unit=" steps")
+            self._bar = self._showing.__enter__()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._verbose:
+            self._showing.__exit__(None, None, None)
 
     @property
     def n_block_steps(self) -> int:

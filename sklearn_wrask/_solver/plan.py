@@ -210,6 +210,15 @@ def expect_solves(solver: Solver, n_solves: int) -> None:
         solver.columns.complete()
 
 
+def solves_together(solver: Solver, n_targets: int) -> bool:
+    """Whether many targets can begin in `many_targets.py`, on the Gram matrix of all columns."""
+    problem, penalty = solver.problem, solver.problem.penalty
+    if not (problem.rows.form.is_plain and penalty.is_separable) or penalty.bounds.has_box:
+        return False
+    expect_solves(solver, n_targets)
+    return solver.columns.is_complete
+
+
 def expect_support(solver: Solver, size: int) -> None:
     """The same on tall X, once the working set would grow to most columns anyway."""
     n_rows, n_columns = solver.problem.rows.shape

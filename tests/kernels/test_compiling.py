@@ -54,3 +54,16 @@ def test_a_constant_from_outside_the_kernels_renews_their_cache(tmp_path):
     with (copy / "_types.py").open("a") as file:
         file.write("EPS *= 2\n")
     assert python(code, cwd=tmp_path) != before
+
+
+def test_a_first_fit_says_that_it_compiles_and_spares_the_row_steps(tmp_path):
+    code = """
+import contextlib, io
+for _ in range(2):
+    with contextlib.redirect_stderr(io.StringIO()) as shown:
+        model = Model(verbose=1).fit(X, y)
+    print("Compiling" in shown.getvalue(), model.n_iter_ > 0)
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python(FITS + code, env=env) == "True True\nFalse True\n"
+    assert not list(tmp_path.rglob("*kaczmarz_auto*"))
