@@ -1,6 +1,6 @@
 """Speed on large noisy data, beside the paths of other Lasso solvers.
 
-python benchmarks/large_noisy.py [vader.npz] [--parts threads fits cv targets memory]
+python benchmarks/large_noisy.py [vader.npz] [--parts threads fits targets ...]
 
 adelie pins NumPy 1 but runs on 2: `pip install --no-deps adelie`, then `pip install ipython`.
 """
@@ -14,24 +14,27 @@ import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
-from common import print_machine, print_table, timed, times_in_turn
-from sklearn.linear_model import lasso_path, orthogonal_mp
+from common import print_machine, print_table, relative_error, timed, times_in_turn
+from sklearn.datasets import load_sample_image
+from sklearn.feature_extraction.image import extract_patches_2d
+from sklearn.linear_model import Lasso, lasso_path, orthogonal_mp
 from sklearn.metrics import r2_score
+from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
-from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
 from sklearn_wrask.datasets import make_sparse_system
 
 N_POINTS, PATH_END, N_HELD_OUT = 30, 0.01, 2000
 SHAPES = [(100_000, 500, 100), (8000, 2000, 1000), (2000, 10_000, 200)]
 
 
-def correlated(m, n, k):
-    """Neighbouring columns correlate by 0.7, and the noise is a third of the signal."""
+def correlated(m, n, k, rho=0.7):
+    """Neighbouring columns correlate by rho, and the noise is a third of the signal."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, m + N_HELD_OUT))
     for column in range(1, n):
-        X[column] = 0.7 * X[column - 1] + 0.51**0.5 * X[column]
+        X[column] = rho * X[column - 1] + (1 - rho**2) ** 0.5 * X[column]
     X, y, _ = make_sparse_system(np.ascontiguousarray(X.T), k, random_state=rng)
     y += y.std() / 3 * rng.standard_normal(len(y))
     return X[:m], y[:m], X[m:], y[m:]
@@ -88,6 +91,19 @@ def fits(arguments):
     print_table("Seconds for our default fit, and for one path of each peer", header, rows)
 
 
+def correlations(arguments):
+    rows = []
+    shapes = (3000, 3000, 300), (1500, 12_000, 150), (60_000, 600, 100)
+    for shape, peer in zip(shapes, ("adelie", "adelie", "lasso_path"), strict=True):
+        rows.append([f"{shape[0]}×{shape[1]}, k={shape[2]}", peer])
+        for rho in (0, 0.3, 0.6, 0.9):
+            X, y, _, _ = correlated(*shape, rho)
+            fit = partial(SparseKaczmarzRegressor(random_state=0).fit, X, y)
+            ours, theirs = times_in_turn([fit, peer_paths(X, y)[peer]], 3)
+            rows[-1].append(f"{ours / theirs:.2f}")
+    print_table("Our fit over one path", ["data", "peer", "0", "0.3", "0.6", "0.9"], rows)
+
+
 def cv(arguments):
     if arguments.vader:
         X, y, _, _ = text(arguments.vader)
@@ -100,17 +116,46 @@ def targets(arguments):
     rng, rows = np.random.default_rng(0), []
     X = rng.standard_normal((144, 576))
     X /= np.linalg.norm(X, axis=0)
-    for k in (8, 16, 24):
+    for k in (8, 12, 16, 24):
         W = np.array([make_sparse_system(X, k, random_state=rng)[2] for _ in range(800)])
         model, Y = SparseKaczmarzRegressor(fit_intercept=False, random_state=0), X @ W.T
         omp = partial(orthogonal_mp, X, Y, n_nonzero_coefs=k, precompute=True)
         found = [
             (np.abs(each - W).max(axis=1) < 1e-6).sum() for each in (model.fit(X, Y).coef_, omp().T)
         ]
-        ours, theirs = times_in_turn([partial(model.fit, X, Y), omp], 1)
+        ours, theirs = times_in_turn([partial(model.fit, X, Y), omp], 3)
         rows.append([k, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}×", *found])
     header = ["k", "ours", "OMP, told k", "speed-up", "we recover", "OMP recovers"]
     print_table("800 noiseless targets on 144×576, seconds", header, rows)
+
+
+def patches(arguments):
+    """1,000 patches of a photograph, with noise, under 256 cosines."""
+    noise, image = 0.05, load_sample_image("flower.jpg").mean(axis=2)[100:330, 200:480] / 255
+    clean = extract_patches_2d(image, (8, 8), max_patches=1000, random_state=0).reshape(-1, 64).T
+    clean = clean - clean.mean(axis=0)
+    Y = clean + noise * np.random.default_rng(0).standard_normal(clean.shape)
+    cosines = np.cos(np.pi / 16 * np.outer(np.arange(0.5, 8), np.arange(16)))
+    D = normalize(np.kron(cosines, cosines), axis=0)
+    omp = partial(orthogonal_mp, D, Y, tol=64 * noise**2, precompute=True)
+    lasso = Lasso(2 * noise / 64, precompute=True, fit_intercept=False)
+    races = {
+        "noise_level": ({"noise_level": noise}, "OMP", omp),
+        "a given alpha": (
+            {"lam": 100, "alpha": noise / 50},
+            "Lasso",
+            lambda: lasso.fit(D, Y).coef_.T,
+        ),
+        'alpha="auto"': ({"alpha": "auto"}, "OMP", omp),
+    }
+    rows = []
+    for name, (options, peer, theirs) in races.items():
+        ours = partial(sparse_kaczmarz, D, Y, **options)
+        errors = [relative_error(D @ W, clean) for W in (ours().x, theirs())]
+        seconds = times_in_turn([ours, theirs], 1 if "auto" in name else 3)
+        cells = [f"{t:.2f} s, {e:.3f}" for t, e in zip(seconds, errors, strict=True)]
+        rows.append([name, cells[0], peer, cells[1]])
+    print_table("Time and error", ["we are given", "ours", "peer", "the peer's"], rows)
 
 
 def memory(arguments):
@@ -140,7 +185,9 @@ def threads(arguments):
     print_table("The default fit, seconds", ["data", "one thread", "two", "speed-up"], rows)
 
 
-PARTS = {part.__name__: part for part in (threads, fits, cv, targets, memory)}
+PARTS = {
+    part.__name__: part for part in (threads, fits, correlations, cv, targets, patches, memory)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -178,15 +178,17 @@ class DenseColumns(Columns):
         return _read(rows.source, _misfit, (rows.root_weight, target), shared, 2)
 
     def entries(self) -> tuple[ColumnForm, int] | None:
-        """In memory, the copy may outgrow its usual room for this."""
-        rows, size = self._rows, len(self)
         if self._copy is None:
-            room = min(size + size // 2, rows.shape[1], COPY_CEILING // (8 * rows.shape[0]))
-            if rows.is_out_of_core or size > room:
-                return None
+            self._copy_anew(COPY_CEILING)
+        return None if self._copy is None else (DenseForm(self._copy), self._rows.shape[0])
+
+    def _copy_anew(self, most_bytes: int) -> None:
+        """In memory, the copy may outgrow its usual room."""
+        rows, size = self._rows, len(self)
+        room = min(2 * size, rows.shape[1], most_bytes // (8 * rows.shape[0]))
+        if size <= room and not rows.is_out_of_core:
             self._copy = np.empty((room, rows.shape[0]))
             self._gather(self.indices, self._copy[:size])
-        return DenseForm(self._copy), rows.shape[0]
 
     @property
     def n_entries(self) -> float:
@@ -219,6 +221,8 @@ class DenseColumns(Columns):
 
     def _gram_rows(self, first: int) -> Floats:
         rows, n_reads = self._rows, max((len(self) - first) / _COLUMNS_PER_PASS, 1)
+        if self._copy is None and first:  # A Gram matrix that grows would gather them each time.
+            self._copy_anew(min(rows.source.nbytes // 2, COPY_CEILING))
         if self._copy is not None:
             copy = self._read_copy(n_reads)
             return copy[first:] @ copy.T

@@ -11,7 +11,7 @@ from .path import Path, Point
 from .walk import PathResult
 
 # After a walk that may have been on noiseless data, this many points follow at this ratio.
-_FURTHER_POINTS, _FURTHER_RATIO, _FURTHER_SLACK = 3, 0.25, 3.0
+_FURTHER_POINTS, _FURTHER_RATIO = 3, 0.25
 # Relative to y, and to the tolerance.
 _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
 # Where no greedy search can serve, a fit this close to y is worth one exact solve.
@@ -84,8 +84,7 @@ class ExactSearch:
             return exact if exact and not _only_just_fits(exact.solution) else None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
-        path = replace(self._path, given_slack=_FURTHER_SLACK)
-        for point in islice(path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
+        for point in islice(self._path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
             if exact := self.greedily(point):
                 return exact
         return None

@@ -34,7 +34,9 @@ def one_of(choices: Iterable[str]) -> Allowed:
 
 
 def _is(value: Any, kind: type) -> bool:
-    return type(value) is int or (isinstance(value, kind) and not isinstance(value, bool))
+    if type(value) in (int, float):  # Abstract classes are slow to ask.
+        return type(value) is int or kind is Real
+    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 SIZE = Allowed("a finite number >= 0", lambda value: _is(value, Real) and 0 <= value < math.inf)
