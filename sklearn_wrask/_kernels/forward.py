@@ -20,8 +20,8 @@ def select_forward(
     chosen: Indices,
     count: int,
     wanted: float,
-) -> tuple[int, bool]:
-    """Extend `chosen[:count]` until the squared residual has fallen by `wanted`. Say if it has.
+) -> tuple[int, float]:
+    """Extend `chosen[:count]` until the squared residual has fallen by `wanted`. Return the rest.
 
     For each column, `correlation` is with the residual, and `outside` is the square of its part
     outside the span of the chosen ones. `halves` holds the rows of a Cholesky factor.
@@ -46,4 +46,4 @@ def select_forward(
             outside[j] -= half[j] * half[j]
         chosen[count], outside[best] = best, 0.0
         count, wanted = count + 1, wanted - best_gain
-    return count, wanted <= 0.0
+    return count, wanted

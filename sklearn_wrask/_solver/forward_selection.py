@@ -10,13 +10,16 @@ import math
 import numpy as np
 
 from .._kernels.forward import TRACKED_FALL, select_forward
+from .._types import Indices
 from .problem import Solution
 from .solver import Request, Solver
 from .support import Support
 from .systems import Factor
 
 # The work grows with the square of this, and is lost on noisy data.
-_MOST_COLUMNS = 100
+MOST_COLUMNS = 100
+# Of the rows. A greedy search holds at most the first, and this selection the second.
+_SEED_SHARE, SEEDED_SHARE = 0.6, 0.8
 
 
 def forward_selection(
@@ -27,16 +30,40 @@ def forward_selection(
     solver.columns.complete()
     if not solver.columns.is_complete:
         return found
-    gram, most = solver.columns.gram(), min(problem.n_equations // 2, _MOST_COLUMNS)
-    outside, correlation = problem.column_norms**2, problem.statistics.correlation.copy()
-    halves, chosen = np.empty((most, len(gram))), np.empty(most, np.intp)
-    wanted = (1 - TRACKED_FALL) * problem.target_norm**2
-    count, fits = select_forward(gram, correlation, outside, halves, chosen, 0, wanted)
-    if fits:
-        support.columns.add(problem.penalty.whole(chosen[:count]))
+    chosen = _select(solver, min(problem.n_equations // 2, MOST_COLUMNS))
+    if chosen is not None:
+        support.columns.add(problem.penalty.whole(chosen))
     elif _is_inconsistent(solver):
         return problem.without_dual(found.state.w, math.inf)._replace(status="inconsistent")
     return found
+
+
+def seeded_selection(
+    support: Support, solver: Solver, request: Request, found: Solution
+) -> Solution:
+    """Begin with the columns of a penalised fit. If this finds no exact fit, nor would a search."""
+    problem = solver.problem
+    seeds = problem.strongest_columns(found.state.w)[: int(_SEED_SHARE * problem.n_equations)]
+    chosen = _select(solver, int(SEEDED_SHARE * problem.n_equations), seeds)
+    if chosen is None:
+        return problem.without_dual(found.state.w, math.inf)._replace(status="inconsistent")
+    support.columns.add(chosen)
+    return found
+
+
+def _select(solver: Solver, most: int, seeds: Indices | None = None) -> Indices | None:
+    """Return columns that fit the target, if at most so many do."""
+    problem, gram = solver.problem, solver.columns.gram()
+    squares, correlation = problem.column_norms**2, problem.statistics.correlation.copy()
+    halves, chosen = np.empty((most, len(gram))), np.empty(most, np.intp)
+    wanted, outside, count = (1 - TRACKED_FALL) * problem.target_norm**2, squares.copy(), 0
+    if seeds is not None:
+        squares[seeds] = 0.0
+        outside -= squares  # Hides the other columns.
+        count, wanted = select_forward(gram, correlation, outside, halves, chosen, 0, wanted)
+        outside += squares
+    count, wanted = select_forward(gram, correlation, outside, halves, chosen, count, wanted)
+    return chosen[:count] if wanted <= 0 else None
 
 
 def _is_inconsistent(solver: Solver) -> bool:

@@ -122,11 +122,11 @@ class Batch:
         most = min(problem.n_equations // 2, MAX_SUPPORT)
         halves, chosen = self._shared.R[:most], np.empty(most, np.intp)
         wanted = (1 - TRACKED_FALL) * self._squares[t]
-        count, fits = select_forward(
+        count, left = select_forward(
             self._gram, correlation.copy(), self._norms**2, halves, chosen, 0, wanted
         )
         chosen, norms = chosen[:count], self._norms[chosen[:count]]
-        factor = Factor.of(self._gram, 0.0, chosen) if fits else None
+        factor = Factor.of(self._gram, 0.0, chosen) if left <= 0 else None
         if factor is None or (factor.R.diagonal() ** 2 < _INDEPENDENT * norms**2).any():
             self.n_steps[t] = -1
             return

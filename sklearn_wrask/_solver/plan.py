@@ -17,7 +17,7 @@ from .certificates import least_squares_certificate
 from .coordinate_descent import coordinate_descent
 from .dual_newton import dual_newton
 from .fista import fista
-from .forward_selection import forward_selection
+from .forward_selection import MOST_COLUMNS, SEEDED_SHARE, forward_selection, seeded_selection
 from .group_newton import group_newton
 from .ordered_subsets import approach_a_misfit, ordered_subsets, overlap
 from .pdhg import pdhg
@@ -68,7 +68,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
         return [*opening, *_for_a_penalised_fit(solver, request), _proximal_point(problem)]
     if request.is_searched:
         return _to_solve_exactly(problem)
-    search = _to_search_for_an_exact_fit(solver)
+    search = _to_search_for_an_exact_fit(solver, request)
     return opening + search + ([] if request.is_quick else _to_solve_exactly(problem))
 
 
@@ -125,7 +125,7 @@ def _to_match_a_misfit(solver: Solver) -> list[Method]:
     return [] if solver.columns.has_gram else [_fista_before(newton)]
 
 
-def _to_search_for_an_exact_fit(solver: Solver) -> list[Method]:
+def _to_search_for_an_exact_fit(solver: Solver, request: Request) -> list[Method]:
     problem, rows = solver.problem, solver.problem.rows
     effort = greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS
     if rows.is_out_of_core:
@@ -135,6 +135,10 @@ def _to_search_for_an_exact_fit(solver: Solver) -> list[Method]:
     support, has_gram = Support(solver, effort), solver.columns.is_complete
     on_gram = Method("forward selection", partial(forward_selection, support))
     methods = [on_gram] if has_gram else []
+    is_small_and_wide = SEEDED_SHARE * problem.n_equations <= min(MOST_COLUMNS, 0.8 * rows.shape[1])
+    is_from_a_path = request.is_quick and request.start.size and 0 < request.start.alpha < math.inf
+    if has_gram and is_small_and_wide and is_from_a_path and problem.penalty.is_separable:
+        methods = [on_gram._replace(run=partial(seeded_selection, support))]
     most_rows = min(rows.n_present // 3, rows.most_rows)  # A larger block would spare too little.
     if first_block_size(problem) <= most_rows:
         by_blocks = partial(block_kaczmarz, support, most_rows=most_rows)

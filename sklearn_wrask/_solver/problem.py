@@ -24,7 +24,7 @@ Status = Literal[
     # Users never see these.
     "inexact",  # It is as accurate as was asked.
     "uncertified",  # It fits exactly, but may not have the least penalty.
-    "inconsistent",  # There is no exact fit, and this is not the closest.
+    "inconsistent",  # There is no exact fit, or no sparse one, and this is not the closest.
 ]
 
 # Of squared lengths. Beyond it, a residual within the default tolerance can ignore short rows.
