@@ -1,4 +1,9 @@
-"""Filled shapes are not sparse. Bounds on their density let six projections determine them."""
+"""
+Bounds on the coefficients
+==========================
+
+Filled shapes are not sparse. Bounds on their density let six projections determine them.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

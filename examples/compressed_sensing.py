@@ -1,4 +1,8 @@
-"""A patch of a photograph from 40% as many random measurements as it has pixels.
+"""
+Compressed sensing of a photograph
+==================================
+
+A patch of a photograph from 40% as many random measurements as it has pixels.
 
 A photograph is compressible in the DCT basis, not sparse, so no method recovers it exactly.
 """

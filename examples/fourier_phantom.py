@@ -1,4 +1,8 @@
-"""A phantom from a quarter of its Fourier coefficients, through PyLops operators.
+"""
+Fourier imaging with PyLops
+===========================
+
+A phantom from a quarter of its Fourier coefficients, through PyLops operators.
 
 It needs `pip install pylops PyWavelets`. The matrix would take a gigabyte, and is never formed.
 """

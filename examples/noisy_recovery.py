@@ -1,4 +1,8 @@
-"""Cross-validated recovery under 10% noise.
+"""
+Recovery under noise
+====================
+
+Cross-validated recovery under 10% noise.
 
 The penalty shrinks the true coefficients, so the best predictor lets false ones in to make up
 for it. `debias=True` scores least-squares refits instead, and can afford a smaller support.

@@ -1,4 +1,9 @@
-"""A sixth of the measurements are wrong. Huber's loss finds them, and fits the rest exactly."""
+"""
+Outliers
+========
+
+A sixth of the measurements are wrong. Huber's loss finds them, and fits the rest exactly.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""The paper's Figure 1, beside the rate that its Theorem 1 guarantees for every p."""
+"""
+The paper's figure
+==================
+
+The paper's Figure 1, beside the rate that its Theorem 1 guarantees for every p.
+"""
 
 import warnings
 

@@ -1,4 +1,9 @@
-"""Denoise a photograph by coding each of its patches with a few cosines: many targets on one X."""
+"""
+Denoising by patches
+====================
+
+Denoise a photograph by coding each of its patches with a few cosines: many targets on one X.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Recover 20 non-zeros among 1,000 from 200 measurements, then tune p and lam in a Pipeline."""
+"""
+Quick start
+===========
+
+Recover 20 non-zeros among 1,000 from 200 measurements, then tune p and lam in a Pipeline.
+"""
 
 import numpy as np
 from sklearn.model_selection import GridSearchCV

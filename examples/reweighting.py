@@ -1,4 +1,9 @@
-"""Past the limit of basis pursuit: the share of signals recovered, against their sparsity."""
+"""
+Reweighting
+===========
+
+Past the limit of basis pursuit: the share of signals recovered, against their sparsity.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

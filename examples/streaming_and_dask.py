@@ -1,4 +1,9 @@
-"""Rows that are never all in memory: as a stream of batches, and as a Dask array."""
+"""
+Streams and Dask
+================
+
+Rows that are never all in memory: as a stream of batches, and as a Dask array.
+"""
 
 import dask.array as da
 import matplotlib.pyplot as plt

@@ -1,4 +1,9 @@
-"""Tomography from a list of operators, one for each angle, beside SPGL1, FISTA and SPDHG."""
+"""
+Tomography
+==========
+
+Tomography from a list of operators, one for each angle, beside SPGL1, FISTA and SPDHG.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,8 @@
-"""What λ and p each do, seen through GridSearchCV.
+"""
+Tuning λ and p
+==============
+
+What λ and p each do, seen through GridSearchCV.
 
 λ changes the answer. p changes only the number of steps to it, and so changes the score only
 when the steps are cut short.
