@@ -35,7 +35,7 @@ for name, options in {
     pictures[f"{name}\nerror {error:.1e}"] = model.coef_
     print(f"{name}: relative error {error:.1e}")
 
-figure, axes = plt.subplots(1, 3, figsize=(9, 3.6), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(9, 3.9), layout="constrained")
 for ax, (title, picture) in zip(axes, pictures.items(), strict=True):
     ax.imshow(picture.reshape(SIDE, SIDE), cmap="gray_r", vmin=0, vmax=1.5)
     ax.set(title=title, xticks=[], yticks=[])

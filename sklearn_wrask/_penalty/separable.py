@@ -23,6 +23,8 @@ _LAM_FACTOR = 10.0
 # In the estimate of ‖w‖∞, a column counts as at least this share of the median one, squared, and
 # its factor as this share of the median factor. Otherwise one such column would set lam.
 _SMALLEST_SHARE = 0.01
+# On shorter vectors, `np.clip` spends more on starting than it saves.
+_LONG = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +185,7 @@ class Penalty:
         return np.minimum(np.maximum(z, self.thresholds[0, columns]), self.thresholds[1, columns])
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
-        if columns is ALL and self.is_uniform:  # A third of the time, on long vectors.
+        if len(z) > _LONG and columns is ALL and self.is_uniform:  # It takes a third of the time.
             return np.subtract(z, clipped := z.clip(*self.uniform_thresholds), out=clipped)
         w = z - self.clip(z, columns)
         return self.bounds.project(w, columns) if self.bounds.has_box else w

@@ -221,7 +221,8 @@ class DenseColumns(Columns):
 
     def _gram_rows(self, first: int) -> Floats:
         rows, n_reads = self._rows, max((len(self) - first) / _COLUMNS_PER_PASS, 1)
-        if self._copy is None and first:  # A Gram matrix that grows would gather them each time.
+        # A growing Gram matrix would gather them each time. That of tall X is soon complete.
+        if self._copy is None and first and rows.shape[0] <= rows.shape[1]:
             self._copy_anew(min(rows.source.nbytes // 2, COPY_CEILING))
         if self._copy is not None:
             copy = self._read_copy(n_reads)

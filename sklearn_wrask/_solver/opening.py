@@ -38,8 +38,8 @@ class OpeningSteps(RowStepper):
 
     def _project(self, i: int, row: Floats) -> None:
         (u, z, w), problem, alpha = self._state, self._solver.problem, self._alpha
-        residual, steepest = row @ w + alpha * u[i] - problem.target[i], row @ row + alpha
-        if not (residual and steepest):
+        residual = float(row @ w + alpha * u[i] - problem.target[i])
+        if not (residual and (steepest := float(row @ row) + alpha)):
             return
         length = residual / steepest
         if self._solver.options.step == "exact":

@@ -106,7 +106,10 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         limit = min(_SMALL_SUPPORT, newton.max_support)
         small = WorkingSet(active_set_newton, limit, newton.spares_products)
         first = [Method(by_newton.name, small.solve)]
-    descent = WorkingSet(coordinate_descent, math.inf, newton.spares_products)
+    # With several columns in the fit for each of few rows, dual Newton steps are the cheaper.
+    has_few_rows = 4 * problem.n_equations <= rows.gram_limit and not rows.is_out_of_core
+    most = max(4 * problem.n_equations, _ALWAYS_CHEAP) if has_few_rows else math.inf
+    descent = WorkingSet(coordinate_descent, most, newton.spares_products)
     return [*first, Method("coordinate descent", descent.solve), by_newton]
 
 

@@ -23,7 +23,7 @@ def _by_power(distances: Floats, count: int, p: float, rng: Random) -> Indices:
     if p == 0:
         return largest(_exponentials(len(distances), rng), count)
     near = None
-    if len(distances) > 4 * count:  # Most rows have no chance, and need no random number.
+    if len(distances) > 4 * count + 100:  # Most rows have no chance, and need no random number.
         reach = np.partition(distances, -count)[-count] * math.exp(-_LUCK / p)
         distances = distances[near := (distances >= reach).nonzero()[0]]
     luck = np.log(_exponentials(len(distances), rng))

@@ -61,7 +61,7 @@ def test_a_first_fit_says_that_it_compiles_and_spares_the_row_steps(tmp_path):
 import contextlib, io
 for _ in range(2):
     with contextlib.redirect_stderr(io.StringIO()) as shown:
-        model = Model(verbose=1).fit(X, y)
+        model = Model(verbose=1, random_state=0).fit(X, y)
     print("Compiling" in shown.getvalue(), model.n_iter_ > 0)
 """
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
