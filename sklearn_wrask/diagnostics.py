@@ -174,7 +174,7 @@ def _norm(vector: Floats, order: float) -> float:
 def _normalised(A: Matrix) -> tuple[Floats, Floats]:
     """Return the non-zero rows at unit length, and the norms of all rows."""
     if is_operator(A):
-        raise TypeError(
+        raise ValueError(
             "A is an operator, but the bounds need its rows. Pass its matrix, such as "
             "A @ np.eye(A.shape[1])."
         )

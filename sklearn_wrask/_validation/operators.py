@@ -36,7 +36,7 @@ def as_operator(X: Any, name: str) -> Operator:
 
 def refuse_sigpy(X: Any, name: str) -> None:
     if hasattr(X, "ishape") and hasattr(X, "oshape"):
-        raise TypeError(
+        raise ValueError(
             f"{name} is a SigPy operator, which acts on images and not on vectors. Wrap it: "
             "scipy.sparse.linalg.LinearOperator((math.prod(A.oshape), math.prod(A.ishape)), "
             "lambda x: A(x.reshape(A.ishape)).ravel(), "

@@ -149,12 +149,12 @@ def test_data_in_the_shape_of_an_image():
 )
 @pytest.mark.filterwarnings("ignore:Casting complex values")
 def test_an_error_gives_the_remedy(A, b, remedy):
-    with pytest.raises((TypeError, ValueError), match=remedy):
+    with pytest.raises(ValueError, match=remedy):
         sparse_kaczmarz(A, b)
 
 
 def test_the_bounds_of_the_paper_need_a_matrix():
-    with pytest.raises(TypeError, match=r"operator.*np\.eye"):
+    with pytest.raises(ValueError, match=r"operator.*np\.eye"):
         diagnostics.convergence_factor(aslinearoperator(G), spikes(128, 2), 1.0)
 
 
