@@ -353,10 +353,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
             results = task(data, settings, starts)
         else:
             # One job for each worker, so that its targets share what depends on X alone.
-            parts, waiting = (
-                data.in_parts(effective_n_jobs(jobs_for(data, self.n_jobs))),
-                iter(starts),
-            )
+            parts = data.in_parts(effective_n_jobs(jobs_for(data, self.n_jobs)))
+            waiting = iter(starts)
             jobs = (
                 delayed(task)(part, settings, [next(waiting) for _ in part.targets])
                 for part in parts

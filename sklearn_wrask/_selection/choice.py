@@ -29,11 +29,9 @@ from .warm import Guess, near_the_last_choice, start_from
 
 
 def make_path(solver: Solver, settings: Settings) -> Path:
-    problem, evidence, lam_is_free = (
-        solver.problem,
-        Evidence(solver.problem),
-        settings.lam == "auto",
-    )
+    problem = solver.problem
+    evidence = Evidence(solver.problem)
+    lam_is_free = settings.lam == "auto"
     if settings.loss == "huber":
         scale = RobustScale(problem)
         if scale.of(problem.y - scale.median):

@@ -107,12 +107,10 @@ class LeaveOneOut(GeneralisedCV):
         return bool(is_uneven and abs(score.error - gcv.error) > _AGREEMENT * score.error)
 
     def _score(self, point: Point) -> tuple[Score, Floats]:
-        samples, votes, solution, share = (
-            self.samples,
-            self._votes,
-            point.solution,
-            point.inlier_share,
-        )
+        samples = self.samples
+        votes = self._votes
+        solution = point.solution
+        share = point.inlier_share
         w, alpha = solution.state.w, solution.alpha
         seen, unseen, leverages = left_out(point.solver, samples, self._chosen, w, alpha)
         leverage, fitted = float(votes @ leverages) / share, float(votes @ seen**2)

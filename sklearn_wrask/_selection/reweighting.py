@@ -40,10 +40,8 @@ class Reweighting:
     """Gives the penalty for the solve that follows a solution."""
 
     def __init__(self, path: Path, momentum: float = 0.0) -> None:
-        factors, self._n_rows = (
-            path.solver.problem.penalty.factors,
-            path.evidence.samples.effective_count,
-        )
+        factors = path.solver.problem.penalty.factors
+        self._n_rows = path.evidence.samples.effective_count
         self._shares = np.ones(path.solver.problem.rows.shape[1])
         self._given = self._shares if factors is None else factors
         self._momentum = momentum

@@ -152,10 +152,8 @@ def _described(path: HuberPath, point: Point) -> _Description:
     elif solution.alpha:
         noise = math.sqrt(GeneralisedCV(samples).score(point).error)
     else:
-        noise, outliers = (
-            solution.misfit / math.sqrt(problem.rows.total_weight),
-            off_an_exact_fit(problem, solution),
-        )
+        noise = solution.misfit / math.sqrt(problem.rows.total_weight)
+        outliers = off_an_exact_fit(problem, solution)
     w = solution.state.w
     standard_error = max(noise, resolution) * math.sqrt(samples.weights.mean())
     large = w * (problem.penalty.sizes(w * problem.column_norms) > _LARGE * standard_error)

@@ -47,10 +47,8 @@ def _in_batches(targets: list[Data], settings: Settings) -> Iterator[tuple[Fit, 
     shared = settings.solver(settings.problem(first), Monitor())
     if not solves_together(shared, first.n_sharing):
         return
-    size, criterion = (
-        max(_BATCH_ENTRIES // max(first.X.shape), _FEWEST_TOGETHER),
-        criterion_of(settings),
-    )
+    size = max(_BATCH_ENTRIES // max(first.X.shape), _FEWEST_TOGETHER)
+    criterion = criterion_of(settings)
     method = (
         "active-set Newton" if settings.first_alpha or settings.noise_level else "forward selection"
     )

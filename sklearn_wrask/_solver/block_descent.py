@@ -109,10 +109,8 @@ class _Hessians:
         """Describe the groups of these columns, which are those of the first target."""
         groups = solver.problem.penalty.groups
         if self._members is not solver.columns.indices:
-            self._members, self._sorted = (
-                solver.columns.indices,
-                sort_by_group(groups.labels, columns),
-            )
+            self._members = solver.columns.indices
+            self._sorted = sort_by_group(groups.labels, columns)
         order, starts, labels = self._sorted
         columns = columns[order]
         radii, curvatures = ridge * groups.radii[labels], self._curvatures[columns]

@@ -28,11 +28,9 @@ MakeStepper = Callable[[Solver, float, State], RowStepper]
 
 def solve(solver: Solver, request: Request, start: Solution) -> Solution:
     """Project until the residual is within the tolerance, or the steps run out."""
-    steps, monitor, rows = (
-        Steps(solver, request.alpha, start.state),
-        solver.monitor,
-        start.problem.rows,
-    )
+    steps = Steps(solver, request.alpha, start.state)
+    monitor = solver.monitor
+    rows = start.problem.rows
     max_steps = solver.steps_left
     found = steps.check()
     while found.status != "converged" and steps.can_move:

@@ -75,11 +75,9 @@ def _has_a_usable_dual(start: Solution, max_support: float) -> bool:
 def _iterate(
     solver: Solver, alpha: float, start: Solution, steps: Steps, near_enough: float = 0.0
 ) -> Solution:
-    problem, largest, (on_working_set, on_dual) = (
-        solver.problem,
-        solver.problem.largest_alpha,
-        steps,
-    )
+    problem = solver.problem
+    largest = solver.problem.largest_alpha
+    on_working_set, on_dual = steps
     floor = alpha or _smallest_ridge(problem)
     ridge = min(start.alpha or _NEARLY_ZERO * largest, largest)
     last, n_strikes = start._replace(residual=math.inf, status="stalled"), 0

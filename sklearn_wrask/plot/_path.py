@@ -95,10 +95,8 @@ class PathDisplay(Display):
             if estimator.reweight:
                 options["penalty_factor"] = estimator.penalty_factor_
             if is_robust and hasattr(estimator, "scale_"):
-                fitted, reach = (
-                    np.asarray(estimator.predict(X)),
-                    estimator.epsilon * estimator.scale_,
-                )
+                fitted = np.asarray(estimator.predict(X))
+                reach = estimator.epsilon * estimator.scale_
                 y = np.clip(np.ravel(y), fitted - reach, fitted + reach)
         path = sparse_kaczmarz_path(X, y, **options)
         return cls(path, alpha=estimator.alpha_ if is_fitted else None).plot(ax, **line_options)
