@@ -49,6 +49,10 @@ class ColumnSet(ABC):
         """The entries for block coordinate descent, and the length of an image under them."""
         return None
 
+    def array(self) -> Floats | None:
+        """The entries as a dense array with a row for each column, if they are stored."""
+        return None
+
 
 class PerTarget(NamedTuple):
     """Whole features, seen as the columns of one target. Joint targets all have the same ones."""

@@ -182,6 +182,9 @@ class DenseColumns(Columns):
             self._copy_anew(COPY_CEILING)
         return None if self._copy is None else (DenseForm(self._copy), self._rows.shape[0])
 
+    def array(self) -> Floats | None:
+        return self._read_copy() if self.entries() else None
+
     def _copy_anew(self, most_bytes: int) -> None:
         """In memory, the copy may outgrow its usual room."""
         rows, size = self._rows, len(self)

@@ -65,6 +65,13 @@ class SparseColumns(Columns):
         form = SparseForm(*self._arrays, rows.mean[self.indices], rows.total_weight)
         return form, rows.shape[0] + 1
 
+    def array(self) -> Floats | None:
+        rows, (values, at, starts) = self._rows, self._arrays
+        charge(len(self) * rows.shape[0])
+        array = np.outer(-rows.mean[self.indices], rows.root_weight)
+        array[np.arange(len(self)).repeat(np.diff(starts.astype(np.intp))), at] += values
+        return array
+
     def coordinate_descent(
         self, target: Floats, w: Floats, squares: Floats
     ) -> CoordinateDescent | None:

@@ -24,6 +24,7 @@ _WORK_PER_CALL = 12_000_000
 class Minimum(NamedTuple):
     change: Floats
     n_steps: int
+    is_reached: bool
     #: The coefficients that are free to move, and the factor of their Hessian.
     active: Indices
     factor: Factor
@@ -33,7 +34,7 @@ def active_set_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, b
     ridge, w = subproblem.ridge, subproblem.w
     limits = solver.problem.penalty.bounds.box_on(solver.columns.indices)
     gradient = ridge * w - subproblem.correlation
-    return minimise_on_members(solver, w, gradient, ridge, ridge, limits), True
+    return minimise_on_members(solver, w, gradient, ridge, ridge, limits).change, True
 
 
 def minimise_on_members(
@@ -43,8 +44,8 @@ def minimise_on_members(
     ridge: float,
     weight: float,
     limits: Floats = FREE.limits,
-) -> Floats:
-    """The change in w that is optimal on the working set, with this weight on the 1-norm."""
+) -> Minimum:
+    """Minimise on the working set, with this weight on the 1-norm."""
     problem, members = solver.problem, solver.columns.indices
     thresholds = weight * problem.penalty.thresholds.take(members, axis=1)
     # With no ridge, more columns than equations leave no minimum to find.
@@ -52,7 +53,7 @@ def minimise_on_members(
     gram, norms = solver.columns.gram(), problem.column_norms[members]
     found = minimise_quadratic(gram, norms, ridge, thresholds, w, gradient, max_size, limits)
     solver.monitor.n_newton_steps += found.n_steps
-    return found.change
+    return found
 
 
 def minimise_quadratic(
@@ -93,4 +94,4 @@ def minimise_quadratic(
         size, steps, is_minimum = minimise(state, size, allowed)
         n_steps += steps
         charge(steps * size**2)
-    return Minimum(change, n_steps, active[:size], Factor(R, size))
+    return Minimum(change, n_steps, is_minimum, active[:size], Factor(R, size))

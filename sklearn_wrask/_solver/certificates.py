@@ -33,6 +33,8 @@ def least_squares_certificate(
     return solver.monitor.record(certify_by_least_squares(support, fit, guess) or fit)
 
 
+# A column that all but vanishes needs a u beyond any range, and then the test fails.
+@np.errstate(over="ignore", invalid="ignore")
 def certify_by_least_squares(
     support: Support, fit: Solution, guess: Floats | None = None
 ) -> Solution | None:
@@ -98,9 +100,11 @@ def certify_by_active_set(solver: Solver, fit: Solution) -> Solution | None:
     n_refinements = 0
     for _ in range(_MAX_ACTIVE_SET_ROUNDS):
         members = columns.indices
-        change = minimise_on_members(solver, v[members], (w - z)[members], ridge=0.0, weight=1.0)
-        v[members] += change
-        u = u - columns.dot(change)
+        step = minimise_on_members(solver, v[members], (w - z)[members], ridge=0.0, weight=1.0)
+        if not step.is_reached:
+            break
+        v[members] += step.change
+        u = u - columns.dot(step.change)
         z = problem.z_of(u)
         # Where there is no certificate, v grows without bound and rounding would excuse anything.
         is_blurred = problem.z_rounding(u) * longest > 1e-6 * z_size

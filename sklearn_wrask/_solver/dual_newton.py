@@ -9,12 +9,15 @@ from functools import partial
 
 import numpy as np
 
+from .._penalty import Curvature
+from .._rows.base import Rows
 from .._rows.columns import Columns, Product
+from .._rows.meter import charge
 from .._types import Floats
 from .optimality import evaluate_dual
 from .problem import Problem, Solution, State, norm
 from .solver import Solver
-from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by
+from .systems import FLOPS_PER_READ, Factor, NormalEquations, conjugate_gradients, dividing_by
 from .working_set import Stage
 
 _MAX_STEPS = 60
@@ -55,6 +58,12 @@ def inverse_by_row(problem: Problem, B: Columns, ridge: float, w: Floats) -> Pro
     """The inverse of ridge·I + BJBᵀ, solved on whichever side of B is shorter."""
     rows, statistics = problem.rows, problem.statistics
     curvature = problem.penalty.curvature(w[B.indices], B.indices) if len(B) else None
+    if (
+        curvature
+        and len(B) >= rows.shape[0]
+        and (factor := _curved_factor(B, rows, ridge, curvature))
+    ):
+        return factor.solve
     if len(B) < rows.shape[0] or (curvature and len(B) <= rows.gram_limit):
         # Woodbury's identity, which magnifies errors by ‖B‖²/ridge.
         normal = NormalEquations(B, problem.column_norms, rows.gram_limit, ridge, curvature)
@@ -69,6 +78,15 @@ def inverse_by_row(problem: Problem, B: Columns, ridge: float, w: Floats) -> Pro
 
     diagonal = ridge + statistics.row_squares * (len(B) / rows.shape[1])
     return partial(conjugate_gradients, product, dividing_by(diagonal), rtol=_FORCING)
+
+
+def _curved_factor(B: Columns, rows: Rows, ridge: float, curvature: Curvature) -> Factor | None:
+    n_rows = rows.shape[0]
+    is_small = n_rows <= rows.gram_limit and n_rows * len(B) <= rows.gram_limit**2
+    if not is_small or (columns := B.array()) is None:
+        return None
+    charge(3 * n_rows * columns.size / FLOPS_PER_READ)
+    return Factor.of(columns.T @ curvature.relax_each(columns), ridge, np.arange(n_rows))
 
 
 def factor_by_row(problem: Problem, B: Columns, ridge: float) -> Factor | None:

@@ -10,26 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows.meter import charge
+from .._rows.columns import ColumnSet
 from .._types import EPS, Floats, Indices, Mask
-from .active_set import Minimum, minimise_quadratic
 from .block_descent import sort_by_group
+from .group_ridge import ByColumn, ByRow, Solve, Vectors, minimise_with_signs
 from .problem import norm
 from .solver import Solver
-from .systems import Factor
 from .working_set import Subproblem
 
 _MAX_STEPS = 50
 _MAX_HALVINGS = 20
 _POSITIVE = np.array([[0.0], [np.inf]])
-
-
-class _Solve(NamedTuple):
-    """A ridge regression that some targets share."""
-
-    targets: slice
-    free: Indices
-    factor: Factor
+# From this many columns in the fit for each row, the regressions take fewer operations by row.
+_COLUMNS_PER_ROW = 1.4
+# Below this share of the largest alpha, they would lose too many digits that way.
+_LEAST_RIDGE_BY_ROW = 1e-13
 
 
 class _Point(NamedTuple):
@@ -38,7 +33,7 @@ class _Point(NamedTuple):
     lengths: Floats
     change: Floats
     correlation: Floats  # Less the share of the ridge.
-    solves: list[_Solve]
+    solves: list[Solve]
 
 
 def group_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
@@ -49,12 +44,10 @@ def group_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     groups = solver.problem.penalty.groups
     order, starts, labels = sort_by_group(groups.labels, solver.columns.indices[places[0]])
     places, ridge = places[:, order], subproblem.ridge
-    hessian = shared.gram()[np.ix_(order, order)]
-    hessian[np.diag_indices(len(order))] += ridge
     start = subproblem.w[places]
     limits = solver.problem.penalty.bounds.take(solver.columns.indices[places[0]])
-    projection = _Projection(hessian, start, starts, ridge * groups.radii[labels], limits)
-
+    system = _cheaper_system(solver, shared, order, ridge, start, limits)
+    projection = _Projection(system, start, starts, ridge * groups.radii[labels], limits)
     point = projection.first_point(subproblem.correlation[places] - ridge * start)
     allowance = subproblem.allowance(solver.problem)
     for _ in range(_MAX_STEPS):
@@ -63,18 +56,38 @@ def group_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
             break
         if (moved := projection.newton_step(point)) is None:
             break
-        point = moved
+        gain, point = -projection.rise(point, moved), moved
+        if subproblem.slack and 2 * gain < subproblem.slack:
+            break
     change[places] = point.change
     return change, True
+
+
+def _cheaper_system(
+    solver: Solver, shared: ColumnSet, order: Indices, ridge: float, start: Floats, limits: Floats
+) -> ByColumn | ByRow:
+    rows = solver.problem.rows
+    is_crowded = np.count_nonzero(start) > _COLUMNS_PER_ROW * rows.shape[0]
+    is_accurate = ridge > _LEAST_RIDGE_BY_ROW * solver.problem.largest_alpha
+    if is_crowded and is_accurate and not limits.size and (columns := shared.array()) is not None:
+        return ByRow(columns[order], ridge)
+    hessian = shared.gram().take(order, axis=0).take(order, axis=1)
+    hessian.flat[:: len(order) + 1] += ridge
+    return ByColumn(hessian, limits)
 
 
 class _Projection:
     """The objective as a function of the lengths. Columns are in the order of their groups."""
 
     def __init__(
-        self, hessian: Floats, start: Floats, starts: Indices, radii: Floats, limits: Floats
+        self,
+        system: ByColumn | ByRow,
+        start: Floats,
+        starts: Indices,
+        radii: Floats,
+        limits: Floats,
     ) -> None:
-        self.hessian, self.start, self.limits = hessian, start, limits
+        self.system, self.start, self.limits = system, start, limits
         self.firsts, self.sizes = starts[:-1], np.diff(starts)
         # A group with no threshold needs no length, and one with an infinite one stays at zero.
         self.is_free = radii == 0
@@ -102,11 +115,11 @@ class _Projection:
         bolder = np.where(squares > 1, radii * squares * (1 - np.sqrt(squares)), gradient)
         for aim, n_trials in ((bolder, 1), (gradient, _MAX_HALVINGS)):
             step = np.zeros(len(moves))
-            step[moves] = _minimise_with_signs(hessian, lengths, aim, _POSITIVE).change
+            step[moves] = minimise_with_signs(hessian, lengths, aim, _POSITIVE).change
             rounding = 100 * EPS * float(radii @ lengths)
             for share in 0.5 ** np.arange(n_trials):
                 trial = self._at(np.maximum(point.lengths + share * step, 0.0), point)
-                rise = self._rise(point, trial)
+                rise = self.rise(point, trial)
                 if rise < -rounding or (
                     rise <= rounding and self.error(trial) < 0.9 * self.error(point)
                 ):
@@ -121,24 +134,15 @@ class _Projection:
         is_on = ((lengths > 0) | self.is_free).repeat(self.sizes)
         (on,) = is_on.nonzero()
         step = np.where(is_on, 0.0, -w)
-        correlation = near.correlation - step @ self.hessian if step.any() else near.correlation
+        correlation = near.correlation
+        if step.any():
+            correlation = correlation - self.system.product(step)
         gradient = (stiffness * w - correlation)[:, on]
-        matrix = self.hessian[np.ix_(on, on)]
-        matrix[np.diag_indices(len(on))] += stiffness[on]
-        charge(len(w) * self.hessian.size)
-        if not self.limits.size:
-            solves = [_Solve(slice(None), on, Factor.of(matrix, 0.0, np.arange(len(on))))]
-            step[:, on] = -solves[0].factor.solve_rows(gradient)
-        else:
-            solves = []
-            for t in range(len(w)):
-                found = _minimise_with_signs(matrix, w[t, on], gradient[t], self.limits[:, on])
-                solves.append(_Solve(slice(t, t + 1), on[found.active], found.factor))
-                step[t, on] = found.change
+        step[:, on], solves = self.system.solve(on, stiffness[on], w[:, on], gradient)
         change = np.where(w + step == 0, -self.start, near.change + step)
-        return _Point(lengths, change, near.correlation - step @ self.hessian, solves)
+        return _Point(lengths, change, near.correlation - self.system.product(step), solves)
 
-    def _rise(self, old: _Point, new: _Point) -> float:
+    def rise(self, old: _Point, new: _Point) -> float:
         step = new.change - old.change
         quadratic = -0.5 * np.vdot(old.correlation + new.correlation, step)
         return float(quadratic + self.radii @ (self._bounds(new) - self._bounds(old)))
@@ -159,28 +163,21 @@ class _Projection:
         return values / scale.repeat(self.sizes)
 
     def _hessian_of_lengths(self, point: _Point, directions: Floats, moves: Mask) -> Floats:
-        """directionsᵀ·(H - H·K⁻¹·H)·directions by groups, with K the matrix of a ridge regression.
-
-        Where the stiffness S is less than H, the equal form S - S·K⁻¹·S loses fewer digits.
-        """
+        """The curvature along the directions, summed over the targets and within each group."""
         (columns,) = moves.repeat(self.sizes).nonzero()
-        firsts = self.sizes[moves].cumsum() - self.sizes[moves]
+        starts = np.append(0, self.sizes[moves].cumsum())
         stiffness = self._stiffness(point.lengths)[columns]
-        is_soft = (stiffness > 0) & (stiffness < self.hessian.diagonal()[columns])
-        outer = self.hessian[np.ix_(columns, columns)] * np.outer(~is_soft, ~is_soft)
-        outer[np.diag_indices(len(columns))] += is_soft * stiffness
-        total = np.zeros((len(firsts), len(firsts)))
-        for targets, free, factor in point.solves:
-            sides = self.hessian[np.ix_(columns, free)] * ~is_soft[:, None]
-            sides -= (is_soft * stiffness)[:, None] * (columns[:, None] == free)
-            along = directions[targets, columns]
-            weights = along.T @ along
-            if len(along) == 1:  # Then the sums over groups can come first.
-                half = factor.half_solve_rows(np.add.reduceat(along.T * sides, firsts))
-                total += _block_sums(outer * weights, firsts) - half @ half.T
-            else:
-                half = factor.half_solve_rows(sides)
-                total += _block_sums((outer - half @ half.T) * weights, firsts)
+        total = np.zeros((len(starts) - 1, len(starts) - 1))
+        for solve in point.solves if len(columns) else ():
+            along = directions[solve.targets, columns]
+            if len(along) == 1:  # Then the sums within groups can come first.
+                total += self.system.curvature(solve, stiffness, Vectors(along[0], columns, starts))
+                continue
+            each, ones = np.arange(len(columns) + 1), np.ones(len(columns))
+            by_column = self.system.curvature(solve, stiffness, Vectors(ones, columns, each))
+            by_column *= along.T @ along
+            sums = Vectors(ones, each[:-1], starts)
+            total += sums.times(sums.times(by_column).T)
         return total
 
     def _stiffness(self, lengths: Floats) -> Floats:
@@ -189,17 +186,3 @@ class _Projection:
 
     def _squares(self, values: Floats) -> Floats:
         return np.add.reduceat((values * values).sum(axis=0), self.firsts)
-
-
-def _minimise_with_signs(
-    hessian: Floats, start: Floats, gradient: Floats, limits: Floats
-) -> Minimum:
-    """Each limit is zero or infinite, and a threshold is the other of the two."""
-    thresholds = np.zeros((2, len(start))) + np.where(limits == 0, [[-np.inf], [np.inf]], 0.0)
-    start, gradient = start.clip(*limits), np.ascontiguousarray(gradient)
-    norms = np.sqrt(np.abs(hessian.diagonal()))
-    return minimise_quadratic(hessian, norms, 0.0, thresholds, start, gradient, len(start))
-
-
-def _block_sums(matrix: Floats, firsts: Indices) -> Floats:
-    return np.add.reduceat(np.add.reduceat(matrix, firsts, axis=0), firsts, axis=1)

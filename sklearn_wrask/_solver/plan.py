@@ -59,7 +59,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if not solver.options.finish:
         return [Method("Kaczmarz", kaczmarz.solve)]
     opening = _on_blocks(solver, request)
-    is_first = not (opening or solver.opening.is_taken or request.start.size)
+    is_first = not (opening or solver.findings.has_opened or request.start.size)
     if problem.rows.takes_row_steps and is_first:
         opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
     if problem.anchor is not None:
@@ -67,7 +67,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if request.alpha > 0:
         return [*opening, *_for_a_penalised_fit(solver, request), _proximal_point(problem)]
     if request.is_searched:
-        return _to_solve_exactly(problem)
+        return [_stepwise(problem)] if request.is_quick else _to_solve_exactly(problem)
     search = _to_search_for_an_exact_fit(solver, request)
     return opening + search + ([] if request.is_quick else _to_solve_exactly(problem))
 
@@ -75,7 +75,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
 def _on_blocks(solver: Solver, request: Request) -> list[Method]:
     """Only the first solve of a fit. Under noise, a warm start is already what they would give."""
     problem = solver.problem
-    if not (problem.rows.blocks and solver.options.finish) or solver.opening.is_taken:
+    if not (problem.rows.blocks and solver.options.finish) or solver.findings.has_opened:
         return []
     is_warm = request.alpha > 0 and request.start.size
     is_zero = request.misfit is None and request.alpha >= problem.largest_alpha
@@ -97,7 +97,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         return [*first, _fista_before(newton), by_newton]
     # Where descent stalled at a stronger penalty, it would again.
     strength = request.alpha * (problem.penalty.lam or 1.0)
-    first = [by_newton] if strength <= solver.cache.get("stalled_at", 0.0) else []
+    first = [by_newton] if strength <= solver.findings.stalled_at else []
     if not problem.penalty.is_separable:
         descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
         by_descent = Method("block coordinate descent", descent.solve)
@@ -161,19 +161,24 @@ def _to_solve_exactly(problem: Problem) -> list[Method]:
     is_large_and_wide = _newton(problem).max_support < problem.n_equations < rows.shape[1]
     if is_large_and_wide and not (rows.holds_columns and is_separable):
         methods.append(Method("PDHG", pdhg, ("stalled", "uncertified")))
-    stepwise = partial(
-        stepwise_selection,
-        gram_limit=rows.gram_limit if is_separable else 0,
-        effort=greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS,
-    )
-    any_fit: tuple[Status, ...] = "stalled", "uncertified", "least_squares", "converged"
     by_steps = partial(least_penalty, steps=_proximal_steps(problem))
     return [
         *methods,
         _proximal_point(problem)._replace(follows=("stalled", "inconsistent")),
-        Method("stepwise selection", stepwise, any_fit),
+        _stepwise(problem),
         Method("proximal point", by_steps, ("uncertified", "least_squares")),
     ]
+
+
+def _stepwise(problem: Problem) -> Method:
+    rows = problem.rows
+    run = partial(
+        stepwise_selection,
+        gram_limit=rows.gram_limit if problem.penalty.is_separable else 0,
+        effort=greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS,
+    )
+    any_fit: tuple[Status, ...] = "stalled", "uncertified", "least_squares", "converged"
+    return Method("stepwise selection", run, any_fit)
 
 
 def _proximal_point(problem: Problem) -> Method:
@@ -191,7 +196,11 @@ def _proximal_steps(problem: Problem) -> tuple[WorkingSet, Callable[..., Solutio
 def _newton(problem: Problem) -> WorkingSet:
     rows = problem.rows
     if not problem.penalty.is_separable:
-        return WorkingSet(group_newton, rows.group_gram_limit, rows.is_out_of_core)
+        limit = rows.group_gram_limit
+        goes_by_row = rows.holds_columns and rows.form.is_plain and problem.penalty.bounds.is_free
+        if goes_by_row and 2 * rows.shape[0] <= limit and not rows.is_out_of_core:
+            limit *= 2  # The columns then take no more memory than their Gram matrix may.
+        return WorkingSet(group_newton, limit, rows.is_out_of_core)
     # Well beyond the number of rows, the dual Newton system is the smaller one.
     limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, _ALWAYS_CHEAP))
     return WorkingSet(active_set_newton, limit, rows.is_out_of_core)

@@ -80,6 +80,8 @@ def _iterate(
     on_working_set, on_dual = steps
     floor = alpha or _smallest_ridge(problem)
     ridge = min(start.alpha or _NEARLY_ZERO * largest, largest)
+    # ridge·u is added to the target, and must not drown it.
+    ridge = min(ridge, problem.target_norm / (norm(start.state.u) or 1e-300) or math.inf)
     last, n_strikes = start._replace(residual=math.inf, status="stalled"), 0
     closest = None
     for _ in range(_MAX_STEPS):

@@ -35,7 +35,7 @@ class Request(NamedTuple):
     needs_dual: bool = True
     #: At alpha = 0, whether to give up unless a greedy search finds a fit.
     is_quick: bool = False
-    #: Or whether that search has been made already.
+    #: Whether that search has been made already. If both, only its fit is pruned and certified.
     is_searched: bool = False
     #: And a misfit at which slow progress may end, on an "inexact" solution at a tiny alpha.
     near_enough: float = 0.0
@@ -44,11 +44,15 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Opening:
-    """The columns that the row steps at the start of a fit found, from the strongest down."""
+class Findings:
+    """What earlier solves of a fit have shown, under any weights."""
 
-    is_taken: bool = False
+    #: Whether the opening row steps were taken,
+    has_opened: bool = False
+    #: and the columns that they found, from the strongest down.
     seeds: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    #: The last alpha·lam at which coordinate descent stalled.
+    stalled_at: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Solver:
     options: Options
     rng: Random  # A NumPy generator takes a twentieth of a small fit to make.
     monitor: Monitor
-    opening: Opening = field(default_factory=Opening)
+    findings: Findings = field(default_factory=Findings)
 
     @cached_property
     def columns(self) -> Columns:
@@ -106,7 +110,7 @@ class Solver:
         return self._changed(self.problem, options)
 
     def _changed(self, problem: Problem, options: Options) -> Self:
-        other = type(self)(problem, options, self.rng, self.monitor, self.opening)
+        other = type(self)(problem, options, self.rng, self.monitor, self.findings)
         if problem.rows is self.problem.rows:
             vars(other).update(columns=self.columns, cache=self.cache)
         return other

@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from .._kernels import cholesky
 from .._penalty import Bounds, Curvature
@@ -19,7 +20,7 @@ _SMALLEST_RIDGE = 1e-290
 # threads of its own, and taking turns with NumPy's made two threads slower than one.
 _LAPACK_SIZE = 500
 # A factor of size k takes as long as reading k³ over this many entries.
-_FLOPS_PER_READ = 30
+FLOPS_PER_READ = 30
 MAX_CG_STEPS = 1000
 # The error of a trace falls with its size as it does with the probes, so large ones need fewer.
 _MOST_PROBES, _PROBED_ENTRIES = 8, 1500
@@ -35,7 +36,7 @@ class Factor:
     def of(cls, gram: Floats, ridge: float, order: Indices, room: int = 0) -> Self:
         """Factorise the rows and columns in `order`, with room to grow to `room` of them."""
         side = max(len(order), room)
-        charge(len(order) ** 3 / _FLOPS_PER_READ)
+        charge(len(order) ** 3 / FLOPS_PER_READ)
         R = np.empty((side, side))
         if side == len(order) > _LAPACK_SIZE:
             cholesky.take_square(R, gram, order, ridge)
@@ -43,6 +44,21 @@ class Factor:
                 return cls(np.ascontiguousarray(np.linalg.cholesky(R.T).T), side)
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
         return cls(R, len(order))
+
+    @classmethod
+    def by_scipy(cls, gram: Floats, ridges: Floats, order: Indices) -> Self:
+        """With a ridge for each column. It is twice as fast, for callers that use SciPy's BLAS."""
+        R, diagonal = np.empty((len(order), len(order))), np.diag_indices(len(order))
+        if len(order):
+            charge(len(order) ** 3 / FLOPS_PER_READ)
+            cholesky.take_square(R, gram, order, 0.0)
+            R[diagonal] += ridges
+            lower, failure = dpotrf(R.T, lower=True, clean=False, overwrite_a=True)
+            if not failure:
+                return cls(lower.T, len(order))
+        matrix = gram[np.ix_(order, order)]
+        matrix[diagonal] += ridges
+        return cls.of(matrix, 0.0, diagonal[0])
 
     @classmethod
     def curved(
@@ -62,18 +78,18 @@ class Factor:
 
     def half_solve_rows(self, rows: Floats) -> Floats:
         """Return rows·R⁻¹."""
-        return self._triangular(rows, "T")
+        return self._triangular(rows, False)
 
     def solve_rows(self, rows: Floats) -> Floats:
         """As `solve`, for a right side in each row."""
-        return self._triangular(self._triangular(rows, "T"), "N")
+        return self._triangular(self._triangular(rows, False), True)
 
-    def _triangular(self, rows: Floats, trans: str) -> Floats:
+    def _triangular(self, rows: Floats, is_transposed: bool) -> Floats:
         if not self.size:
             return rows
-        charge(len(rows) * self.size**2 / _FLOPS_PER_READ)
-        R = self.R[: self.size, : self.size]
-        return solve_triangular(R, rows.T, trans, check_finite=False).T
+        charge(len(rows) * self.size**2 / FLOPS_PER_READ)
+        lower = self.R[: self.size, : self.size].T
+        return dtrsm(1.0, lower, rows.T, lower=True, trans_a=is_transposed).T
 
     def inverse(self) -> Floats:
         half = self._inverse_half()
@@ -99,7 +115,9 @@ def estimate_trace(multiply: Product, labels: Indices, most_probes: int = _MOST_
 
 
 def dividing_by(diagonal: Floats) -> Product:
-    inverse = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 0)
+    inverse = np.divide(
+        1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > _SMALLEST_RIDGE
+    )
     return lambda v: inverse * v
 
 

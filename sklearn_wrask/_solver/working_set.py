@@ -109,7 +109,7 @@ class WorkingSet(NamedTuple):
             )
             change, is_minimum = self.minimise(solver, subproblem)
             if not is_minimum:
-                solver.cache["stalled_at"] = stage.ridge * (problem.penalty.lam or 1.0)
+                solver.findings.stalled_at = stage.ridge * (problem.penalty.lam or 1.0)
             w = w.copy()
             w[members] = problem.penalty.bounds.snap(subproblem.w + change, subproblem.w, members)
             may_skip_x = columns.is_complete and (goal or not needs_dual)
@@ -166,7 +166,7 @@ class WorkingSet(NamedTuple):
         if self.spares_columns:
             return
         if not len(columns):
-            columns.add(problem.penalty.whole(solver.opening.seeds[: _MANY + _MANY // 2]))
+            columns.add(problem.penalty.whole(solver.findings.seeds[: _MANY + _MANY // 2]))
         if start.alpha == math.inf and problem.anchor is None:
             z = problem.statistics.correlation / stage.ridge
         elif stage.ridge < start.alpha < math.inf:

@@ -1,0 +1,140 @@
+"""The ridge regressions inside group Newton, whose matrix is H + diag(stiffness).
+
+H is BᵀB + ridge·I for the working set B. They are solved on whichever side of B is shorter. Both
+forms also give Q = H - H·(H + diag(stiffness))⁻¹·H, which is the curvature in the groups' lengths.
+Arrays have a row for each target.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.sparse import csr_array
+
+from .._rows.meter import charge
+from .._types import Floats, Indices
+from .active_set import Minimum, minimise_quadratic
+from .systems import FLOPS_PER_READ, Factor
+
+
+class Solve(NamedTuple):
+    """A ridge regression that some targets share."""
+
+    targets: slice
+    free: Indices
+    factor: Factor
+
+
+class Vectors(NamedTuple):
+    """Vectors on the working set that share no column, in the layout of a CSR matrix."""
+
+    values: Floats
+    columns: Indices
+    starts: Indices
+
+    def times(self, matrix: Floats) -> Floats:
+        return csr_array(self, shape=(len(self.starts) - 1, len(matrix))) @ matrix
+
+    def scaled(self, factors: Floats) -> "Vectors":
+        return self._replace(values=factors * self.values)
+
+    def weighted_squares(self, weights: Floats) -> Floats:
+        return np.add.reduceat(weights * self.values**2, self.starts[:-1])
+
+
+class ByColumn:
+    """On the Gram matrix."""
+
+    def __init__(self, hessian: Floats, limits: Floats) -> None:
+        self._hessian, self._limits = hessian, limits
+
+    def product(self, step: Floats) -> Floats:
+        charge(len(step) * self._hessian.size)
+        return step @ self._hessian
+
+    def solve(
+        self, on: Indices, stiffness: Floats, w: Floats, gradient: Floats
+    ) -> tuple[Floats, list[Solve]]:
+        """Return the step of the columns `on`, to which the other arguments belong."""
+        if not self._limits.size:
+            factor = Factor.by_scipy(self._hessian, stiffness, on)
+            return -factor.solve_rows(gradient), [Solve(slice(None), on, factor)]
+        matrix = self._hessian.take(on, axis=0).take(on, axis=1)
+        matrix.flat[:: len(on) + 1] += stiffness
+        step, solves = np.empty(w.shape), []
+        for t in range(len(w)):
+            found = minimise_with_signs(matrix, w[t], gradient[t], self._limits[:, on])
+            solves.append(Solve(slice(t, t + 1), on[found.active], found.factor))
+            step[t] = found.change
+        return step, solves
+
+    def curvature(self, solve: Solve, stiffness: Floats, vectors: Vectors) -> Floats:
+        """Q between these vectors. `stiffness` is that of their columns, and zero outside the fit.
+
+        Where the stiffness S is less than H, the equal form S - S·(H + S)⁻¹·S loses fewer digits.
+        """
+        is_soft = (stiffness > 0) & (stiffness < self._hessian.diagonal()[vectors.columns])
+        hard, softness = vectors.scaled(~is_soft), is_soft * stiffness
+        sides = hard.times(self._hessian)
+        total = hard.times(sides.T)
+        total.flat[:: len(total) + 1] += vectors.weighted_squares(softness)
+        owners = np.arange(len(total)).repeat(np.diff(vectors.starts))
+        sides[owners, vectors.columns] -= softness * vectors.values
+        total -= _square(solve.factor.half_solve_rows(sides.take(solve.free, axis=1)))
+        return total
+
+
+class ByRow:
+    """By Woodbury's identity, on I + B·diag(1/(ridge + stiffness))·Bᵀ. It takes no bounds."""
+
+    def __init__(self, columns: Floats, ridge: float) -> None:
+        self._columns, self._ridge = columns, ridge  # One column of B in each row.
+
+    def product(self, step: Floats) -> Floats:
+        charge(2 * len(step) * self._columns.size)
+        return step @ self._columns @ self._columns.T + self._ridge * step
+
+    def solve(
+        self, on: Indices, stiffness: Floats, w: Floats, gradient: Floats
+    ) -> tuple[Floats, list[Solve]]:
+        scale = 1 / np.sqrt(self._ridge + stiffness)
+        scaled = self._columns[on]
+        scaled *= scale[:, None]
+        n_rows = scaled.shape[1]
+        factor = Factor.by_scipy(_square(scaled.T), np.ones(n_rows), np.arange(n_rows))
+
+        def inverse(v: Floats) -> Floats:
+            return v - factor.solve_rows(v @ scaled) @ scaled.T
+
+        right_side = -scale * gradient
+        step = inverse(right_side)
+        # The identity loses as many digits as the matrix is large, so refine once.
+        step += inverse(right_side - step - step @ scaled @ scaled.T)
+        return scale * step, [Solve(slice(None), on, factor)]
+
+    def curvature(self, solve: Solve, stiffness: Floats, vectors: Vectors) -> Floats:
+        shares = np.where(stiffness > 0, stiffness / (self._ridge + stiffness), 1.0)
+        total = _square(solve.factor.half_solve_rows(vectors.scaled(shares).times(self._columns)))
+        total.flat[:: len(total) + 1] += vectors.weighted_squares(self._ridge * shares)
+        return total
+
+
+def minimise_with_signs(
+    hessian: Floats, start: Floats, gradient: Floats, limits: Floats
+) -> Minimum:
+    """Each limit is zero or infinite, and a threshold is the other of the two."""
+    thresholds = np.zeros((2, len(start))) + np.where(limits == 0, [[-np.inf], [np.inf]], 0.0)
+    start, gradient = start.clip(*limits), np.ascontiguousarray(gradient)
+    norms = np.sqrt(np.abs(hessian.diagonal()))
+    return minimise_quadratic(hessian, norms, 0.0, thresholds, start, gradient, len(start))
+
+
+def _square(rows: Floats) -> Floats:
+    """Return rows·rowsᵀ, by the same BLAS as the factors."""
+    if not rows.size:
+        return np.zeros((len(rows), len(rows)))
+    charge(3 * len(rows) * rows.size / FLOPS_PER_READ)
+    upper = dsyrk(1.0, rows) if rows.flags.f_contiguous else dsyrk(1.0, rows.T, trans=True)
+    total = np.add(upper, upper.T, order="C")
+    total.flat[:: len(total) + 1] = upper.diagonal()
+    return total
