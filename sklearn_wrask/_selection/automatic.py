@@ -15,6 +15,8 @@ from .walk import Choice, PathResult, Search, walk
 
 # Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
 _PRECISE = 1 / 3
+# But with an error below this share of the variance of y, the ½w² term can do great harm.
+_LITTLE = 1e-3
 # Enough to notice uneven rows, if there are enough of them to matter in a large fit.
 _FEW_ROWS = 400
 
@@ -26,7 +28,9 @@ def by_least_error(estimate: GeneralisedCV) -> Criterion:
     return estimate
 
 
-def choose_alpha(given: Path, start: Point, chooser: Chooser) -> Selected:
+def choose_alpha(
+    given: Path, start: Point, chooser: Chooser, certify: Callable[[Path, Point], Point] = certified
+) -> Selected:
     """The point may be inexact."""
     path, search = given.for_choosing(), ExactSearch(given)
     exact, result = search.first(start), None
@@ -39,7 +43,11 @@ def choose_alpha(given: Path, start: Point, chooser: Chooser) -> Selected:
         if exact.scale == 0 or path.evidence.prefers(path.solver, result.best.point.solution.alpha):
             exact = None
     if exact:
-        return Selected(certified(path, exact), "exact_fit")
+        # The fit of least penalty may be a denser one, but debiasing can still use this support.
+        support = exact.solution.problem.penalty.active(exact.solution.state.w)
+        point = certify(path, exact)
+        is_denser = point.solution.size > exact.solution.size
+        return Selected(point, "exact_fit", support if is_denser else None)
     assert result is not None
     point, score = _with_best_l1_ratio(path, result)
     return Selected(point, result.criterion.name, score.subset, result.last)
@@ -56,9 +64,8 @@ def best_on_a_path(path: Path, chooser: Chooser, search: Search | None = None) -
     gcv, leave_one_out = GeneralisedCV(samples), LeaveOneOut(samples)
     if not path.solver.problem.rows.most_rows:
         return walk(path, chooser(gcv), search)
-    short_walk = partial(
-        walk, path, search=search, most_columns=LEVERAGE_LIMIT // 2
-    )  # The next may double.
+    # Half of the limit, since the next point may have twice the columns.
+    short_walk = partial(walk, path, search=search, most_columns=LEVERAGE_LIMIT // 2)
     if is_uneven := samples.has_uneven_weights:
         result = short_walk(chooser(leave_one_out))
     else:
@@ -101,7 +108,11 @@ def _checked_on_a_fold(path: Path, result: PathResult) -> PathResult:
 def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     """Walk again with a larger lam, if this one spreads the fit, and take the better."""
     point, score = result.best
-    can_judge = not isinstance(result.criterion, HeldOut) and score.leverage < _PRECISE
+    problem = point.solution.problem
+    has_little_noise = score.error * problem.rows.total_weight < _LITTLE * problem.target_norm**2
+    can_judge = score.leverage < _PRECISE or has_little_noise
+    if isinstance(result.criterion, HeldOut):
+        return result.best
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
     first = result.first

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._rows.columns import Columns
-from .._solver.huber import HuberFit, minimise
+from .._solver.huber import HuberFit, error_sizes, minimise
 from .._solver.problem import Solution
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
@@ -19,7 +19,7 @@ from .huber_path import HuberPath, usual_row_norm
 from .huber_point import HuberPoint
 from .noise_level import match_noise
 from .noiseless import Evidence
-from .outliers import RobustScale
+from .outliers import GROSS, RobustScale
 from .path import Path, Point, Selected
 from .pruning import Pruner
 from .robust import choose_robustly
@@ -85,7 +85,9 @@ def _before_reweighting(path: Path, settings: Settings, guess: Guess | None = No
             match_noise(path, settings.noise_level, start if start.solution.size else None),
             "noise_level",
         )
-    if is_robust or settings.reweight:
+    if settings.reweight:
+        return choose_alpha(path, start, by_least_error, reweighting.certified_by_its_own_factors)
+    if is_robust:
         return choose_alpha(path, start, by_least_error)
     if settings.debias:
         return choose_alpha(path, start, _by_bic(path))
@@ -172,6 +174,10 @@ def debiased(path: Path, selected: Selected, columns: Columns | None = None) -> 
         return on.problem.without_dual(refit(on.problem, support), 0.0)._replace(status="converged")
 
     solver = replace(path.solver, options=replace(path.solver.options, finish=True))
-    return minimise(
-        solver, point.threshold, HuberFit(solution, point.fitted), least_squares
-    ).solution
+    fit = minimise(solver, point.threshold, HuberFit(solution, point.fitted), least_squares)
+    # The subset was chosen without the gross rows, and may lack columns that those need.
+    sizes = error_sizes(solver.problem.rows, solver.problem.y - fit.fitted)
+    is_given_up = point.gross & (sizes > 2 * point.sizes + GROSS * point.scale)
+    if selected.subset is not None and is_given_up.any():
+        return debiased(path, selected._replace(subset=None))
+    return fit.solution

@@ -6,6 +6,7 @@ from itertools import islice
 
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
+from .._solver.solver import Solver
 from .l1_ratio import LAM_GROWTH, with_lam_times
 from .path import Path, Point
 from .walk import PathResult
@@ -79,9 +80,13 @@ class ExactSearch:
             left = result.best.score.error * problem.rows.total_weight / problem.target_norm**2
             return self._thoroughly(last) if self._reached and left < _LITTLE_LEFT else None
         if result.is_exhausted:  # Only stepwise selection could still find a sparse fit.
-            exact = self._thoroughly(last) if last.solution.problem.penalty.is_separable else None
+            if not last.solution.problem.penalty.is_separable:
+                return None
+            exact = self._thoroughly(last, near_enough=math.inf)
             # A fit with no certificate, that is hardly closer, is no gain on the path's own end.
             return exact if exact and not _only_just_fits(exact.solution) else None
+        if self._path.is_repeated:  # So short a walk says little, and the earlier one has looked.
+            return None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
         for point in islice(self._path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
@@ -89,9 +94,9 @@ class ExactSearch:
                 return exact
         return None
 
-    def _thoroughly(self, near: Point) -> Point | None:
+    def _thoroughly(self, near: Point, near_enough: float = 0.0) -> Point | None:
         path = self._path.with_share(0.5)
-        found = fit_exactly(path, path.without_outliers(near))
+        found = fit_exactly(path, path.without_outliers(near), near_enough=near_enough)
         return (
             replace(found, is_final=found.solution.status != "max_iter")
             if path.is_exact(found)
@@ -135,14 +140,28 @@ def fit_exactly(
     if not solver.options.finish:
         return replace(near, solution=solve(solver, 0.0, start))
     found = start if is_searched else solve(solver, 0.0, start, is_quick=True)
+    problem = solver.problem
+    lam_may_grow = path.lam_is_free and problem.n_equations <= problem.rows.group_gram_limit
+    if found.status == "uncertified" and lam_may_grow:
+        found = _certified_at_some_lam(solver, found) or found
     if found.status != "converged":
         start = found if found.fits or not start.size else start
         found = solve(solver, 0.0, start, is_searched=True, near_enough=near_enough)
-        if path.lam_is_free and solver.problem.n_equations <= solver.problem.rows.group_gram_limit:
+        if lam_may_grow:
             found = _with_enough_lam(
                 path, replace(near, solver=solver, solution=found), near_enough
             )
     return replace(near, solver=solver.on(found.problem), solution=found)
+
+
+def _certified_at_some_lam(solver: Solver, fit: Solution) -> Solution | None:
+    """A certificate costs far less than the solve that would spread this fit over more columns."""
+    for power in range(_MAX_GROWTHS + 1):
+        start = with_lam_times(fit, LAM_GROWTH**power) if power else fit
+        found = solve(solver.on(start.problem), 0.0, start, is_searched=True, is_quick=True)
+        if found.status == "converged":
+            return found
+    return None
 
 
 def _with_enough_lam(path: Path, exact: Point, near_enough: float) -> Solution:

@@ -56,6 +56,10 @@ class HuberPath(Path):
     earlier: Point | None = None
 
     @property
+    def is_repeated(self) -> bool:
+        return self.earlier is not None
+
+    @property
     def matching_slack(self) -> float:
         return self.slack
 
@@ -64,7 +68,33 @@ class HuberPath(Path):
         problem, median = self.solver.problem, self.robust_scale.median
         scale = self.settings.noise_level or self.robust_scale.of(problem.y - median)
         tamed = winsorised(problem, median, self.settings.epsilon * scale)
-        return self._point(HuberFit(self.settings.with_suited_lam(tamed).origin(), median), scale)
+        point = self._point(HuberFit(self.settings.with_suited_lam(tamed).origin(), median), scale)
+        return self._with_lam_for_rare_effects(point) if self.lam_is_free else point
+
+    def _with_lam_for_rare_effects(self, origin: HuberPoint) -> HuberPoint:
+        """Clipped errors say nothing of the coefficients of columns that lie in the gross rows."""
+        problem, tamed = self.solver.problem, origin.solution.problem
+        is_rare = self.rare_columns(origin.errors, origin.sizes > GROSS * origin.scale)
+        if not is_rare.any():
+            return origin
+        _, squares, correlation = problem.statistics
+        penalty = problem.penalty.suited_to(is_rare * correlation, squares)
+        if penalty.lam <= tamed.penalty.lam:
+            return origin
+        return self._point(
+            HuberFit(tamed.with_penalty(penalty).origin(), origin.fitted), origin.scale
+        )
+
+    def rare_columns(self, errors: Floats, is_outlier: Mask) -> Mask:
+        """Those that lie mostly in these rows, whose errors agree on them."""
+        problem, rows = self.solver.problem, self.solver.problem.rows
+        if not is_outlier.any():
+            return np.zeros(rows.shape[1], dtype=bool)
+        agreed = agreed_columns(problem, self.evidence.samples, signs_of(rows, errors, is_outlier))
+        other_weights = ~is_outlier * rows.root_weight**2
+        if agreed.any() and other_weights.any():
+            agreed &= hidden_columns(problem, problem.reweighted(other_weights))
+        return agreed
 
     def first(self) -> Point:
         """From the top, a high threshold would let the outliers flood the fit with columns."""

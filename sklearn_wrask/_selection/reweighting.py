@@ -16,6 +16,7 @@ from .._types import Floats
 from .criteria import Criterion
 from .exact import ExactSearch, certified, fit_exactly
 from .path import RATIO, Path, Point, Selected
+from .trimming import searched
 from .walk import walk
 
 _MAX_ROUNDS = 12
@@ -32,6 +33,8 @@ _CROWDED = 0.25
 # The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
 _POINTS_ABOVE, _POINTS_ABOVE_LATER = 5, 2
 _NOISY_ROUNDS = 3
+# The least that `Reweighting` makes of a factor.
+_FAVOURED = 1e-6
 # The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
 _SEARCH_ROUNDS, _FALL = 8, 0.6
 
@@ -83,6 +86,19 @@ def in_rounds(path: Path, point: Point, solve_again: Callable[[Path, Point], Poi
         )
         point = solve_again(stage, point.with_penalty(penalty))
     return point
+
+
+def certified_by_its_own_factors(path: Path, exact: Point) -> Point:
+    """A sparse exact fit may not have the least penalty. Factors that favour it spare the solve."""
+    if exact.solution.status == "uncertified" and not exact.is_final:
+        penalty = exact.solution.problem.penalty
+        factors = np.where(penalty.sizes(exact.solution.state.w) > 0, _FAVOURED, 1.0)
+        if penalty.factors is not None:
+            factors *= penalty.factors
+        found = searched(exact.with_penalty(penalty.with_factors(factors)))
+        if found.solution.status == "converged":
+            return found
+    return certified(path, exact)
 
 
 def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Selected:

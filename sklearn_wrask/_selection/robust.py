@@ -73,7 +73,9 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
         if path.is_exact(trimmed) and is_convincing(path, trimmed):
             selected = Selected(certified(path, trimmed), "exact_fit")
         elif lower := _with_a_lower_scale(path, selected.point, trimmed.solution):
-            path, selected = lower, choose(lower)
+            found = choose(lower)
+            if not _described(path, selected.point).is_better_than(_described(path, found.point)):
+                path, selected = lower, found
     if not _has_hidden_columns(path, selected.point):
         return path, selected
 
@@ -82,6 +84,9 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
     if _described(path, (found := choose(plain)).point).is_better_than(best):
         return plain, found
     for _ in range(_MAX_FALLS):
+        errors = path.solver.problem.y - selected.point.solution.fitted
+        if not path.rare_columns(errors, best.outliers).any():
+            break  # A row with a column of its own is an outlier as well as anything.
         row_norm = _smaller_row_norm(path, selected.point, best)
         other = replace(path, row_norm=row_norm, earlier=selected.point)
         description = _described(path, (found := choose(other)).point)
@@ -180,6 +185,8 @@ def _constant_but_for_outliers(path: HuberPath, point: Point) -> Selected | None
     if null > Bic(samples.effective_count, problem.penalty.n_groups).of(math.sqrt(fit), 1, 1):
         return None
     is_tied = error_sizes(problem.rows, problem.y - scale.median) == 0
+    if path.rare_columns(problem.y - scale.median, ~is_tied).any():
+        return None
     constant = problem.posed_anew(scale.median, is_tied * problem.rows.root_weight**2)
     constant = constant.with_penalty(point.solution.problem.penalty)
     solution = constant.origin()._replace(alpha=path.settings.first_alpha, status="converged")

@@ -11,7 +11,7 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._types import Floats, Mask
 from .huber_point import HuberPoint
-from .outliers import GROSS, RobustScale
+from .outliers import GROSS, RobustScale, off_an_exact_fit
 from .path import Point
 from .settings import Settings
 
@@ -44,12 +44,21 @@ def search_by_trimming(solver: Solver, settings: Settings, near: HuberPoint) -> 
         kept = error_sizes(rows, y - fitted) <= GROSS * robust_scale.of(y - fitted)
         found = searched(on_rows(solver, settings, kept, fitted, found))
         if found.solution.fits:
-            break
+            return _on_all_rows_that_fit(solver, settings, found)
         fitted = found.solution.fitted
         scale, before = scale_after(robust_scale, found.solution, fitted), scale
         if not scale < _FALL * before:
             break
     return found
+
+
+def _on_all_rows_that_fit(solver: Solver, settings: Settings, exact: Point) -> Point:
+    """A certificate may need the good rows that were left out with the outliers."""
+    if exact.solution.status == "converged":
+        return exact
+    kept = ~off_an_exact_fit(solver.problem, exact.solution)
+    found = searched(on_rows(solver, settings, kept, exact.solution.fitted, exact))
+    return found if found.solution.fits else exact
 
 
 def scale_after(robust_scale: RobustScale, greedy: Solution, fitted: Floats) -> float:

@@ -89,9 +89,8 @@ def walk(
         last, before = point, last
 
     solution = point.solution
-    if is_exhausted(
-        point, before
-    ):  # Nearly dependent columns can hide half of the digits from a path.
+    if is_exhausted(point, before):
+        # Nearly dependent columns can hide half of the digits from a path.
         is_tiny = solution.misfit**2 <= solution.tolerance * solution.problem.target_norm
         return result(may_be_noiseless=is_tiny and solution.size > 0, is_exhausted=True)
     fall = math.exp(_NOISELESS_FALL - 6 / math.sqrt(n_rows))
