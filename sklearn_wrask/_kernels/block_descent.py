@@ -1,32 +1,32 @@
 """Block coordinate descent on a working set of groups, for any number of targets.
 
 It minimises ½‖B·change‖² - ⟨correlation, change⟩ + ridge/2·‖w‖² + Σ radius·‖w_g‖ over
-w = start + change. Arrays have a row for each target. The columns B come in three forms, which
-differ in the image of the change that they keep: BᵀB·change, or B·change.
+w = start + change. Arrays have a row for each target. With the change it keeps an image of
+that: B·change, or BᵀB·change if it has only the Gram matrix of the columns B.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Floats, Indices, Integer
 from .bounds import within
-from .compile import dispatched, helper, kernel, summing_helper
+from .compile import dispatched, helper, kernel, summing_helper, summing_kernel
 from .vectors import add_multiple, inner
 
-#: Anderson's extrapolation follows this many sweeps.
-CYCLE = 5
 _MAX_ROOT_STEPS = 50
 
 
-class GramForm(NamedTuple):
-    gram: Floats
-
-
 class DenseForm(NamedTuple):
-    columns: Floats  # One in each row.
+    """One type for the columns and for their Gram matrix, so that one kernel is compiled."""
+
+    images: Floats  # Of each unit vector, in its row.
+    is_gram: bool = False
+
+    def square(self, change: Floats, image: Floats) -> float:
+        """‖B·change‖², over all targets."""
+        return float(np.vdot(change if self.is_gram else image, image))
 
 
 class SparseForm(NamedTuple):
@@ -38,8 +38,12 @@ class SparseForm(NamedTuple):
     means: Floats
     total_weight: float
 
+    def square(self, change: Floats, image: Floats) -> float:
+        of_means = image[:, -1] @ image[:, -1]
+        return float(np.vdot(image, image) - (self.total_weight + 1.0) * of_means)
 
-ColumnForm = GramForm | DenseForm | SparseForm
+
+ColumnForm = DenseForm | SparseForm
 
 
 class Blocks(NamedTuple):
@@ -61,20 +65,13 @@ class Descent(NamedTuple):
     column_squares: Floats
     point: Floats  # The change, and then its image.
     # Scratch.
-    past: Floats  # The point before each sweep of a cycle.
     block: Floats  # Three arrays with room for any group,
     squares: Floats  # and one number for each of its columns.
-    system: Floats  # The equations for Anderson's weights, with their right side.
-
-
-@helper
-def _gram_product(B: GramForm, image: Floats, j: Integer) -> float:
-    return image[j]
 
 
 @helper
 def _dense_product(B: DenseForm, image: Floats, j: Integer) -> float:
-    return inner(B.columns[j], image)
+    return image[j] if B.is_gram else inner(B.images[j], image)
 
 
 @summing_helper
@@ -86,13 +83,8 @@ def _sparse_product(B: SparseForm, image: Floats, j: Integer) -> float:
 
 
 @helper
-def _gram_add(B: GramForm, image: Floats, j: Integer, factor: float) -> None:
-    add_multiple(image, factor, B.gram[j])
-
-
-@helper
 def _dense_add(B: DenseForm, image: Floats, j: Integer, factor: float) -> None:
-    add_multiple(image, factor, B.columns[j])
+    add_multiple(image, factor, B.images[j])
 
 
 @helper
@@ -102,31 +94,10 @@ def _sparse_add(B: SparseForm, image: Floats, j: Integer, factor: float) -> None
         image[B.rows[k]] += factor * B.values[k]
 
 
-@helper
-def _gram_square(B: GramForm, change: Floats, image: Floats) -> float:
-    return inner(change, image)
-
-
-@helper
-def _dense_square(B: DenseForm, change: Floats, image: Floats) -> float:
-    return inner(image, image)
-
-
-@helper
-def _sparse_square(B: SparseForm, change: Floats, image: Floats) -> float:
-    return inner(image, image) - (B.total_weight + 1.0) * image[-1] ** 2
-
-
-def _by_form(*versions: Callable[..., Any]) -> Callable[..., Any]:
-    return dispatched(lambda form: versions[(GramForm, DenseForm, SparseForm).index(form)])
-
-
 #: Return ⟨column j, B·change⟩.
-_product = _by_form(_gram_product, _dense_product, _sparse_product)
+_product = dispatched(lambda form: _sparse_product if form is SparseForm else _dense_product)
 #: Follow a move of coefficient j.
-_add = _by_form(_gram_add, _dense_add, _sparse_add)
-#: Return ‖B·change‖².
-_square = _by_form(_gram_square, _dense_square, _sparse_square)
+_add = dispatched(lambda form: _sparse_add if form is SparseForm else _dense_add)
 
 
 @kernel
@@ -207,7 +178,7 @@ def _minimise_block(blocks: Blocks, g: Integer, state: Descent, old_length: floa
         for t in range(len(first)):
             aim = third[t, a] + curvatures[a] * first[t, a]
             first[t, a] = within(blocks.limits, blocks.starts[g] + a, aim)
-            state.squares[a] += first[t, a] ** 2
+            state.squares[a] += first[t, a] * first[t, a]
     length = _group_length(state.squares, curvatures, state.ridge, blocks.radii[g], old_length)
     for a in range(len(curvatures)):
         share = length / ((curvatures[a] + state.ridge) * length + blocks.radii[g] + 1e-300)
@@ -216,123 +187,58 @@ def _minimise_block(blocks: Blocks, g: Integer, state: Descent, old_length: floa
     _rotate(blocks, g, first, second, np.bool_(True))
 
 
-@summing_helper
-def _sweep(B: ColumnForm, blocks: Blocks, state: Descent, skip_zeros: np.bool_) -> float:
+@summing_kernel
+def sweep(B: ColumnForm, blocks: Blocks, state: Descent, skip_zeros: bool) -> float:
     """Minimise over each group in turn. Return about twice the fall of the objective."""
     (n_targets, n_columns), gain = state.start.shape, 0.0
+    start, point, block = state.start, state.point, state.block
     for g in range(len(blocks.radii)):
-        members = blocks.order[blocks.starts[g] : blocks.starts[g + 1]]
-        square = 0.0
+        first, size = blocks.starts[g], blocks.starts[g + 1] - blocks.starts[g]
+        square = correlation_square = 0.0
         for t in range(n_targets):
-            for a, j in enumerate(members):
-                state.block[1, t, a] = state.start[t, j] + state.point[t, j]
-                square += state.block[1, t, a] ** 2
+            for a in range(size):
+                j = blocks.order[first + a]
+                block[1, t, a] = w = start[t, j] + point[t, j]
+                square += w * w
         if skip_zeros and square == 0.0:
             continue
-        correlation_square = 0.0
         for t in range(n_targets):
-            image = state.point[t, n_columns:]
-            for a, j in enumerate(members):
-                state.block[0, t, a] = state.correlation[t, j] - _product(B, image, j)
-                allowed = within(blocks.limits, blocks.starts[g] + a, state.block[0, t, a])
+            image = point[t, n_columns:]
+            for a in range(size):
+                j = blocks.order[first + a]
+                block[0, t, a] = correlation = state.correlation[t, j] - _product(B, image, j)
+                allowed = within(blocks.limits, first + a, correlation)
                 correlation_square += allowed * allowed
-        if square == 0.0 and correlation_square <= blocks.radii[g] ** 2:
+        if square == 0.0 and correlation_square <= blocks.radii[g] * blocks.radii[g]:
             continue
         _minimise_block(blocks, g, state, math.sqrt(square))
         for t in range(n_targets):
-            image = state.point[t, n_columns:]
-            for a, j in enumerate(members):
-                change = state.block[1, t, a] - state.start[t, j]
-                move = change - state.point[t, j]
-                state.point[t, j] = change
+            image = point[t, n_columns:]
+            for a in range(size):
+                j = blocks.order[first + a]
+                change = block[1, t, a] - start[t, j]
+                move, point[t, j] = change - point[t, j], change
                 _add(B, image, j, move)
                 gain += (state.column_squares[j] + state.ridge) * move * move
     return gain
 
 
-@summing_helper
-def _objective(B: ColumnForm, blocks: Blocks, state: Descent, point: Floats) -> float:
-    """Less its value at the start, term by term, so that small changes are not lost."""
-    (n_targets, n_columns), total = state.start.shape, 0.0
-    for t in range(n_targets):
-        change = point[t, :n_columns]
-        total += 0.5 * _square(B, change, point[t, n_columns:]) - inner(
-            change, state.correlation[t]
-        )
+@kernel
+def growth_of_penalty(blocks: Blocks, state: Descent, point: Floats) -> float:
+    """From the start to this point, term by term, so that small changes are not lost."""
+    total = 0.0
     for g in range(len(blocks.radii)):
         old_square = growth = new_square = 0.0
-        for t in range(n_targets):
+        for t in range(len(point)):
             for k in range(blocks.starts[g], blocks.starts[g + 1]):
-                j = blocks.order[k]
-                old, new = state.start[t, j], state.start[t, j] + point[t, j]
+                old, change = state.start[t, blocks.order[k]], point[t, blocks.order[k]]
+                new = old + change
                 if within(blocks.limits, k, new) != new:
                     return math.inf
                 old_square += old * old
                 new_square += new * new
-                growth += point[t, j] * (old + new)
+                growth += change * (old + new)
         if growth != 0.0:
             lengths = math.sqrt(old_square) + math.sqrt(new_square)
             total += growth * (0.5 * state.ridge + blocks.radii[g] / lengths)
     return total
-
-
-@summing_helper
-def _extrapolate(state: Descent) -> None:
-    """Put in `past[0]` the mean of the cycle's points whose mean move is the shortest."""
-    (n_targets, n_columns), past, system = state.start.shape, state.past, state.system
-    for a in range(CYCLE):
-        system[a, CYCLE] = 1.0
-        for b in range(a + 1):
-            total = 0.0
-            for t in range(n_targets):
-                for j in range(n_columns):
-                    total += (past[a + 1, t, j] - past[a, t, j]) * (
-                        past[b + 1, t, j] - past[b, t, j]
-                    )
-            system[a, b] = system[b, a] = total
-        system[a, a] *= 1.0 + 1e-12
-    for a in range(CYCLE):  # Gauss-Jordan. If it breaks down, the objective rejects the result.
-        for b in range(CYCLE):
-            if b != a:
-                add_multiple(system[b], -system[b, a] / system[a, a], system[a])
-    total = 0.0
-    for a in range(CYCLE):
-        total += system[a, CYCLE] / system[a, a]
-    for t in range(n_targets):
-        _copy(state.point[t], past[0, t])
-        for a in range(CYCLE - 1):
-            weight = system[a, CYCLE] / system[a, a] / total
-            for j in range(past.shape[2]):  # By differences, so that zeros stay exact.
-                past[0, t, j] += weight * (past[a + 1, t, j] - state.point[t, j])
-
-
-@summing_helper
-def _copy(source: Floats, out: Floats) -> None:
-    for j in range(len(source)):
-        out[j] = source[j]
-
-
-@summing_helper
-def _copy_rows(source: Floats, out: Floats) -> None:
-    for t in range(len(source)):
-        _copy(source[t], out[t])
-
-
-@kernel
-def descend(
-    B: ColumnForm, blocks: Blocks, state: Descent, goal: float, n_cycles: int
-) -> tuple[int, bool]:
-    """Return the number of sweeps, and whether one over all groups gained at most `goal`."""
-    for cycle in range(n_cycles):
-        skip_zeros: np.bool_ = np.bool_(False)
-        for sweep in range(CYCLE):
-            _copy_rows(state.point, state.past[sweep])
-            is_small = _sweep(B, blocks, state, skip_zeros) <= goal
-            if is_small and not skip_zeros:
-                return cycle * CYCLE + sweep + 1, True
-            skip_zeros = np.bool_(not is_small)
-        _copy_rows(state.point, state.past[CYCLE])
-        _extrapolate(state)
-        if _objective(B, blocks, state, state.past[0]) < _objective(B, blocks, state, state.point):
-            _copy_rows(state.past[0], state.point)
-    return n_cycles * CYCLE, False

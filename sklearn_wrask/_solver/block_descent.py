@@ -6,25 +6,29 @@ first at alpha > 0 if the columns are stored. The sweeps are in `_kernels/block_
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from .._kernels.block_descent import (
-    CYCLE,
     Blocks,
     ColumnForm,
+    DenseForm,
     Descent,
-    GramForm,
-    descend,
+    growth_of_penalty,
     measure_blocks,
+    sweep,
 )
 from .._rows.columns import ColumnSet
 from .._rows.meter import charge
 from .._types import Floats, Indices
 from .coordinate_descent import goal_of, newton_work, sweep_until
 from .solver import Solver
+from .systems import Factor
 from .working_set import Subproblem
 
+# Anderson's extrapolation follows this many sweeps.
+_CYCLE = 5
 # Group Newton takes about this many factors.
 _NEWTON_FACTORS = 5
 # What a fit still lacks is taken to be this many times the gain of its last sweep.
@@ -57,21 +61,55 @@ def block_coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Fl
         subproblem.correlation[places],
         squares,
         point,
-        past=np.empty((CYCLE + 1, *point.shape)),
         block=np.empty((3, n_targets, largest)),
         squares=np.empty(largest),
-        system=np.empty((CYCLE, CYCLE + 1)),
     )
     goal = goal_of(solver, subproblem, squares, 1 / _SWEEPS_TO_COME)
-
-    def sweep(count: int) -> tuple[int, bool]:
-        return descend(form, blocks, state, goal, count // CYCLE + 1)
-
+    descend = partial(_descend, form, blocks, state, goal)
     has_newton = len(change) <= problem.rows.group_gram_limit
     instead = _NEWTON_FACTORS * newton_work(n_columns) if has_newton else math.inf
-    is_minimum = sweep_until(solver, sweep, n_targets * work, instead)
+    is_minimum = sweep_until(solver, descend, n_targets * work, instead)
     change[places] = point[:, :n_columns]
     return change, is_minimum
+
+
+def _descend(
+    B: ColumnForm, blocks: Blocks, state: Descent, goal: float, n_sweeps: int
+) -> tuple[int, bool]:
+    """Return the number of sweeps, and whether one over all groups gained at most `goal`."""
+    point, n_cycles = state.point, n_sweeps // _CYCLE + 1
+    past = np.empty((_CYCLE + 1, *point.shape))
+    for cycle in range(n_cycles):
+        past[0], skip_zeros = point, False
+        for k in range(1, _CYCLE + 1):
+            is_small = sweep(B, blocks, state, skip_zeros) <= goal
+            if is_small and not skip_zeros:
+                return cycle * _CYCLE + k, True
+            past[k], skip_zeros = point, not is_small
+        with np.errstate(all="ignore"):  # If the extrapolation breaks down, it is rejected.
+            guess = _extrapolated(past, state.start.shape[1])
+            if _objective(B, blocks, state, guess) < _objective(B, blocks, state, point):
+                point[:] = guess
+    return n_cycles * _CYCLE, False
+
+
+def _extrapolated(past: Floats, n_columns: int) -> Floats:
+    """The mean of these points whose mean move is the shortest."""
+    moves = (past[1:, :, :n_columns] - past[:-1, :, :n_columns]).reshape(_CYCLE, -1)
+    products = moves @ moves.T
+    factor = Factor.of(products, 1e-12 * products[-1, -1], np.arange(_CYCLE))
+    weights = factor.solve(np.ones(_CYCLE))
+    # By differences, so that zeros stay exact.
+    differences = (past[1:] - past[-1]).reshape(_CYCLE, -1)
+    return past[-1] + (weights / weights.sum() @ differences).reshape(past[-1].shape)
+
+
+def _objective(B: ColumnForm, blocks: Blocks, state: Descent, point: Floats) -> float:
+    """Less its value at the start."""
+    n_columns = state.start.shape[1]
+    change, image = point[:, :n_columns], point[:, n_columns:]
+    of_loss = 0.5 * B.square(change, image) - np.vdot(change, state.correlation)
+    return float(of_loss + growth_of_penalty(blocks, state, point))
 
 
 def _cheaper_form(
@@ -82,7 +120,7 @@ def _cheaper_form(
     prefers_gram = solver.columns.is_complete or n_columns**2 <= shared.n_entries
     if not (has_gram and prefers_gram) and (entries := shared.entries()):
         return *entries, 2 * shared.n_entries
-    return (GramForm(shared.gram()), n_columns, n_columns**2) if has_gram else None
+    return (DenseForm(shared.gram(), True), n_columns, n_columns**2) if has_gram else None
 
 
 class _Hessians:
