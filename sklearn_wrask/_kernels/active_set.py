@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices
+from .._types import EPS, Floats, Indices
 from .cholesky import append_last, back_substitute, forward_substitute, remove
 from .compile import helper, kernel
 from .vectors import add_multiple, inner
+
+_ROUNDING = 32 * EPS
 
 
 class ActiveSet(NamedTuple):
@@ -25,7 +27,7 @@ class ActiveSet(NamedTuple):
     start: Floats  # The coefficients are start + change. Keeping them apart keeps small moves.
     change: Floats
     start_gradient: Floats  # Of the quadratic.
-    tolerance: Floats  # How far each gradient may exceed the penalty.
+    norms: Floats  # Of the columns.
     sign: Floats  # 0 outside the active set.
     active: Indices
     R: Floats
@@ -110,7 +112,7 @@ def _move(state: ActiveSet, size: int, length: float, count: int) -> int:
 
 
 @helper
-def _worst_violator(state: ActiveSet) -> int:
+def _worst_violator(state: ActiveSet, largest_gradient: float) -> int:
     """Give it its sign, and return it, or -1. One that is at a bound can only go back."""
     worst, worst_gain, worst_sign = -1, 0.0, 0.0
     for j in range(len(state.gradient)):
@@ -119,9 +121,10 @@ def _worst_violator(state: ActiveSet) -> int:
         w = state.start[j] + state.change[j] if state.limits.shape[1] else 0.0
         if w != 0.0:
             excess = gradient + state.high[j] if w > 0.0 else -gradient - state.low[j]
-        if excess > state.tolerance[j] and state.sign[j] == 0.0:
-            gain = excess * excess / (state.gram[j, j] + state.ridge)
-            if gain > worst_gain:
+        if excess > 0.0 and state.sign[j] == 0.0:
+            scale = min(state.high[j], -state.low[j]) + largest_gradient * state.norms[j]
+            gain = excess * excess / (state.norms[j] * state.norms[j] + state.ridge)
+            if gain > worst_gain and excess > _ROUNDING * scale:
                 worst, worst_gain, worst_sign = j, gain, w if w != 0.0 else -gradient
     if worst >= 0:
         state.sign[worst] = math.copysign(1.0, worst_sign)
@@ -131,7 +134,10 @@ def _worst_violator(state: ActiveSet) -> int:
 @kernel
 def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, bool]:
     """Return the size of the active set, the steps taken, and whether the minimum was reached."""
-    steps, batch = 0, 8
+    steps, batch, largest_gradient = 0, 8, 0.0
+    for j in range(len(state.norms)):
+        if state.norms[j] > 0.0:
+            largest_gradient = max(largest_gradient, abs(state.start_gradient[j]) / state.norms[j])
     _refresh_gradient(state)
     while steps < max_steps:
         for k in range(size):
@@ -161,7 +167,7 @@ def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, boo
         _refresh_gradient(state)
         before = size
         for _ in range(batch):
-            worst = _worst_violator(state)
+            worst = _worst_violator(state, largest_gradient)
             if worst < 0:
                 break
             state.active[size] = worst

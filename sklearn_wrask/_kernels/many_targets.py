@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .._types import EPS, Floats, Indices
+from .._types import Floats, Indices
 from .active_set import ActiveSet, minimise
 from .cholesky import factorise, forward_substitute
 from .compile import kernel
@@ -28,7 +28,6 @@ class Targets(NamedTuple):
 def minimise_each(
     shared: ActiveSet,
     thresholds: Floats,
-    norms: Floats,
     targets: Targets,
     chosen: Indices,
     max_size: int,
@@ -37,16 +36,10 @@ def minimise_each(
     """`shared` gives the Gram matrix and the scratch arrays. `inverse_diagonals` may be empty."""
     low, high, sign, active, R = shared.low, shared.high, shared.sign, shared.active, shared.R
     for t in chosen:
-        start, change, size, largest = targets.start[t], targets.change[t], 0, 0.0
+        start, change, size = targets.start[t], targets.change[t], 0
         for j in range(len(sign)):
-            if norms[j] > 0.0:
-                largest = max(largest, abs(targets.start_gradient[t, j]) / norms[j])
-        for j in range(len(sign)):
-            low[j], high[j] = (
-                targets.weight[t] * thresholds[0, j],
-                targets.weight[t] * thresholds[1, j],
-            )
-            shared.tolerance[j] = 32 * EPS * (min(high[j], -low[j]) + largest * norms[j])
+            low[j] = targets.weight[t] * thresholds[0, j]
+            high[j] = targets.weight[t] * thresholds[1, j]
             sign[j] = 0.0
             if start[j] + change[j] != 0.0:
                 sign[j], active[size] = math.copysign(1.0, start[j] + change[j]), j
@@ -57,7 +50,7 @@ def minimise_each(
         factorise(R, shared.gram, active[:size], max(targets.ridge[t], 1e-290))
         state = ActiveSet(
             shared.gram, targets.ridge[t], low, high, shared.limits, start, change,
-            targets.start_gradient[t], shared.tolerance, sign, active, R, targets.gradient[t],
+            targets.start_gradient[t], shared.norms, sign, active, R, targets.gradient[t],
             shared.slope, shared.direction, shared.kink, shared.distance, shared.overshoot,
             shared.crossing,
         )  # fmt: skip

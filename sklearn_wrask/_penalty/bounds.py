@@ -56,7 +56,7 @@ class Bounds:
     def forbids_a_sign(self, columns: Some = ALL) -> Mask:
         return (self.limits[:, columns] == 0).any(axis=0)
 
-    def holds(self, w: Floats) -> Mask:
+    def is_at_bound(self, w: Floats) -> Mask:
         """The coefficients that are at a bound other than zero."""
         if not self.has_box:
             return np.zeros(len(w), dtype=bool)
@@ -64,7 +64,7 @@ class Bounds:
 
     def interior(self, w: Floats) -> Floats:
         """With zeros for those. They are as fixed as zeros are, and use up no data."""
-        return np.where(self.holds(w), 0.0, w) if self.has_box else w
+        return np.where(self.is_at_bound(w), 0.0, w) if self.has_box else w
 
 
 FREE = Bounds(np.empty((2, 0)))

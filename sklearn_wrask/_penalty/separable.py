@@ -214,7 +214,11 @@ class Penalty:
     def derivative(self, z: Floats) -> Mask:
         """That of `shrink` is zero off these columns, and on them undoes I + `curvature`."""
         is_beyond = (z < self.thresholds[0]) | (z > self.thresholds[1])
-        return is_beyond & ~self.bounds.holds(self.shrink(z)) if self.bounds.has_box else is_beyond
+        return (
+            is_beyond & ~self.bounds.is_at_bound(self.shrink(z))
+            if self.bounds.has_box
+            else is_beyond
+        )
 
     def curvature(self, w: Floats, columns: Indices) -> Curvature | None:
         """The second derivative of the 1-norm term on active columns, unless it is zero."""

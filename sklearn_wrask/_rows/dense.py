@@ -21,6 +21,7 @@ from .stepping import RowStepper, Start
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
 _CHUNK_ENTRIES = 2**16
+_FIRST_ROWS = 64
 
 
 class DenseRows(Rows):
@@ -73,11 +74,13 @@ class DenseRows(Rows):
 
     @cached_property
     def gram(self) -> Floats:
-        """XᵀX. Each entry is centred before it is multiplied, so offsets lose nothing."""
+        """XᵀX. Offsets that would lose digits are subtracted before entries are multiplied."""
         charge(max(self.gram_passes, 1) * self.pass_work)
         X = self.source.resident
         if X is None:
             gram = self.source.reduce(_gram, (self.root_weight,), (self.mean,)).total
+        elif len(X) > len(self.mean) and not self._weighted and _has_small_means(X, self.mean):
+            gram = _gram_in_place(X, self.mean)
         else:  # In one piece, since each block would hold a Gram matrix of its own.
             gram = _gram(X, self.root_weight, self.mean).total
         gram = np.require(gram, requirements=["C", "W"])
@@ -313,7 +316,7 @@ def _misfit(block: Matrix, root_weight: Floats, target: Floats, mean: Floats, w:
 def _gram(block: Matrix, root_weight: Floats, mean: Floats) -> Partial:
     """The upper triangle alone."""
     total = np.zeros((len(mean), len(mean)), order="F")
-    buffer = np.empty((max(min(COPY_BYTES // 8, block.size // 8) // len(mean), 64), len(mean)))
+    buffer = np.empty((max(min(COPY_BYTES // 8, block.size // 8) // len(mean), 128), len(mean)))
     for start in range(0, len(block), len(buffer)):
         rows = slice(start, start + len(buffer))
         chunk = np.subtract(block[rows], mean, out=buffer[: len(block) - start])
@@ -321,6 +324,23 @@ def _gram(block: Matrix, root_weight: Floats, mean: Floats) -> Partial:
             chunk *= root_weight[rows, None]
         total = dsyrk(1.0, chunk.T, beta=1.0, c=total, lower=True, overwrite_c=True)
     return Partial(total=total.T)
+
+
+def _has_small_means(X: Matrix, mean: Floats) -> bool:
+    """Whether BLAS can read X as it is, and the means are within the spread of its first rows."""
+    if X.dtype != np.float64 or not X.flags.c_contiguous:
+        return False
+    first = X[:_FIRST_ROWS] - mean
+    return bool((len(first) * mean**2 <= np.einsum("ij,ij->j", first, first)).all())
+
+
+def _gram_in_place(X: Matrix, mean: Floats) -> Floats:
+    """The upper triangle alone. Centring each chunk would take a fifth longer."""
+    total = dsyrk(-float(len(X)), mean[:, None], lower=True)
+    step = max(COPY_BYTES // 8 // len(mean), 128)
+    for start in range(0, len(X), step):
+        total = dsyrk(1.0, X[start : start + step].T, 1.0, total, lower=True, overwrite_c=True)
+    return total.T
 
 
 def _gram_rows(

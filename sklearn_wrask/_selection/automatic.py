@@ -17,6 +17,7 @@ from .walk import Choice, PathResult, Search, walk
 _PRECISE = 1 / 3
 # But with an error below this share of the variance of y, the ½w² term can do great harm.
 _LITTLE = 1e-3
+_POINTS_ABOVE = 3
 # Enough to notice uneven rows, if there are enough of them to matter in a large fit.
 _FEW_ROWS = 400
 
@@ -115,20 +116,15 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
         return result.best
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
-    first = result.first
-    start = replace(
-        first, solution=with_lam_times(first.solution, LAM_GROWTH * _lam(point) / _lam(first))
-    )
-    start = path.at(start.solution.alpha, start, path.slack)
+    grown = replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))
+    # Without the ridge's share of the shrinkage, the best point may be a little higher.
+    alpha = min(grown.solution.alpha / RATIO**_POINTS_ABOVE, grown.solution.problem.largest_alpha)
+    start = path.at(alpha, grown, path.slack)
     return min(result.best, walk(path, result.criterion, start=start).best, key=_rank)
 
 
 def _rank(choice: Choice) -> float:
     return choice.score.rank
-
-
-def _lam(point: Point) -> float:
-    return point.solution.problem.penalty.lam or 1.0
 
 
 def _strength(solution: Solution) -> float:

@@ -26,6 +26,7 @@ _AGREEMENT = 0.01
 _MOST_OPTIMISM = 100.0
 # Shrunken coefficients of noise gain less than refitted ones, so they can be priced lower.
 _UNPRUNED_STRICTNESS = 0.2
+# Relative to y. Noise this small would not make an exact solve much slower.
 _NEARLY_EXACT = 3e-4
 
 

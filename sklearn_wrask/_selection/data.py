@@ -78,7 +78,7 @@ class Data:
         return self.in_parts(len(self.targets))
 
     def in_parts(self, count: int) -> list[Self]:
-        if self.joint:
+        if self.joint or len(self.targets) == 1:
             return [self]
         n_sharing = max(self.n_sharing, len(self.targets))
         parts = np.array_split(self.targets, min(count, len(self.targets)))

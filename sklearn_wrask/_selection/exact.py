@@ -12,7 +12,7 @@ from .path import Path, Point
 from .walk import PathResult
 
 # After a walk that may have been on noiseless data, this many points follow at this ratio.
-_FURTHER_POINTS, _FURTHER_RATIO = 3, 0.25
+_FURTHER_POINTS, _FURTHER_RATIO = 3, 0.3
 # Relative to y, and to the tolerance.
 _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
 # Where no greedy search can serve, a fit this close to y is worth one exact solve.

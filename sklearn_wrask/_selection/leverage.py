@@ -30,7 +30,7 @@ def left_out(
     weights, at = samples.weights[chosen], samples.rows[chosen]
     leverages = rows.centred * weights / rows.total_weight
     errors = problem.y[at] - float(problem.target_mean)
-    if (is_held := problem.penalty.bounds.holds(w)).any():
+    if (is_held := problem.penalty.bounds.is_at_bound(w)).any():
         errors -= rows.entries(at, is_held.nonzero()[0]) @ w[is_held]
         w = np.where(is_held, 0.0, w)
     if not w.any():

@@ -210,10 +210,19 @@ class Path:
 def is_exhausted(point: Point, last: Point | None = None) -> bool:
     """Whether no smaller alpha would fit noticeably better."""
     solution = point.solution
-    problem, (_, z, w), misfit = solution.problem, solution.state, solution.misfit
-    noise, penalty = misfit / math.sqrt(problem.n_equations + 1), problem.penalty
-    # alpha·z is Xᵀ(y - Xw), without what an inexact solve left. Pure noise gives about `noise`.
-    correlations = penalty.signed_correlation(w + penalty.clip(z)) * problem.inverse_column_norms
-    strongest = solution.alpha * correlations.max()
+    noise = noise_of(solution)
     is_level = last is not None and point.squared_move(last) <= 0.1 * noise**2
-    return strongest <= (0.1 if is_level else 1e-3) * noise or solution.fits
+    return strongest_correlation(solution) <= (0.1 if is_level else 1e-3) * noise or solution.fits
+
+
+def noise_of(solution: Solution) -> float:
+    """About the correlation that an unrelated column of unit norm has with the residual."""
+    return solution.misfit / math.sqrt(solution.problem.n_equations + 1)
+
+
+def strongest_correlation(solution: Solution) -> float:
+    """That of the residual with any column, at unit norm."""
+    problem, (_, z, w) = solution.problem, solution.state
+    # alpha·z is Xᵀ(y - Xw), and this leaves out what an inexact solve left.
+    correlations = problem.penalty.signed_correlation(w + problem.penalty.clip(z))
+    return solution.alpha * (correlations * problem.inverse_column_norms).max()

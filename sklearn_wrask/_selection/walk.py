@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .criteria import Criterion, Score
-from .path import RATIO, Path, Point, is_exhausted
+from .path import RATIO, Path, Point, is_exhausted, noise_of, strongest_correlation
 
 # Estimates are unreliable, and fall to zero, as the degrees of freedom approach the rows.
 _LARGEST_LEVERAGE = 0.75
@@ -75,7 +75,7 @@ def walk(
             return result()
         if score.error < (1 - 1e-9) * least.error:
             least = score
-        elif _has_risen(least, score, n_rows) and not _is_early(least, first.score, point, last):
+        elif _has_risen(least, score, n_rows) and not _has_signal_left(point, n_rows):
             return result(may_be_noiseless=n_rows <= _FEW_ROWS and errors[0] < 2 * least.error)
 
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
@@ -100,9 +100,15 @@ def walk(
     return result(may_be_noiseless=still_falls and last is not point and solution.size > 0)
 
 
-def _is_early(least: Score, first: Score, point: Point, last: Point) -> bool:
-    """On similar columns, leave-one-out can rise at first, while the fit is still gaining fast."""
-    return least is first and least.doubt > 0 and point.typical_error < 0.9 * last.typical_error
+def _has_signal_left(point: Point, n_rows: float) -> bool:
+    """Whether some column still correlates with the residual beyond chance.
+
+    On few rows the estimate can rise before the columns that matter have entered: short ones, or
+    those among many similar ones.
+    """
+    solution = point.solution
+    chance = math.sqrt(2 * math.log(2 * len(solution.state.w))) + 1
+    return n_rows <= _FEW_ROWS and strongest_correlation(solution) > chance * noise_of(solution)
 
 
 def _has_risen(least: Score, score: Score, n_rows: float) -> bool:

@@ -12,11 +12,13 @@ import numpy as np
 from .._kernels.active_set import ActiveSet, minimise
 from .._penalty import FREE
 from .._rows.meter import charge
-from .._types import EPS, Floats, Indices
+from .._types import Floats, Indices
 from .solver import Solver
 from .systems import Factor
 from .working_set import Subproblem
 
+#: Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
+SMALL_SUPPORT = 120
 # Bounds one call of the kernel to a fraction of a second, for Ctrl-C.
 _WORK_PER_CALL = 12_000_000
 
@@ -79,12 +81,10 @@ def minimise_quadratic(
     # Large coefficients go first: the last columns of the factor are the cheapest to remove.
     active[:size] = support[(-np.abs(w[support]) * norms[support]).argsort()]
     R = Factor.of(gram, ridge, active[:size], room=n_members).R
-    low, high = thresholds
-    largest = np.abs(gradient / np.where(norms > 0, norms, np.inf)).max(initial=0.0)
-    rounding = 32 * EPS * (np.minimum(high, -low) + largest * norms)
+    low, high = thresholds[0], thresholds[1]
     change, scratch = np.zeros(n_members), np.empty((6, n_members))
     state = ActiveSet(
-        gram, ridge, low, high, limits, w, change, gradient, rounding, signs, active, R,
+        gram, ridge, low, high, limits, w, change, gradient, norms, signs, active, R,
         scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5],
         np.empty_like(active),
     )  # fmt: skip

@@ -29,6 +29,8 @@ from .working_set import Subproblem
 
 # Anderson's extrapolation follows this many sweeps.
 _CYCLE = 5
+# Keeping up a Gram matrix costs about this many times as much as the sweeps on it.
+_SWEEPS_PER_GRAM = 3
 # Group Newton takes about this many factors.
 _NEWTON_FACTORS = 5
 # What a fit still lacks is taken to be this many times the gain of its last sweep.
@@ -117,7 +119,9 @@ def _cheaper_form(
 ) -> tuple[ColumnForm, int, float] | None:
     """The Gram matrix or the entries, with the length of an image and the work of a sweep."""
     has_gram = n_members <= solver.problem.rows.group_gram_limit
-    prefers_gram = solver.columns.is_complete or n_columns**2 <= shared.n_entries
+    # All targets share the cost of forming it.
+    gram_work = n_columns**2 * (1 + _SWEEPS_PER_GRAM * n_columns / n_members)
+    prefers_gram = solver.columns.is_complete or gram_work <= shared.n_entries
     if not (has_gram and prefers_gram) and (entries := shared.entries()):
         return *entries, 2 * shared.n_entries
     return (DenseForm(shared.gram(), True), n_columns, n_columns**2) if has_gram else None

@@ -27,7 +27,7 @@ _GROWTH = 1.03
 _FASTEST = 1.5
 # After so many steps, in which a well-conditioned fit comes down, it stays above this share of the
 # alpha at which no further column would enter.
-_FREE_STEPS, _LEAD = 12, 0.5
+_FREE_STEPS, _LEAST_SHARE = 12, 0.5
 # However loose the tolerance, the misfit comes within twice this share of one that is sought.
 _WIDEST_BAND = 5e-3
 
@@ -96,7 +96,9 @@ def _least_alpha(found: Solution) -> float:
     penalty = found.problem.penalty
     if not penalty.lam:
         return 0.0
-    return _LEAD * found.alpha * penalty.dual_norm(found.state.z - found.state.w) / penalty.lam
+    return (
+        _LEAST_SHARE * found.alpha * penalty.dual_norm(found.state.z - found.state.w) / penalty.lam
+    )
 
 
 def _overshoot(found: Solution, sought: float | None) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from scipy.linalg.blas import dsyrk
 from scipy.sparse import csr_array
 
 from .._rows.meter import charge
-from .._types import Floats, Indices
+from .._types import Floats, Indices, Mask
 from .active_set import Minimum, minimise_quadratic
 from .systems import FLOPS_PER_READ, Factor
 
@@ -35,7 +35,7 @@ class Vectors(NamedTuple):
     def times(self, matrix: Floats) -> Floats:
         return csr_array(self, shape=(len(self.starts) - 1, len(matrix))) @ matrix
 
-    def scaled(self, factors: Floats) -> "Vectors":
+    def scaled(self, factors: Floats | Mask) -> "Vectors":
         return self._replace(values=factors * self.values)
 
     def weighted_squares(self, weights: Floats) -> Floats:

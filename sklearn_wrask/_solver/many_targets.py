@@ -14,12 +14,11 @@ from .._kernels.forward import TRACKED_FALL, select_forward
 from .._kernels.many_targets import Targets, minimise_each
 from .._penalty import FREE
 from .._types import Floats, Indices, Mask
+from .active_set import SMALL_SUPPORT
 from .optimality import evaluate, evaluate_primal
 from .problem import Problem, Solution, State, norm
 from .systems import Factor
 
-#: Beyond this support, coordinate descent is the faster.
-MAX_SUPPORT = 120
 # Alpha falls by this factor at a time, so that few columns enter by mistake.
 _STRIDE, _MAX_STRIDES = 0.1, 30
 # A column with less than this share of its square outside the others needs a fit that is refined.
@@ -44,10 +43,10 @@ class Batch:
         self._state = Targets(
             self.alphas, weights, start, self.w, -self._correlations, gradient, self.n_steps
         )
-        v, (active, crossing) = np.empty((13, len(gram))), np.empty((2, len(gram)), np.intp)
+        v, (active, crossing) = np.empty((12, len(gram))), np.empty((2, len(gram)), np.intp)
         self._shared = ActiveSet(
-            gram, 0.0, v[0], v[1], FREE.limits, v[2], v[3], v[4], v[5], v[6], active,
-            np.empty(gram.shape), v[7], v[8], v[9], v[10], v[11], v[12], crossing,
+            gram, 0.0, v[0], v[1], FREE.limits, v[2], v[3], v[4], self._norms, v[5], active,
+            np.empty(gram.shape), v[6], v[7], v[8], v[9], v[10], v[11], crossing,
         )  # fmt: skip
 
     @property
@@ -82,9 +81,7 @@ class Batch:
         return diagonals
 
     def _minimise(self, state: Targets, chosen: Indices, diagonals: Floats = _NONE) -> None:
-        minimise_each(
-            self._shared, self._thresholds, self._norms, state, chosen, MAX_SUPPORT, diagonals
-        )
+        minimise_each(self._shared, self._thresholds, state, chosen, SMALL_SUPPORT, diagonals)
 
     def penalised_fits(self) -> Iterator[Solution | None]:
         """Test the last solutions against X itself."""
@@ -119,7 +116,7 @@ class Batch:
 
     def _select_forward(self, t: int) -> None:
         problem, correlation = self.problems[t], self._correlations[t]
-        most = min(problem.n_equations // 2, MAX_SUPPORT)
+        most = min(problem.n_equations // 2, SMALL_SUPPORT)
         halves, chosen = self._shared.R[:most], np.empty(most, np.intp)
         wanted = (1 - TRACKED_FALL) * self._squares[t]
         count, left = select_forward(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._rows.meter import allowed_passes
 from . import greedy, kaczmarz
-from .active_set import active_set_newton
+from .active_set import SMALL_SUPPORT, active_set_newton
 from .block_descent import block_coordinate_descent
 from .block_kaczmarz import block_kaczmarz, first_block_size
 from .certificates import least_squares_certificate
@@ -32,10 +32,8 @@ from .working_set import WorkingSet
 PATH_POINTS = 13
 # A point of a path takes about this many products with X.
 _PRODUCTS_PER_POINT = 2.5
-# Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.
-_SMALL_SUPPORT = 120
-# Up to this one, they cost little even if there are fewer rows.
-_ALWAYS_CHEAP = 300
+# Up to this support, Newton steps cost little even if there are fewer rows.
+_MODERATE_SUPPORT = 300
 # A product with fewer entries costs less than the rounds that reading some rows adds. On dense
 # 2000×10000, reading all rows takes 1.4 times as long.
 _WORTH_SAMPLING = 10_000_000
@@ -63,9 +61,9 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if problem.rows.takes_row_steps and is_first:
         opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
     if problem.anchor is not None:
-        return [*opening, _proximal_point(problem)]
+        return [*opening, _PROXIMAL_POINT]
     if request.alpha > 0:
-        return [*opening, *_for_a_penalised_fit(solver, request), _proximal_point(problem)]
+        return [*opening, *_for_a_penalised_fit(solver, request), _PROXIMAL_POINT]
     if request.is_searched:
         return [_stepwise(problem)] if request.is_quick else _to_solve_exactly(problem)
     search = _to_search_for_an_exact_fit(solver, request)
@@ -90,7 +88,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     problem, rows, newton = solver.problem, solver.problem.rows, _newton(solver.problem)
     by_newton = Method(_newton_name(problem), newton.solve)
     if not rows.holds_columns:
-        newton = _thrifty_newton(problem)
+        newton = _newton_by_products(problem)
         by_newton = by_newton._replace(run=newton.solve)
         # Where steps were slow enough to pay for a Gram matrix, they would be again.
         first = [by_newton] if solver.columns.has_gram else []
@@ -102,13 +100,13 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
         by_descent = Method("block coordinate descent", descent.solve)
         return [*first, by_descent, by_newton, _fista_before(newton)]
-    if not first and request.start.size <= _SMALL_SUPPORT:
-        limit = min(_SMALL_SUPPORT, newton.max_support)
+    if not first and request.start.size <= SMALL_SUPPORT:
+        limit = min(SMALL_SUPPORT, newton.max_support)
         small = WorkingSet(active_set_newton, limit, newton.spares_products)
         first = [Method(by_newton.name, small.solve)]
     # With several columns in the fit for each of few rows, dual Newton steps are the cheaper.
     has_few_rows = 4 * problem.n_equations <= rows.gram_limit and not rows.is_out_of_core
-    most = max(4 * problem.n_equations, _ALWAYS_CHEAP) if has_few_rows else math.inf
+    most = max(4 * problem.n_equations, _MODERATE_SUPPORT) if has_few_rows else math.inf
     descent = WorkingSet(coordinate_descent, most, newton.spares_products)
     return [*first, Method("coordinate descent", descent.solve), by_newton]
 
@@ -124,7 +122,7 @@ def _to_match_a_misfit(solver: Solver) -> list[Method]:
         return []
     if rows.holds_columns:
         return [Method("FISTA", partial(fista, newton_limit=0))]
-    newton = _thrifty_newton(solver.problem)
+    newton = _newton_by_products(solver.problem)
     return [] if solver.columns.has_gram else [_fista_before(newton)]
 
 
@@ -164,7 +162,7 @@ def _to_solve_exactly(problem: Problem) -> list[Method]:
     by_steps = partial(least_penalty, steps=_proximal_steps(problem))
     return [
         *methods,
-        _proximal_point(problem)._replace(follows=("stalled", "inconsistent")),
+        _PROXIMAL_POINT._replace(follows=("stalled", "inconsistent")),
         _stepwise(problem),
         Method("proximal point", by_steps, ("uncertified", "least_squares")),
     ]
@@ -181,15 +179,18 @@ def _stepwise(problem: Problem) -> Method:
     return Method("stepwise selection", run, any_fit)
 
 
-def _proximal_point(problem: Problem) -> Method:
-    return Method("proximal point", partial(proximal_point, steps=_proximal_steps(problem)))
+def _by_proximal_steps(solver: Solver, request: Request, found: Solution) -> Solution:
+    return proximal_point(solver, request, found, _proximal_steps(solver.problem))
+
+
+_PROXIMAL_POINT = Method("proximal point", _by_proximal_steps)
 
 
 def _proximal_steps(problem: Problem) -> tuple[WorkingSet, Callable[..., Solution]]:
     newton = _newton(problem)
     if problem.penalty.bounds.has_box and problem.n_equations < problem.rows.shape[1]:
         # The dual steps leave out the coefficients at a bound, and take half of the time.
-        newton = newton._replace(max_support=min(newton.max_support, _ALWAYS_CHEAP))
+        newton = newton._replace(max_support=min(newton.max_support, _MODERATE_SUPPORT))
     return newton, dual_newton
 
 
@@ -202,11 +203,11 @@ def _newton(problem: Problem) -> WorkingSet:
             limit *= 2  # The columns then take no more memory than their Gram matrix may.
         return WorkingSet(group_newton, limit, rows.is_out_of_core)
     # Well beyond the number of rows, the dual Newton system is the smaller one.
-    limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, _ALWAYS_CHEAP))
+    limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, _MODERATE_SUPPORT))
     return WorkingSet(active_set_newton, limit, rows.is_out_of_core)
 
 
-def _thrifty_newton(problem: Problem) -> WorkingSet:
+def _newton_by_products(problem: Problem) -> WorkingSet:
     """For X that gives only products, where a column costs as much as a look at all of them."""
     newton = _newton(problem)._replace(spares_columns=True)
     if not problem.penalty.is_separable:
@@ -244,5 +245,8 @@ def expect_support(solver: Solver, size: int) -> None:
 
 def _gram_pays(problem: Problem, n_solves: int) -> bool:
     rows = problem.rows
+    has_groups = rows.form.is_plain and not problem.penalty.is_separable
+    if has_groups and rows.shape[1] > 2 * rows.shape[0] and not rows.is_out_of_core:
+        return False  # Block descent reads a column twice, which is less than a row of this.
     affordable = min(_PRODUCTS_PER_POINT * n_solves, allowed_passes())
     return rows.shape[1] <= rows.gram_limit and rows.gram_passes <= affordable

@@ -289,7 +289,9 @@ class Solution(NamedTuple):
     def n_fitted(self) -> int:
         """The non-zeros that the data sets, and not a bound."""
         bounds = self.problem.penalty.bounds
-        return self.size - int(bounds.holds(self.state.w).sum()) if bounds.has_box else self.size
+        return (
+            self.size - int(bounds.is_at_bound(self.state.w).sum()) if bounds.has_box else self.size
+        )
 
     @property
     def rests_on_bounds(self) -> bool:

@@ -129,7 +129,7 @@ def _is_least_squares(found: Solution, is_exact: bool) -> bool:
     """Whether no column can reduce the misfit."""
     problem, w = found.problem, found.state.w
     gain = -problem.rows.tdot(problem.errors(w)) * problem.inverse_column_norms
-    is_blocked = problem.penalty.bounds.holds(w) & (gain * w > 0)
+    is_blocked = problem.penalty.bounds.is_at_bound(w) & (gain * w > 0)
     gain = np.where(w == 0, problem.penalty.signed_correlation(gain), np.abs(gain) * ~is_blocked)
     # Dual Newton steps get w from z, and so less accurately than those on a working set do.
     accuracy = 1e-11 if is_exact else 1e-9

@@ -34,7 +34,7 @@ _MAX_REFINEMENTS = 4
 _FEWEST_CANDIDATES = 32
 # Beyond this many it grows more slowly, since each column costs a row of the Gram matrix.
 _MANY = 100
-_FEWEST_BOUGHT = 8
+_FEWEST_BY_PRODUCTS = 8
 
 
 class Subproblem(NamedTuple):
@@ -152,7 +152,7 @@ class WorkingSet(NamedTuple):
         if len(columns) > 1.2 * self.max_support:
             columns.keep(penalty.sizes(w)[columns.indices] != 0)
         # Of similar columns that all violate optimality, few enter.
-        n_new = max(len(outside) // 4, _FEWEST_BOUGHT * penalty.group_size)
+        n_new = max(len(outside) // 4, _FEWEST_BY_PRODUCTS * penalty.group_size)
         if len(outside) > n_new:
             outside = outside[_among_the_largest(margins, n_new)]
         columns.add(penalty.whole(outside))

@@ -24,7 +24,7 @@ _NEEDS_COMPLEX_PARTS = (
 class _Probe(NamedTuple):
     vector: Matrix
     product: Matrix
-    is_tidy: bool  # Whether it left its argument alone, and gave an array of its own.
+    is_pure: bool  # Whether it left its argument alone, and gave an array of its own.
     returned: Matrix  # The array itself, which the next product may overwrite.
 
 
@@ -46,12 +46,12 @@ def refuse_sigpy(X: Any, name: str) -> None:
 
 def probe(X: Operator, y_is_complex: bool) -> None:
     """Find the operator's traits, and check its adjoint."""
-    forward, back = _on_its_own_sides(X, y_is_complex)
+    forward, back = _first_probes(X, y_is_complex)
     ignores = forward.vector.dtype.kind == "c" and not has_imaginary_part(back.product)
     if ignores:
         forward = _probed(X, "matvec", forward.vector.real.copy())
     complex_w, complex_y = (each.vector.dtype.kind == "c" for each in (forward, back))
-    errors, tidy = zip(_repeated(X, "matvec", forward), _repeated(X, "rmatvec", back), strict=True)
+    errors, pure = zip(_repeated(X, "matvec", forward), _repeated(X, "rmatvec", back), strict=True)
     rounding = max(_SINGLE, 4 * max(errors)) if max(errors) > _DOUBLE else 0.0
 
     there = complex(np.vdot(forward.product, back.vector))
@@ -71,12 +71,12 @@ def probe(X: Operator, y_is_complex: bool) -> None:
         zero_rows &= _probed(X, "matvec", other).product == 0
     row_square = float(np.mean(np.abs(forward.product) ** 2) / np.mean(np.abs(forward.vector) ** 2))
     X.traits = Traits(
-        complex_w, complex_y, has_matrix, rounding, not all(tidy), zero_rows, ignores, row_square
+        complex_w, complex_y, has_matrix, rounding, not all(pure), zero_rows, ignores, row_square
     )
     X.probing_work = X.n_products * math.prod(X.shape)
 
 
-def _on_its_own_sides(X: Operator, y_is_complex: bool) -> tuple[_Probe, _Probe]:
+def _first_probes(X: Operator, y_is_complex: bool) -> tuple[_Probe, _Probe]:
     """A side gets complex vectors only once the operator has returned some for that side."""
     rng, (n_rows, n_columns) = np.random.default_rng(0), X.shape
     complex_w = False
@@ -99,12 +99,12 @@ def _on_its_own_sides(X: Operator, y_is_complex: bool) -> tuple[_Probe, _Probe]:
 
 
 def _repeated(X: Operator, method: str, first: _Probe) -> tuple[float, bool]:
-    """Return the relative error of a product, and whether the operator is tidy."""
+    """Return the relative error of a product, and whether the operator is pure."""
     second = _probed(X, method, _MULTIPLE * first.vector)
     size = np.abs(first.product).max() or 1.0
     difference = np.linalg.norm((second.product - _MULTIPLE * first.product) / size)
     error = float(difference / (np.linalg.norm(first.product / size) or 1.0))
-    return error, first.is_tidy and not np.may_share_memory(first.returned, second.returned)
+    return error, first.is_pure and not np.may_share_memory(first.returned, second.returned)
 
 
 def _random(rng: np.random.Generator, size: int, is_complex: bool) -> Matrix:

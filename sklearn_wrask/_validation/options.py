@@ -52,6 +52,8 @@ def _numbered(labels: Any) -> Indices:
     expected = "feature_groups must be a sequence with one hashable label for each feature"
     if not np.iterable(labels) or isinstance(labels, str | bytes | Set):
         raise ValueError(f"{expected}. Got {labels!r}.")
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu":
+        labels = labels.tolist()  # Python's integers are quicker to hash.
     numbers: dict[Any, int] = {}
     try:
         numbered = np.array([numbers.setdefault(label, len(numbers)) for label in labels], np.intp)

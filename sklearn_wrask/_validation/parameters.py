@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -52,6 +53,7 @@ _SEED = Allowed(
     ),
 )
 
+_PLAIN = {bool, int, float, str, type(None)}
 _ALLOWED = {
     "lam": SIZE.or_else("auto"),
     "p": EXPONENT.or_else("auto"),
@@ -99,10 +101,16 @@ def check_grid(name: str, values: Any, allowed: Allowed) -> list[Any]:
     return grid
 
 
+@lru_cache(typed=True)
+def _is_accepted(name: str, value: float | str | None) -> bool:
+    """Asking afresh would take a thirtieth of a small fit."""
+    return _ALLOWED[name].accepts(value)
+
+
 def check_settings(parameters: Mapping[str, Any], names: list[Any] | None) -> Settings:
     """Check the parameters that have a rule above, and gather those that a fit needs."""
     for name, value in parameters.items():
-        if name in _ALLOWED:
+        if name in _ALLOWED and not (type(value) in _PLAIN and _is_accepted(name, value)):
             check(name, value, _ALLOWED[name])
     fields = {
         name: value.item() if isinstance(value, np.generic) else value

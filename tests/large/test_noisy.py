@@ -52,7 +52,7 @@ def test_coordinate_descent_leads_where_newton_steps_do(case, positive, monkeypa
     model = SparseKaczmarzRegressor(positive=positive, random_state=0)
     assert_optimal(model.fit(X, y, weights), X, y, weights)
     alpha, coef = model.alpha_ * model.lam_, model.coef_
-    monkeypatch.setattr(plan, "_SMALL_SUPPORT", np.inf)
+    monkeypatch.setattr(plan, "SMALL_SUPPORT", np.inf)
     assert 0.69 < alpha / (model.fit(X, y, weights).alpha_ * model.lam_) < 1.44
     if alpha == pytest.approx(model.alpha_ * model.lam_):
         assert_allclose(coef, model.coef_, atol=1e-6)
