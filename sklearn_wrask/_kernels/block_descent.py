@@ -12,7 +12,7 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer
 from .bounds import within
-from .compile import dispatched, helper, kernel, summing_helper, summing_kernel
+from .compile import dispatched, helper, kernel, summing_helper
 from .vectors import add_multiple, inner
 
 _MAX_ROOT_STEPS = 50
@@ -121,7 +121,7 @@ def measure_blocks(
             blocks.curvatures[first + a] = bound
 
 
-@summing_helper
+@helper
 def _rotate(blocks: Blocks, g: Integer, source: Floats, out: Floats, back: np.bool_) -> None:
     """Multiply each row by the group's basis, or back by its transpose."""
     size, offset = blocks.starts[g + 1] - blocks.starts[g], blocks.offsets[g]
@@ -137,7 +137,7 @@ def _rotate(blocks: Blocks, g: Integer, source: Floats, out: Floats, back: np.bo
             out[t, a] = total
 
 
-@summing_helper
+@helper
 def _group_length(
     squares: Floats, curvatures: Floats, ridge: float, radius: float, guess: float
 ) -> float:
@@ -166,7 +166,7 @@ def _group_length(
     return length
 
 
-@summing_helper
+@helper
 def _minimise_block(blocks: Blocks, g: Integer, state: Descent, old_length: float) -> None:
     """From the group's correlations in `block[0]` and its w in `block[1]`, overwrite that w."""
     curvatures = blocks.curvatures[blocks.starts[g] : blocks.starts[g + 1]]
@@ -187,7 +187,7 @@ def _minimise_block(blocks: Blocks, g: Integer, state: Descent, old_length: floa
     _rotate(blocks, g, first, second, np.bool_(True))
 
 
-@summing_kernel
+@kernel
 def sweep(B: ColumnForm, blocks: Blocks, state: Descent, skip_zeros: bool) -> float:
     """Minimise over each group in turn. Return about twice the fall of the objective."""
     (n_targets, n_columns), gain = state.start.shape, 0.0

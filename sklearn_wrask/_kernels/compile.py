@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from .._interrupts import interrupts_postponed
 
@@ -20,16 +20,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SWITCHES = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _runtime_switch() -> dict[str, bool]:
+def _known(switches: dict[str, bool]) -> dict[str, bool]:
     """Those that Numba still has. They are undocumented, and only save time."""
     try:
         known = numba.njit(lambda: 0).targetdescr.options
     except AttributeError:
         return {}
-    return {name: value for name, value in _SWITCHES.items() if hasattr(known, name)}
+    return {name: value for name, value in switches.items() if hasattr(known, name)}
 
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", **_runtime_switch()}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", **_known(_SWITCHES)}
+_HELPER_OPTIONS = OPTIONS | _known({"no_cpython_wrapper": True})
 # Enough to vectorise a sum. The rest of fastmath would assume away inf and NaN.
 _REORDER = {"reassoc", "contract", "nsz"}
 
@@ -68,13 +69,13 @@ def summing_kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Let kernels call a function, with strict floating-point arithmetic."""
-    return register_jitable(fastmath=False, forceinline=True, **OPTIONS)(function)
+    """A function that only kernels may call, with strict floating-point arithmetic."""
+    return numba.njit(function, fastmath=False, forceinline=True, **_HELPER_OPTIONS)
 
 
 def summing_helper(function: Function) -> Function:
-    """Let kernels call a function whose sums may be reordered."""
-    return register_jitable(fastmath=_REORDER, **OPTIONS)(function)
+    """The same, with sums that may be reordered."""
+    return numba.njit(function, fastmath=_REORDER, **_HELPER_OPTIONS)
 
 
 def dispatched(pick: Callable[[type], Callable[..., Any]]) -> Callable[..., Any]:
