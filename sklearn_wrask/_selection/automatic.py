@@ -120,7 +120,11 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     # Without the ridge's share of the shrinkage, the best point may be a little higher.
     alpha = min(grown.solution.alpha / RATIO**_POINTS_ABOVE, grown.solution.problem.largest_alpha)
     start = path.at(alpha, grown, path.slack)
-    return min(result.best, walk(path, result.criterion, start=start).best, key=_rank)
+    other = walk(path, result.criterion, start=start).best
+    # A spread that the rows cannot see may still cost far more on new rows than such noise does.
+    allowance = math.exp(2 / math.sqrt(path.evidence.samples.effective_count))
+    is_level = has_little_noise and other.score.error < allowance * score.error
+    return other if is_level else min(result.best, other, key=_rank)
 
 
 def _rank(choice: Choice) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.huber import error_sizes
 from .._solver.problem import Problem, Solution
-from .._types import Mask
+from .._types import Indices, Mask
 from .automatic import is_convincing
 from .bic import Bic
 from .criteria import GeneralisedCV
@@ -24,7 +24,8 @@ from .huber_path import HuberPath
 from .huber_point import HuberPoint
 from .outliers import hidden_columns, off_an_exact_fit
 from .path import RATIO, Path, Point, Selected
-from .trimming import scale_after, search_by_trimming
+from .rare_effects import rare_effects
+from .trimming import on_rows, scale_after, search_by_trimming, searched
 
 _FALL, _MAX_FALLS = 4.0, 2
 _MAX_FURTHER_POINTS = 10
@@ -35,6 +36,8 @@ _LARGE = 6.0
 # The share of outliers times the mean leverage, below which they hardly move the fit.
 _NOTICEABLE = 0.01
 _CLEARLY_LOWER = 0.7
+# At this factor, two rows carry a column as twenty would.
+_FAVOURED = 0.1
 
 
 class _Description(NamedTuple):
@@ -45,6 +48,7 @@ class _Description(NamedTuple):
     n_columns: float  # The degrees of freedom of those with large coefficients.
     n_rows: float
     spread: float  # That of y.
+    large: Mask  # Those columns.
 
     def is_better_than(self, other: "_Description") -> bool:
         """Whether it is the shorter description of y (Rissanen, 1978)."""
@@ -76,9 +80,18 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
             found = choose(lower)
             if not _described(path, selected.point).is_better_than(_described(path, found.point)):
                 path, selected = lower, found
-    if not _has_hidden_columns(path, selected.point):
-        return path, selected
+    if _has_hidden_columns(path, selected.point):
+        other, selected = _with_a_lower_row_norm(path, selected, choose)
+        if not isinstance(other, HuberPath):
+            return other, selected
+        path = other
+    return _with_rare_effects(path, selected, choose)
 
+
+def _with_a_lower_row_norm(
+    path: HuberPath, selected: Selected, choose: Callable[[Path], Selected]
+) -> tuple[Path, Selected]:
+    """Or with squared errors, which are the limit of that."""
     best = _described(path, selected.point)
     plain = Path(path.solver, path.evidence, path.lam_is_free)
     if _described(path, (found := choose(plain)).point).is_better_than(best):
@@ -96,6 +109,59 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
         if not _has_hidden_columns(path, selected.point):
             break
     return path, selected
+
+
+def _with_rare_effects(
+    path: HuberPath, selected: Selected, choose: Callable[[Path], Selected]
+) -> tuple[Path, Selected]:
+    """A row norm low enough for these would let every outlier take a column of its own.
+
+    So an exact fit takes their rows back, and under noise their columns get a lower factor.
+    """
+    for _ in range(_MAX_FALLS if _can_seek_rare_effects(path) else 0):
+        point, problem, samples = selected.point, path.solver.problem, path.evidence.samples
+        if isinstance(point, HuberPoint) and not point.gross.any():
+            break
+        best, trimmed = _described(path, point), path.without_outliers(point).solution.problem
+        support = problem.penalty.whole_mask(best.large) & (trimmed.column_norms > 0)
+        most_columns = min(trimmed.n_equations // 2, problem.rows.gram_limit)
+        if best.n_outliers < 2 or support.sum() > most_columns:
+            break
+        outliers = samples.rows[best.outliers[samples.rows]]
+        noise = max(best.noise, best.resolution)
+        columns, rows = rare_effects(trimmed, problem.y, support, outliers, noise)
+        if not len(columns):
+            break
+
+        if isinstance(point, HuberPoint):
+            other = _favouring(path, columns)
+            found = choose(other)
+        else:
+            kept = ~best.outliers | np.isin(samples.set_of_row, samples.set_of_row[rows])
+            exact = searched(
+                on_rows(path.solver, path.settings, kept, point.solution.fitted, point)
+            )
+            if not exact.solution.fits:
+                break
+            other, found = path, Selected(certified(path, exact), "exact_fit")
+        if not _described(path, found.point).is_better_than(best):
+            break
+        path, selected = other, found
+    return path, selected
+
+
+def _can_seek_rare_effects(path: HuberPath) -> bool:
+    rows = path.solver.problem.rows
+    is_automatic = path.settings.alpha == "auto" and path.solver.options.finish
+    return is_automatic and rows.form.is_plain and rows.holds_columns
+
+
+def _favouring(path: HuberPath, columns: Indices) -> HuberPath:
+    penalty = path.solver.problem.penalty
+    factors = np.ones(penalty.n_features) if penalty.factors is None else penalty.factors.copy()
+    factors[penalty.whole(columns)] *= _FAVOURED
+    solver = path.solver.with_penalty(penalty.with_factors(factors))
+    return replace(path, solver=solver, earlier=None)
 
 
 def _with_agreed_columns_fitted(path: HuberPath, point: Point) -> Point:
@@ -168,7 +234,14 @@ def _described(path: HuberPath, point: Point) -> _Description:
     n_outliers = int(np.count_nonzero(outliers[samples.rows]))
     spread = problem.target_norm / math.sqrt(problem.rows.total_weight)
     return _Description(
-        noise, resolution, outliers, n_outliers, n_columns, samples.effective_count, spread
+        noise,
+        resolution,
+        outliers,
+        n_outliers,
+        n_columns,
+        samples.effective_count,
+        spread,
+        large != 0,
     )
 
 
