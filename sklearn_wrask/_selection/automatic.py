@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 
 from .._solver.problem import Solution
 from .criteria import Criterion, GeneralisedCV, HeldOut, LeaveOneOut
@@ -17,9 +18,12 @@ from .walk import Choice, PathResult, Search, walk
 _PRECISE = 1 / 3
 # But with an error below this share of the variance of y, the ½w² term can do great harm.
 _LITTLE = 1e-3
+# The walk at a larger lam begins this many points above the best one.
 _POINTS_ABOVE = 3
 # Enough to notice uneven rows, if there are enough of them to matter in a large fit.
 _FEW_ROWS = 400
+# With no more rows and columns than this, the points of a walk are kept for a second criterion.
+_SHORT_VECTORS = 10_000
 
 #: Makes the criterion from the estimate of error that suits the rows.
 Chooser = Callable[[GeneralisedCV], Criterion]
@@ -70,14 +74,16 @@ def best_on_a_path(path: Path, chooser: Chooser, search: Search | None = None) -
     if is_uneven := samples.has_uneven_weights:
         result = short_walk(chooser(leave_one_out))
     else:
-        result = short_walk(chooser(gcv))
+        is_small = sum(path.solver.problem.rows.shape) <= _SHORT_VECTORS
+        points, again = tee(path.points()) if is_small else (path.points(), path.points())
+        result = short_walk(chooser(gcv), points=points)
         judge = LeaveOneOut(samples, _FEW_ROWS) if result.cut_short else leave_one_out
         is_uneven = not result.exact and judge.overrules(*result.best)
         if is_uneven and not result.cut_short:
-            result = short_walk(chooser(leave_one_out))
+            result = short_walk(chooser(leave_one_out), points=again)
     if not result.cut_short:
         return result
-    earlier, result = result, walk(path, chooser(gcv), search, start=result.last)
+    earlier, result = result, walk(path, chooser(gcv), search, points=path.points(result.last))
     if not isinstance(result.criterion, GeneralisedCV):
         return result._replace(best=min(earlier.best, result.best, key=_rank))
     # With fewer rows than columns in the fit, it is a ridge, which evens the rows out.
@@ -117,10 +123,9 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
     grown = replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))
-    # Without the ridge's share of the shrinkage, the best point may be a little higher.
     alpha = min(grown.solution.alpha / RATIO**_POINTS_ABOVE, grown.solution.problem.largest_alpha)
     start = path.at(alpha, grown, path.slack)
-    other = walk(path, result.criterion, start=start).best
+    other = walk(path, result.criterion, points=path.points(start)).best
     # A spread that the rows cannot see may still cost far more on new rows than such noise does.
     allowance = math.exp(2 / math.sqrt(path.evidence.samples.effective_count))
     is_level = has_little_noise and other.score.error < allowance * score.error

@@ -46,6 +46,8 @@ class Score(NamedTuple):
 class Criterion(ABC):
     #: As `alpha_criterion_` gives it.
     name: str
+    #: Whether the rank is an estimate of the error, and the least one is sought.
+    ranks_by_error = False
 
     @abstractmethod
     def score(self, point: Point) -> Score: ...
@@ -58,6 +60,7 @@ class GeneralisedCV(Criterion):
     """
 
     name = "gcv"
+    ranks_by_error = True
 
     def __init__(self, samples: Samples) -> None:
         self.samples = samples
@@ -76,6 +79,8 @@ class GeneralisedCV(Criterion):
 
 class UntilNearlyExact(GeneralisedCV):
     """Only asks whether there is noise, so a fit that leaves hardly any of y settles it."""
+
+    ranks_by_error = False
 
     def score(self, point: Point) -> Score:
         misfit = point.solution.problem.relative(point.solution.misfit)

@@ -9,6 +9,7 @@ from .._solver.problem import Problem, Solution
 from .._types import Floats
 from .data import Data
 from .fit import fit_target
+from .samples import Samples
 from .settings import Settings
 
 # Multiples of the automatic lam, from ridge regression to the Lasso.
@@ -79,4 +80,5 @@ def _weak_ridge(pilot: Solution) -> float:
     """Half of what is best if all columns matter alike, and the pilot's misfit is noise."""
     problem = pilot.problem
     noise = max(problem.relative(pilot.misfit) ** 2, _LEAST_NOISE)
-    return noise / 2 * problem.statistics.column_squares.sum() / problem.rows.n_present or math.inf
+    n_distinct = len(Samples(problem).rows)
+    return noise / 2 * problem.statistics.column_squares.sum() / n_distinct or math.inf

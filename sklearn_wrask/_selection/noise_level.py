@@ -44,7 +44,7 @@ def _match(path: Path, level: float, near: Point | None) -> Point:
         near = next(
             (each for each in rising if each.noise > level or each.solution.alpha >= top), None
         )
-    result = walk(path, NoiseLevel(level), start=near)
+    result = walk(path, NoiseLevel(level), points=path.points(near))
     point, score = result.best
     if not score.is_met:
         return path.at(0.0, result.last)

@@ -123,9 +123,8 @@ def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Select
             break
         stage = path.with_share(1 / (_NOISY_ROUNDS - index))
         alpha = point.solution.alpha / RATIO ** (_POINTS_ABOVE_LATER if index else _POINTS_ABOVE)
-        result = walk(
-            stage, criterion, search, start=stage.next(alpha, point.with_penalty(penalty))
-        )
+        start = stage.next(alpha, point.with_penalty(penalty))
+        result = walk(stage, criterion, search, points=stage.points(start))
         if result.exact:
             return Selected(certified(path, result.exact), "exact_fit")
         point, score = result.best

@@ -54,11 +54,18 @@ def search_by_trimming(solver: Solver, settings: Settings, near: HuberPoint) -> 
 
 def _on_all_rows_that_fit(solver: Solver, settings: Settings, exact: Point) -> Point:
     """A certificate may need the good rows that were left out with the outliers."""
-    if exact.solution.status == "converged":
-        return exact
-    kept = ~off_an_exact_fit(solver.problem, exact.solution)
-    found = searched(on_rows(solver, settings, kept, exact.solution.fitted, exact))
-    return found if found.solution.fits else exact
+    is_present = solver.problem.rows.root_weight > 0
+    for _ in range(_MAX_ROUNDS):
+        if exact.solution.status == "converged":
+            break
+        kept = ~off_an_exact_fit(solver.problem, exact.solution)
+        if not (kept & (exact.solution.problem.rows.root_weight == 0) & is_present).any():
+            break
+        found = searched(on_rows(solver, settings, kept, exact.solution.fitted, exact))
+        if not found.solution.fits:
+            break
+        exact = found
+    return exact
 
 
 def scale_after(robust_scale: RobustScale, greedy: Solution, fitted: Floats) -> float:

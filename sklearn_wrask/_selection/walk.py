@@ -1,7 +1,7 @@
 """The one walk down a path, which asks a criterion about each point."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from .criteria import Criterion, Score
@@ -24,6 +24,7 @@ _TRUSTED = 0.5
 _NOISELESS_FALL = 0.25
 # With no more rows than this, it can also rise by chance before it has halved.
 _FEW_ROWS = 500
+_NEGLIGIBLE = 1e-2
 
 #: Looks for an exact fit near a point.
 Search = Callable[[Point], Point | None]
@@ -45,21 +46,65 @@ class PathResult(NamedTuple):
     cut_short: bool = False
 
 
+class Rivals:
+    """The points that score nearly as well as the best one.
+
+    On few rows the estimate is jagged, and its minimum partly luck. Their mean position, under
+    smoothed AIC weights (Buckland et al., 1997), halves the number of poor choices.
+    """
+
+    def __init__(self, criterion: Criterion, n_rows: float, first: Choice) -> None:
+        self._sharpness = _sharpness(criterion, n_rows)
+        self._choices, self._n_seen = {0: first}, 0
+
+    def add(self, choice: Choice) -> None:
+        """Neighbours with one support are one model, and only the better of them counts."""
+        if self._sharpness == math.inf:
+            return
+        self._n_seen += 1
+        place, last = max(self._choices.items())
+        if last.point.solution.size == choice.point.solution.size:
+            if last.score.rank <= choice.score.rank:
+                return
+            del self._choices[place]
+        self._choices[self._n_seen] = choice
+        self._choices = {place: self._choices[place] for place in self._weights()}
+
+    def middle(self) -> Choice | None:
+        if len(self._choices) < 2:
+            return None
+        weights = self._weights()
+        mean = sum(place * weight for place, weight in weights.items()) / sum(weights.values())
+        return self._choices[min(weights, key=lambda place: abs(place - mean))]
+
+    def _weights(self) -> dict[int, float]:
+        ranks = {place: choice.score.rank + 1e-300 for place, choice in self._choices.items()}
+        least = min(ranks.values())
+        weights = {place: (least / rank) ** self._sharpness for place, rank in ranks.items()}
+        return {place: weight for place, weight in weights.items() if weight > _NEGLIGIBLE}
+
+
+def _sharpness(criterion: Criterion, n_rows: float) -> float:
+    """Half of AIC's own exponent, which averages too little. Infinity takes the best point."""
+    return n_rows / 4 if criterion.ranks_by_error and n_rows <= _FEW_ROWS else math.inf
+
+
 def walk(
     path: Path,
     criterion: Criterion,
     search: Search | None = None,
     most_columns: float = math.inf,
-    start: Point | None = None,
+    points: Iterator[Point] | None = None,
 ) -> PathResult:
     """Go on until the criterion is met, or its estimate has clearly passed its minimum."""
-    n_rows, points = path.evidence.samples.effective_count, path.points(start)
+    n_rows, points = path.evidence.samples.effective_count, points or path.points()
     before = last = point = next(points)
     best = first = Choice(point, criterion.score(point))
     least, errors, next_search = best.score, [best.score.error], 0
+    rivals = Rivals(criterion, n_rows, first)
 
     def result(**why: Point | bool) -> PathResult:
-        return PathResult(best, criterion, first.point, point)._replace(**why)  # type: ignore[arg-type]
+        return PathResult(rivals.middle() or best, criterion, first.point, point)._replace(**why)  # type: ignore[arg-type]
 
     for index, point in enumerate(() if first.score.is_met else points):
         solution, score = point.solution, criterion.score(point)
@@ -69,6 +114,7 @@ def walk(
         if score.leverage >= _LARGEST_LEVERAGE or (is_unsolved and score.leverage):
             break
         errors.append(score.error)
+        rivals.add(Choice(point, score))
         if score.rank < (1 - 1e-9) * best.score.rank or score.is_met:
             best = Choice(point, score)
         if score.is_met:
@@ -126,13 +172,15 @@ def walk_near(path: Path, criterion: Criterion, point: Point) -> Choice:
     """From a point that was the best on like data, step either way while that scores better."""
     best = start = Choice(point, criterion.score(point))
     top = point.solution.problem.largest_alpha
+    # The choice may be the middle of rivals, so only a clear gain moves it.
+    clearly = math.exp(-1 / _sharpness(criterion, path.evidence.samples.effective_count))
     for ratio in (1 / RATIO, RATIO):
         points = path.points(point, ratio)
         next(points)
         for other in points if best is start else ():
             score = criterion.score(other)
             is_beyond = other.solution.alpha > top * 1.001 or score.leverage >= _LARGEST_LEVERAGE
-            if is_beyond or not score.rank < best.score.rank:
+            if is_beyond or not score.rank < clearly * best.score.rank:
                 break
             best = Choice(other, score)
     return best

@@ -1,0 +1,118 @@
+"""The automatic fit where columns are rare, short, or nearly equal, and the noise is low."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_array_equal
+
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+
+from . import kinds
+from .reference import convex_solution, relative_error
+
+
+def fit(X, y, **options):
+    return SparseKaczmarzRegressor(random_state=0, **options).fit(X, y)
+
+
+def with_gross_errors(y, rng, among):
+    wrong = y.copy()
+    wrong[rng.choice(among, len(y) // 20, replace=False)] += rng.choice([-20, 20], len(y) // 20)
+    return wrong
+
+
+def rare_levels(rng, m=120, n=400):
+    """Factors with ten uneven levels. One effect is on a level that only the first rows have."""
+    shares = rng.dirichlet(np.full(10, 2.0), n // 10)
+    X = np.hstack([np.eye(10)[rng.choice(10, m, p=each)] for each in shares])
+    X[:, 0] = np.arange(m) < 3
+    w = np.zeros(n)
+    w[[0, *rng.choice(np.flatnonzero(X.sum(axis=0) > 15), 6, replace=False)]] = 1.5
+    return X, w
+
+
+def twin_markers(rng, m=200, n=300):
+    """The first column is in the fit, and the second differs from it in the first rows alone."""
+    X = 1.0 * (rng.random((m, n)) < 0.4)
+    X[:, 1] = np.where(np.arange(m) < 4, 1 - X[:, 0], X[:, 0])
+    w = np.zeros(n)
+    w[[0, 1, *rng.choice(np.arange(2, n), 8, replace=False)]] = rng.uniform(1, 2, 10)
+    return X, w
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("kind", [rare_levels, twin_markers])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_effect_on_a_few_rows_survives_among_outliers(layout, noise, kind, seed):
+    rng = np.random.default_rng(seed)
+    X, w = kind(rng)
+    y = X @ w + noise * rng.standard_normal(len(X))
+    wrong = with_gross_errors(y, rng, np.arange(4, len(y)))
+    model = fit(layout(X), wrong, loss="huber")
+    assert np.abs(model.predict(X) - X @ w).max() < 20 * noise + 1e-6
+    if not noise:
+        assert_array_equal(model.outliers_, wrong != y)
+
+
+def test_a_fit_with_favoured_columns_solves_the_problem_that_it_reports():
+    rng = np.random.default_rng(0)
+    X, w = rare_levels(rng)
+    y = with_gross_errors(X @ w + 1e-2 * rng.standard_normal(len(X)), rng, np.arange(4, len(X)))
+    model = fit(X, y, loss="huber")
+    assert_array_equal(np.flatnonzero(model.penalty_factor_ != 1), [0])
+    options = {"penalty_factor": model.penalty_factor_, "threshold": 1.35 * model.scale_}
+    expected = convex_solution(X, y, model.lam_, model.alpha_, fit_intercept=True, **options)
+    assert relative_error(model.coef_, expected) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_walk_waits_for_short_columns_that_carry_the_signal(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((300, 60)) * np.where(np.arange(60) < 4, 0.01, 10)
+    signal = X[:, :4].sum(axis=1)
+    model = fit(X, signal + 0.02 * signal.std() * rng.standard_normal(300))
+    assert relative_error(model.predict(X), signal) < 0.03
+
+
+def test_the_middle_of_rival_points_is_seldom_a_fit_of_noise():
+    scores = []
+    for seed in range(150):
+        X, y = np.split(np.random.default_rng(seed).standard_normal((1100, 101)), [100], axis=1)
+        scores.append(fit(X[:100], y[:100, 0]).score(X[100:], y[100:, 0]))
+    assert np.mean(scores) > -0.043
+
+
+def grouped_bumps(seed, shape, size, noise):
+    rng = np.random.default_rng(seed)
+    X, labels = kinds.bumps(rng, *shape), np.arange(shape[1]) // size
+    w = np.isin(labels, rng.choice(labels[-1], 3, replace=False)) * rng.standard_normal(shape[1])
+    return X, X @ w + noise * (X @ w).std() * rng.standard_normal(len(X)), X @ w, labels
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+def test_groups_with_far_more_columns_than_rows_agree_with_cvxpy(layout):
+    X, y, _, labels = grouped_bumps(0, (30, 240), 4, 0.05)
+    result = sparse_kaczmarz(layout(X), y, lam=0.1, alpha=1e-3, feature_groups=labels)
+    assert "group Newton" in result.history["method"]
+    assert np.count_nonzero(result.x) > 60
+    expected = convex_solution(X, y, 0.1, 1e-3, feature_groups=labels)
+    assert relative_error(result.x, expected) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_of_nearly_equal_columns_end_within_a_budget(seed):
+    X, y, signal, labels = grouped_bumps(seed, (150, 1000), 10, 1e-4)
+    model = fit(sp.csr_array(X), y, feature_groups=labels, max_passes=2500)
+    assert relative_error(model.predict(X), signal) < 2e-4
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.5, 1e6])
+def test_a_tall_fit_does_not_depend_on_the_means_of_the_columns(offset):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((3000, 40))
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(3000)
+    model = fit(X + offset, y)
+    expected = fit(sp.csr_array(X), y)
+    assert model.alpha_ == pytest.approx(expected.alpha_)
+    assert relative_error(model.coef_, expected.coef_) < 1e-7
