@@ -32,11 +32,12 @@ def rare_levels(rng, m=120, n=400):
 
 
 def twin_markers(rng, m=200, n=300):
-    """The first column is in the fit, and the second differs from it in the first rows alone."""
+    """The first column is in the fit, and the next ones each differ from it in two early rows."""
     X = 1.0 * (rng.random((m, n)) < 0.4)
-    X[:, 1] = np.where(np.arange(m) < 4, 1 - X[:, 0], X[:, 0])
+    for twin in range(1, 6):
+        X[:, twin] = np.where(np.arange(m) // 2 == twin, 1 - X[:, 0], X[:, 0])
     w = np.zeros(n)
-    w[[0, 1, *rng.choice(np.arange(2, n), 8, replace=False)]] = rng.uniform(1, 2, 10)
+    w[[0, *rng.choice(np.arange(6, n), 12, replace=False)]] = rng.uniform(0.2, 2, 13)
     return X, w
 
 
@@ -48,7 +49,7 @@ def test_an_effect_on_a_few_rows_survives_among_outliers(layout, noise, kind, se
     rng = np.random.default_rng(seed)
     X, w = kind(rng)
     y = X @ w + noise * rng.standard_normal(len(X))
-    wrong = with_gross_errors(y, rng, np.arange(4, len(y)))
+    wrong = with_gross_errors(y, rng, np.arange(12, len(y)))
     model = fit(layout(X), wrong, loss="huber")
     assert np.abs(model.predict(X) - X @ w).max() < 20 * noise + 1e-6
     if not noise:

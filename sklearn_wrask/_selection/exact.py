@@ -85,7 +85,7 @@ class ExactSearch:
             exact = self._thoroughly(last, near_enough=math.inf)
             # A fit with no certificate, that is hardly closer, is no gain on the path's own end.
             return exact if exact and not _only_just_fits(exact.solution) else None
-        if self._path.is_repeated:  # So short a walk says little, and the earlier one has looked.
+        if last.scale is not None:  # Further down, Huber's loss would only fit the outliers too.
             return None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))

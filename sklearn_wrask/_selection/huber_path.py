@@ -8,6 +8,7 @@ last point's errors, but high enough to bound the row norm. Every point is a con
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -56,14 +57,14 @@ class HuberPath(Path):
     earlier: Point | None = None
 
     @property
-    def is_repeated(self) -> bool:
-        return self.earlier is not None
-
-    @property
     def matching_slack(self) -> float:
         return self.slack
 
     def origin(self) -> HuberPoint:
+        return self._origin
+
+    @cached_property
+    def _origin(self) -> HuberPoint:
         """The median of y, with the lam that suits the errors there."""
         problem, median = self.solver.problem, self.robust_scale.median
         scale = self.settings.noise_level or self.robust_scale.of(problem.y - median)
@@ -120,7 +121,7 @@ class HuberPath(Path):
         alpha = min(alpha, max(_HIGHEST * usual, 0.01 * alpha))
         is_full = last.solution.size == len(last.solution.state.w)
         if is_full and alpha < usual and last.left_over > _NEARLY_ALL:
-            alpha *= ratio**4
+            alpha *= ratio**8
         return self.next(alpha, last)
 
     def solve(self, penalty: Penalty, alpha: float, last: Point, slack: float = 0.0) -> HuberPoint:

@@ -94,11 +94,6 @@ class Path:
         return RANKING_SLACK * min(self.solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
 
     @property
-    def is_repeated(self) -> bool:
-        """Whether it begins near the choice of an earlier walk."""
-        return False
-
-    @property
     def matching_slack(self) -> float:
         """For the solves that match a noise level."""
         return 0.0

@@ -13,8 +13,9 @@ import numpy as np
 from .._penalty import Penalty
 from .._solver.problem import Solution
 from .._types import Floats
-from .criteria import Criterion
+from .criteria import Criterion, GeneralisedCV
 from .exact import ExactSearch, certified, fit_exactly
+from .huber_point import HuberPoint
 from .path import RATIO, Path, Point, Selected
 from .trimming import searched
 from .walk import walk
@@ -37,6 +38,11 @@ _NOISY_ROUNDS = 3
 _FAVOURED = 1e-6
 # The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
 _SEARCH_ROUNDS, _FALL = 8, 0.6
+# Beyond its limit, basis pursuit seldom leaves less than this share of the variance of y. If it
+# does, the rest is probably noise, and the search ends before the support fills all the rows.
+_LITTLE, _FILLED = 0.1, 0.85
+# A larger share of the rows does not have gross errors by chance.
+_CHANCE = 0.02
 
 
 class Reweighting:
@@ -114,7 +120,7 @@ def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Select
         return plain
     n_rows, n_columns = path.evidence.samples.effective_count, path.solver.problem.rows.shape[1]
     is_crowded = _CROWDED * n_rows < point.solution.size and n_rows < n_columns
-    if is_crowded and (exact := _beyond_basis_pursuit(path, last)):
+    if is_crowded and (exact := _beyond_basis_pursuit(path, point, last)):
         return Selected(exact, "exact_fit")
     reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
     for index in range(_NOISY_ROUNDS):
@@ -131,16 +137,22 @@ def along_the_path(given: Path, plain: Selected, criterion: Criterion) -> Select
     return Selected(point, criterion.name, score.subset)
 
 
-def _beyond_basis_pursuit(path: Path, point: Point) -> Point | None:
+def _beyond_basis_pursuit(path: Path, chosen: Point, point: Point) -> Point | None:
     """What looks like noise may be the part of a signal that basis pursuit cannot reach."""
     reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
     n_rows = path.evidence.samples.effective_count
+    error = GeneralisedCV(path.evidence.samples).score(chosen).error
+    problem = chosen.solution.problem
+    is_well_explained = error * problem.rows.total_weight < _LITTLE * problem.target_norm**2
+    # Huber's loss is slow to solve on so many columns, and there they would fit any outliers.
+    if isinstance(chosen, HuberPoint) and (is_well_explained or chosen.gross.mean() > _CHANCE):
+        return None
+    most_columns = (_FILLED if is_well_explained else 1.0) * n_rows
     for _ in range(_SEARCH_ROUNDS if path.solver.options.finish else 0):
-        point = path.next(
-            _FALL * point.solution.alpha, point.with_penalty(reweighting(point.solution))
-        )
+        last = point.solution
+        point = path.next(_FALL * last.alpha, point.with_penalty(reweighting(last)))
         if (found := search.greedily(point)) and path.is_exact(exact := certified(path, found)):
             return exact
-        if reweighting.has_settled or point.solution.size > point.inlier_share * n_rows:
+        if reweighting.has_settled or point.solution.size > point.inlier_share * most_columns:
             break
     return None

@@ -120,7 +120,8 @@ def _with_rare_effects(
     """
     for _ in range(_MAX_FALLS if _can_seek_rare_effects(path) else 0):
         point, problem, samples = selected.point, path.solver.problem, path.evidence.samples
-        if isinstance(point, HuberPoint) and not point.gross.any():
+        is_full = point.solution.size == problem.rows.shape[1]
+        if is_full or (isinstance(point, HuberPoint) and not point.gross.any()):
             break
         best, trimmed = _described(path, point), path.without_outliers(point).solution.problem
         support = problem.penalty.whole_mask(best.large) & (trimmed.column_norms > 0)
