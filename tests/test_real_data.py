@@ -74,3 +74,13 @@ def test_predicts_as_well_as_lasso_cv(request, name):
         peer = score(LassoCV())
     assert score(SparseKaczmarzRegressor(random_state=0)) >= peer - 0.03
     assert score(SparseKaczmarzRegressorCV(random_state=0)) >= peer - 0.02
+
+
+@pytest.mark.parametrize("seed", [2, 10, 15, 30])
+def test_rows_with_a_rare_fingerprint_are_not_outliers(data_folder, seed):
+    X = np.load(data_folder / "regression" / "solubility.npz")["X"][:300].astype(float)
+    X, rng = StandardScaler().fit_transform(X), np.random.default_rng(seed)
+    y = X[:, rng.choice(X.shape[1], 15, replace=False)] @ rng.standard_normal(15)
+    wrong = y + (rng.random(300) < 0.05) * 50 * rng.standard_normal(300)
+    model = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, wrong)
+    assert_allclose(model.predict(X), y, atol=1e-6)
