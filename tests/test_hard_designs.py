@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+from sklearn_wrask._solver import proximal_point
 
 from . import kinds
 from .reference import convex_solution, relative_error
@@ -117,3 +118,13 @@ def test_a_tall_fit_does_not_depend_on_the_means_of_the_columns(offset):
     expected = fit(sp.csr_array(X), y)
     assert model.alpha_ == pytest.approx(expected.alpha_)
     assert relative_error(model.coef_, expected.coef_) < 1e-7
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_exact_fit_that_cannot_be_certified_ends_at_a_tiny_alpha(monkeypatch, seed):
+    monkeypatch.setattr(proximal_point, "_MAX_STEPS", 1)
+    X, y, _, labels = grouped_bumps(seed, (60, 240), 4, 0.0)
+    model = fit(X, y, feature_groups=labels)
+    assert (model.converged_, model.alpha_criterion_) == (True, "exact_fit")
+    assert model.alpha_ > 0
+    assert relative_error(model.predict(X), y) < 1e-6

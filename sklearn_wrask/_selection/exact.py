@@ -19,6 +19,8 @@ _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
 _WORTH_SOLVING = 1e-3
 # So is a walk that ends with this share of the variance of y as its estimated error.
 _LITTLE_LEFT = 0.01
+# Relative to the largest. Below these, z has too few digits to test.
+_TINY_ALPHAS = 1e-8, 1e-9, 1e-10, 1e-11, 1e-12
 _MAX_GROWTHS = 2
 # A larger lam that moves an exact fit by less than this share is large enough.
 _SETTLED = 0.1
@@ -125,9 +127,15 @@ def certified(path: Path, exact: Point) -> Point:
         exact = replace(exact, solution=with_lam_times(solution, LAM_GROWTH))
     near_enough = max(_NEARLY_EXACT * solution.problem.target_norm, 3 * solution.tolerance)
     point = fit_exactly(path, exact, is_searched=not skips_lam, near_enough=near_enough)
-    if not point.solution.alpha:
-        return point
-    return replace(point, solution=solve(point.solver, point.solution.alpha, point.solution))
+    found = point.solution
+    if found.alpha:
+        return replace(point, solution=solve(point.solver, found.alpha, found))
+    if found.status == "uncertified":  # The proximal steps went past that alpha, and then failed.
+        for share in _TINY_ALPHAS:
+            found = solve(point.solver, share * found.problem.largest_alpha, found)
+            if found.status == "converged" and found.misfit <= near_enough:
+                return replace(point, solution=found)
+    return point
 
 
 def fit_exactly(
