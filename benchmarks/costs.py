@@ -1,6 +1,6 @@
 """What a fit costs besides its time on the headline cases: rules, memory, scaling and start-up.
 
-python benchmarks/costs.py [rules steps memory scaling support start_up interrupt vectors]
+python benchmarks/costs.py [rules steps memory scaling support start_up compiling ...]
 """
 
 import os
@@ -201,6 +201,25 @@ def start_up():
     print_table("Import and a small fit in a new process, seconds", header, rows)
 
 
+def compiling():
+    """What each kind of fit adds to the wait, in one process that starts with an empty cache."""
+    code = """
+import time, numpy as np, scipy.sparse as sp
+from sklearn_wrask import SparseKaczmarzRegressor
+rng = np.random.default_rng(0)
+X = rng.standard_normal((300, 1000))
+thinned = sp.csr_array(X * (rng.random(X.shape) < 0.05))
+for A, groups in (X, None), (thinned, None), (X, np.arange(1000) // 5):
+    y, started = A[:, :20].sum(axis=1), time.perf_counter()
+    y += 0.2 * y.std() * rng.standard_normal(300)
+    SparseKaczmarzRegressor(feature_groups=groups).fit(A, y)
+    print(f"{time.perf_counter() - started:.1f}")
+"""
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = run_python(code, cache).split()
+    print_table("The first noisy fits, seconds", ["dense", "then CSR", "then groups"], [seconds])
+
+
 def delay_of_interrupt(model, X, y, after):
     timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
     started = time.perf_counter()
@@ -247,7 +266,8 @@ def vectors():
 
 
 PARTS = {
-    f.__name__: f for f in (rules, steps, memory, scaling, support, start_up, interrupt, vectors)
+    f.__name__: f
+    for f in (rules, steps, memory, scaling, support, start_up, compiling, interrupt, vectors)
 }
 
 if __name__ == "__main__":
