@@ -17,7 +17,7 @@ from .samples import Samples
 # GCV grows noisy as a fit uses up its rows, and then has chance minima at far too small an alpha.
 # So a point must win by this many times leverage²/((1 - leverage)·√rows), in the logarithm.
 # Less overfits small noisy tables, and more underfits small dense ones, such as leukemia.
-_MARGIN = 3.0
+_MARGIN = 2.0
 # Rows are uneven if one has this many times the mean leverage, or nearly fits itself,
 _UNEVEN, _SELF_FITTING = 3.0, 0.9
 # which matters only if it changes the estimate by more than this share.

@@ -78,7 +78,9 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
             selected = Selected(certified(path, trimmed), "exact_fit")
         elif lower := _with_a_lower_scale(path, selected.point, trimmed.solution):
             found = choose(lower)
-            if not _described(path, selected.point).is_better_than(_described(path, found.point)):
+            before, after = (_described(path, each.point) for each in (selected, found))
+            # It marks a few more outliers as a rule. Twice as many mean that it lost an effect.
+            if after.noise <= before.noise and after.n_outliers <= 2 * before.n_outliers:
                 path, selected = lower, found
     if _has_hidden_columns(path, selected.point):
         other, selected = _with_a_lower_row_norm(path, selected, choose)
