@@ -20,7 +20,7 @@ _WORTH_SOLVING = 1e-3
 # So is a walk that ends with this share of the variance of y as its estimated error.
 _LITTLE_LEFT = 0.01
 # Relative to the largest. Below these, z has too few digits to test.
-_TINY_ALPHAS = 1e-8, 1e-9, 1e-10, 1e-11, 1e-12
+_TINY_ALPHAS = 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13
 _MAX_GROWTHS = 2
 # A larger lam that moves an exact fit by less than this share is large enough.
 _SETTLED = 0.1
@@ -116,26 +116,36 @@ def certified(path: Path, exact: Point) -> Point:
     """Solve at alpha = 0, from the sparse exact fit that a search found.
 
     Nearly equal columns can share a fit in ways that keep changing down to the last digit, where no
-    certificate is within reach. Their solution at a tiny alpha is then as good, unless the search
-    found single columns that fit far better than the tolerance asks.
+    certificate is within reach. Their solution at a tiny alpha is then as good. If the search found
+    single columns that fit far better than the tolerance asks, that is only the last resort.
     """
     solution, is_separable = exact.solution, exact.solution.problem.penalty.is_separable
-    if not _only_just_fits(solution):
-        return fit_exactly(path, exact, is_searched=True)
-    # For groups the solve is costly, so skip the lam that is least likely to do.
-    if skips_lam := path.lam_is_free and not is_separable:
-        exact = replace(exact, solution=with_lam_times(solution, LAM_GROWTH))
     near_enough = max(_NEARLY_EXACT * solution.problem.target_norm, 3 * solution.tolerance)
-    point = fit_exactly(path, exact, is_searched=not skips_lam, near_enough=near_enough)
+    if _only_just_fits(solution):
+        # For groups the solve is costly, so skip the lam that is least likely to do.
+        if skips_lam := path.lam_is_free and not is_separable:
+            exact = replace(exact, solution=with_lam_times(solution, LAM_GROWTH))
+        point = fit_exactly(path, exact, is_searched=not skips_lam, near_enough=near_enough)
+    else:
+        point = fit_exactly(path, exact, is_searched=True)
     found = point.solution
     if found.alpha:
         return replace(point, solution=solve(point.solver, found.alpha, found))
-    if found.status == "uncertified":  # The proximal steps went past that alpha, and then failed.
-        for share in _TINY_ALPHAS:
-            found = solve(point.solver, share * found.problem.largest_alpha, found)
-            if found.status == "converged" and found.misfit <= near_enough:
-                return replace(point, solution=found)
-    return point
+    return _at_a_tiny_alpha(point, near_enough) if found.status == "uncertified" else point
+
+
+def _at_a_tiny_alpha(exact: Point, near_enough: float) -> Point:
+    """Or the exact fit itself, if no such solution is within reach either."""
+    found = exact.solution
+    if found.problem.n_equations > found.problem.rows.group_gram_limit:
+        return exact  # Without Newton steps, these solves would be as hard as the one that failed.
+    for share in _TINY_ALPHAS:
+        found = solve(exact.solver, share * found.problem.largest_alpha, found)
+        if found.status != "converged":
+            break
+        if found.misfit <= near_enough:
+            return replace(exact, solution=found)
+    return exact
 
 
 def fit_exactly(
