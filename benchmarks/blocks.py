@@ -149,6 +149,7 @@ def tomography(_):
             if relative_error(theirs, x) < 1e-6:
                 break
         solvers = partial(ours, matrices, b), partial(with_spgl1, sp.vstack(matrices), b, **options)
+        solvers[0]()  # It may have to load or compile kernels.
         seconds = times_in_turn(solvers, 2)
         rows.append(
             [

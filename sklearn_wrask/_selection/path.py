@@ -173,6 +173,8 @@ class Path:
         solution = point.solution
         if solution.status not in ("max_iter", "inexact"):
             return point
+        if solution.status == "max_iter" and self.solver.steps_left <= 0:
+            return point  # Setting up the steps again would cost as much as thousands of them.
         return self.solve(solution.problem.penalty, solution.alpha, point)
 
     def follow(self, alphas: Floats, slack: float = 0.0) -> Iterator[Point]:
