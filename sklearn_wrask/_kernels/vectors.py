@@ -1,7 +1,7 @@
-"""The two vector loops that other kernels are made of."""
+"""Loops over whole vectors."""
 
 from .._types import Floats
-from .compile import summing_helper
+from .compile import kernel, summing_helper
 
 
 @summing_helper
@@ -16,3 +16,10 @@ def inner(x: Floats, y: Floats) -> float:
 def add_multiple(out: Floats, factor: float, x: Floats) -> None:
     for j in range(len(out)):
         out[j] += factor * x[j]
+
+
+@kernel
+def extrapolate(now: Floats, before: Floats, momentum: float, factor: float, out: Floats) -> None:
+    """NumPy would take four passes."""
+    for j in range(len(out)):
+        out[j] = factor * (now[j] + momentum * (now[j] - before[j]))

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .._kernels.vectors import extrapolate
 from .._types import EPS, Floats
 from .optimality import evaluate_primal
 from .problem import Problem, Solution, norm
@@ -75,7 +76,7 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         newton_is_cheaper = size <= newton_limit and max(n_steps, n_to_come) > _PATIENCE + size
         if request.misfit is not None:
             alpha *= min(max(math.exp(-overshoot), 1 / fastest_fall), _FASTEST)
-            if n_steps > _FREE_STEPS:
+            if n_steps > _FREE_STEPS and overshoot > 0:
                 alpha = max(alpha, _least_alpha(found))
         is_out_of_reach = request.misfit is not None and alpha < EPS * problem.largest_alpha
         if has_stalled or newton_is_cheaper or is_out_of_reach:
@@ -135,24 +136,25 @@ class _Steps:
             self.residual = -problem.errors(self.w)
             self.correlation = problem.rows.tdot(self.residual)
         self._before = self.w, self.residual, self.correlation
+        self._extrapolated = [np.empty(len(each)) for each in self._before]
 
     def take(self, alpha: float) -> float:
         """Return a bound on the squared move of the fit."""
         problem, now = self.problem, (self.w, self.residual, self.correlation)
         momentum = self._age / (self._age + 3)
-        ahead, residual, z = (
-            _extrapolated(*pair, momentum) for pair in zip(now, self._before, strict=True)
-        )
-        z /= alpha
+        ahead, residual, z = self._extrapolated
+        extrapolate(self.w, self._before[0], momentum, 1.0, ahead)
+        extrapolate(self.residual, self._before[1], momentum, 1.0, residual)
+        extrapolate(self.correlation, self._before[2], momentum, 1 / alpha, z)
         rounding = (problem.rows.product_rounding * problem.target_norm) ** 2
         for _ in range(_MAX_BACKTRACKS):
             stride = self._length * alpha / self._squares
-            moved_z = ahead / stride
+            moved_z = ahead * (1 / stride)
             moved_z += z
             w = problem.penalty.shrink_and_scale(moved_z, stride / (1 + stride))
             self.residual = problem.target - problem.rows.dot(w)
             move = w - ahead
-            scaled_move = np.divide(move, stride, out=moved_z)
+            scaled_move = np.multiply(move, 1 / stride, out=moved_z)
             bound = alpha * float(move @ scaled_move)
             squared_move = norm(self.residual - residual) ** 2
             if not squared_move > bound + rounding:
@@ -165,10 +167,3 @@ class _Steps:
         self.w = w
         self.correlation = problem.rows.tdot(self.residual)
         return bound
-
-
-def _extrapolated(now: Floats, before: Floats, momentum: float) -> Floats:
-    ahead = now - before
-    ahead *= momentum
-    ahead += now
-    return ahead
