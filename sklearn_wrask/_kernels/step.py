@@ -94,6 +94,13 @@ def line_search(
     return exact_step(a, z, residual, slack, low, high)
 
 
+@kernel
+def move_and_shrink(z: Floats, w: Floats, a: Floats, t: float, low: float, high: float) -> None:
+    for j in range(len(z)):
+        z[j] -= t * a[j]
+        w[j] = shrink(z[j], low, high)
+
+
 @summing_kernel
 def compare_shrunken(z: Floats, w: Floats, low: float, high: float) -> tuple[float, int, float]:
     """Return ‖S(z) - w‖², the number of non-zeros in w, and its largest size, in one pass."""

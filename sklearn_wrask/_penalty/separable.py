@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import groups as grouped
 from .._kernels.members import list_exceeding
-from .._kernels.step import compare_shrunken, line_search
+from .._kernels.step import compare_shrunken, line_search, move_and_shrink
 from .._largest import largest
 from .._types import Floats, Indices, Mask
 from .bounds import ALL, Bounds, Some
@@ -235,6 +235,20 @@ class Penalty:
             return line_search(row, z, residual, slack, *self.uniform_thresholds)
         groups = self.groups
         return grouped.line_search(groups, np.arange(len(groups.radii)), row, z, residual, slack)
+
+    def project(
+        self, z: Floats, w: Floats, row: Floats, residual: float, slack: float, is_exact: bool
+    ) -> float:
+        """Take the paper's step along a row, changing z and w in place. Return its length."""
+        if not (residual and (steepest := float(row @ row) + slack)):
+            return 0.0
+        length = self.line_search(z, row, residual, slack) if is_exact else residual / steepest
+        if self.is_uniform:
+            move_and_shrink(z, w, row, length, *self.uniform_thresholds)
+        else:
+            z -= length * row
+            w[:] = self.shrink(z)
+        return length
 
     def signed_correlation(self, values: Floats, columns: Some = ALL) -> Floats:
         """The size of each value in the direction that w may take: negative if it may not."""

@@ -19,16 +19,18 @@ class MatrixBlock(Operator):
     """Its entries are at hand, so it needs no probing."""
 
     def __init__(self, matrix: Matrix, name: str) -> None:
-        transposed, is_complex = matrix.T, matrix.dtype.kind == "c"
-        products = SimpleNamespace(
-            shape=matrix.shape,
-            dtype=matrix.dtype,
-            matvec=lambda w: matrix @ w,
-            rmatvec=lambda u: (transposed @ u.conj()).conj(),
-        )
-        super().__init__(products, name)
-        self.entries = matrix
+        super().__init__(matrix, name)
+        self.entries, self._transposed = matrix, matrix.T
+        is_complex = matrix.dtype.kind == "c"
         self.traits = Traits(is_complex, is_complex, needs_copies=False)
+
+    def call(self, method: str, vector: Matrix) -> Matrix:
+        """The checks on an operator's output would take as long as a small product."""
+        charge(self.shape[0] * self.shape[1])
+        self._n_calls += 1
+        if method == "matvec":
+            return self.entries @ vector
+        return (self._transposed @ vector.conj()).conj()
 
     def measure_rows(self) -> None:
         squares = np.asarray(_squared(self.entries).sum(axis=1)).ravel()
@@ -115,7 +117,8 @@ class StackRows(OperatorRows):
         stack, blocks = self.operator, []
         for block, where in zip(stack.blocks, stack.slices, strict=True):
             root_weight = self.root_weight[where]
-            part = OperatorRows(_Part(block, stack.traits), root_weight, self._means)
+            typed = _Part(block, stack.traits) if stack.traits.is_complex else block
+            part = OperatorRows(typed, root_weight, self._means)
             square = block.traits.row_square * part.total_weight
             blocks.append(Block(where, part.dot, part.tdot, square, part))
         return blocks

@@ -21,7 +21,8 @@ from .solver import Solver
 class _Candidate(NamedTuple):
     block: int
     residual: Floats
-    distance: float  # The residual's length over the block's.
+    size: float  # The residual's length,
+    distance: float  # and that over the block's.
 
 
 class BlockSteps(RowStepper):
@@ -52,29 +53,26 @@ class BlockSteps(RowStepper):
         return True
 
     def _project(self, chosen: _Candidate) -> None:
-        (u, z, w), (index, residual, _) = self._state, chosen
-        block, size = self._blocks[index], norm(residual)
-        self.last_seen[:, index] = size**2, norm(residual - self.alpha * u[block.rows]) ** 2
+        (u, z, w), (index, residual, size, _) = self._state, chosen
+        block = self._blocks[index]
+        misfit = norm(residual - self.alpha * u[block.rows]) if self.alpha else size
+        self.last_seen[0, index], self.last_seen[1, index] = size**2, misfit**2
         if not size:
             return
         unit = residual / size
         row = block.tdot(unit)
         self.work += self._work_of_a_row * len(unit)
-        if not (steepest := norm(row) ** 2 + self.alpha):
-            return
-        length = size / steepest
-        if self._options.step == "exact":
-            length = self.penalty.line_search(z, row, size, self.alpha)
-        u[block.rows] -= length * unit
-        z -= length * row
-        w[:] = self.penalty.shrink(z)
+        is_exact = self._options.step == "exact"
+        u[block.rows] -= self.penalty.project(z, w, row, size, self.alpha, is_exact) * unit
 
     def _candidate(self, index: int) -> _Candidate:
         (u, _, w), block = self._state, self._blocks[index]
-        residual = block.dot(w) + self.alpha * u[block.rows] - self._target[block.rows]
+        residual = block.dot(w) - self._target[block.rows]
+        if self.alpha:
+            residual += self.alpha * u[block.rows]
         self.work += self._work_of_a_row * len(residual)
-        square = block.square + self.alpha * len(residual)
-        return _Candidate(index, residual, norm(residual) / math.sqrt(square or math.inf))
+        size, square = norm(residual), block.square + self.alpha * len(residual)
+        return _Candidate(index, residual, size, size / math.sqrt(square or math.inf))
 
     def _draw(self, weights: Floats) -> int:
         return self._rng.choices(range(len(weights)), (weights + 1e-300).tolist())[0]

@@ -39,11 +39,5 @@ class OpeningSteps(RowStepper):
     def _project(self, i: int, row: Floats) -> None:
         (u, z, w), problem, alpha = self._state, self._solver.problem, self._alpha
         residual = float(row @ w + alpha * u[i] - problem.target[i])
-        if not (residual and (steepest := float(row @ row) + alpha)):
-            return
-        length = residual / steepest
-        if self._solver.options.step == "exact":
-            length = problem.penalty.line_search(z, row, residual, alpha)
-        u[i] -= length
-        z -= length * row
-        w[:] = problem.penalty.shrink(z)
+        is_exact = self._solver.options.step == "exact"
+        u[i] -= problem.penalty.project(z, w, row, residual, alpha, is_exact)
