@@ -45,6 +45,12 @@ class Penalty:
     def with_factors(self, factors: Floats) -> Self:
         return replace(self, factors=factors)
 
+    def favouring(self, columns: Indices, share: float) -> Self:
+        """With this share of the factors of these columns' groups."""
+        factors = np.ones(self.n_features) if self.factors is None else self.factors.copy()
+        factors[self.whole(columns)] *= share
+        return self.with_factors(factors)
+
     def scaled(self, factor: float) -> Self:
         return self.with_lam(factor * self.lam)
 

@@ -9,6 +9,7 @@ from itertools import tee
 from .._solver.problem import Solution
 from .criteria import Criterion, GeneralisedCV, HeldOut, LeaveOneOut
 from .exact import ExactSearch, certified
+from .faint_noise import under_faint_noise
 from .l1_ratio import LAM_GROWTH, is_spread, with_lam_times
 from .leverage import LEVERAGE_LIMIT
 from .path import RATIO, Path, Point, Selected
@@ -54,6 +55,8 @@ def choose_alpha(
         is_denser = point.solution.size > exact.solution.size
         return Selected(point, "exact_fit", support if is_denser else None)
     assert result is not None
+    if search.best_inexact and (faint := under_faint_noise(path, result, search.best_inexact)):
+        return faint
     point, score = _with_best_l1_ratio(path, result)
     return Selected(point, result.criterion.name, score.subset, result.last)
 

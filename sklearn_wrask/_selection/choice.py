@@ -59,7 +59,7 @@ def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
         path = replace(path, solver=posed.solver)
     if settings.reweight:
         selected = reweighted(path, selected, settings)
-    if settings.debias and selected.last and isinstance(selected.point, HuberPoint):
+    if settings.debias and selected.last and settings.loss == "huber":
         trimmed = path.without_outliers(selected.point).solver
         plain = Path(trimmed, Evidence(trimmed.problem))
         selected = selected._replace(subset=best_on_a_path(plain, _by_bic(plain)).best.score.subset)
@@ -72,7 +72,7 @@ def choose(path: Path, settings: Settings, guess: Guess | None) -> Selected:
 
 
 def _before_reweighting(path: Path, settings: Settings, guess: Guess | None = None) -> Selected:
-    is_robust = isinstance(path, HuberPath)
+    is_robust = settings.loss == "huber"
     start = path.origin()
     if guess and not is_robust:
         start = path.point(start_from(guess, path.solver.problem, settings))
@@ -168,10 +168,12 @@ def debiased(path: Path, selected: Selected, columns: Columns | None = None) -> 
         else selected.subset
     )
     if not isinstance(point, HuberPoint):
-        return solution.problem.without_dual(refit(solution.problem, support, columns), math.inf)
+        w = refit(solution.problem, support, solution.state.w, columns)
+        return solution.problem.without_dual(w, math.inf)
 
     def least_squares(on: Solver, *_: object) -> Solution:
-        return on.problem.without_dual(refit(on.problem, support), 0.0)._replace(status="converged")
+        w = refit(on.problem, support, solution.state.w)
+        return on.problem.without_dual(w, 0.0)._replace(status="converged")
 
     solver = replace(path.solver, options=replace(path.solver.options, finish=True))
     fit = minimise(solver, point.threshold, HuberFit(solution, point.fitted), least_squares)

@@ -11,20 +11,23 @@ from .._types import EPS, Floats, Mask
 _REFINEMENTS = 3
 
 
-def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Floats:
-    """Least squares on the support: within the bounds, and the shortest if there are many."""
+def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None = None) -> Floats:
+    """Least squares on the support, within the bounds. Of many such fits, the one nearest `near`.
+
+    The shortest would spread a sparse fit over every column that only fits noise.
+    """
     columns = problem.rows.columns() if columns is None else columns
     columns.select(support & (problem.column_norms > 0))
     if not len(columns):
         return np.zeros(len(support))
     if len(columns) > problem.rows.gram_limit:
-        return _refit_iteratively(problem, columns)
+        return _refit_iteratively(problem, near, columns)
     scale = problem.inverse_column_norms[columns.indices]
     gram = columns.gram()[: len(columns), : len(columns)]
     values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
     kept = values > 10 * EPS * len(values) * values[-1]
     roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-    w = np.zeros(len(columns))
+    w = near[columns.indices]
     for _ in range(_REFINEMENTS):
         gradient = scale * columns.tdot(problem.target - columns.dot(w))
         w += scale * (vectors @ (gradient @ vectors / roots**2))
@@ -40,10 +43,10 @@ def refit(problem: Problem, support: Mask, columns: Columns | None = None) -> Fl
     return bounds.project(columns.expand(w))
 
 
-def _refit_iteratively(problem: Problem, columns: Columns) -> Floats:
+def _refit_iteratively(problem: Problem, near: Floats, columns: Columns) -> Floats:
     def least_squares(fitted: Floats | float) -> Floats:
         equations = NormalEquations(columns, problem.column_norms, limit=0)
-        w = np.zeros(len(columns))
+        w = near[columns.indices]
         for _ in range(_REFINEMENTS):
             w += equations.solve(columns.tdot(problem.target - fitted - columns.dot(w)), 1e-5)
         return w

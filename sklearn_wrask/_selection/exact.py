@@ -7,6 +7,7 @@ from itertools import islice
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
+from .faint_noise import priced_variance
 from .l1_ratio import LAM_GROWTH, with_lam_times
 from .path import Path, Point
 from .walk import PathResult
@@ -31,6 +32,8 @@ class ExactSearch:
 
     def __init__(self, path: Path) -> None:
         self._path, self._reached = path.for_choosing(), math.inf
+        #: Of the inexact fits that greedy searches found, the best by the extended BIC.
+        self.best_inexact: Solution | None = None
         # A fit within a loose tol counts too, but only where a failed certificate costs little.
         self._given = path if path.solver.problem.rows.quick_gram_limit else self._path
 
@@ -56,6 +59,8 @@ class ExactSearch:
         left_over = 1 - solution.size / (solution.problem.n_equations + 1)
         is_of_all_rows = found.scale is None and not solution.fits
         self._reached = solution.misfit / max(left_over, 0.1) ** 4 if is_of_all_rows else math.inf
+        if not solution.fits:
+            self.best_inexact = min(solution, self.best_inexact or solution, key=priced_variance)
         return found if self._path.is_exact(found) else None
 
     def first(self, start: Point) -> Point | None:

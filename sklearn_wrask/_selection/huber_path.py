@@ -25,6 +25,8 @@ from .trimming import on_rows, search_by_trimming, searched
 
 # The bound, in norms of a typical column. Such a column then wins against three outliers.
 _ROW_NORM = 1.5
+#: A column whose factor is multiplied by this needs a tenth as many rows to win.
+FAVOURED = 0.1
 # No criterion takes an alpha at which the bound would need so many times the usual threshold.
 _HIGHEST = 3.0
 # A fit that leaves this share of the degrees of freedom has rows to spare.

@@ -38,6 +38,8 @@ def left_out(
     factor, active = factor_on_support(solver, w, alpha)
     B, w, inverse = rows.entries(at, active), w[active], factor.inverse()
     errors -= B @ w
+    without_columns = errors / np.maximum(1 - leverages, SMALLEST_SLACK)
+    whole_fit = np.abs(B) @ np.abs(w)
     influence = B @ inverse
     leverages += weights * np.einsum("ij,ij->i", influence, B)
     slack = np.maximum(1 - leverages, SMALLEST_SLACK)
@@ -48,4 +50,7 @@ def left_out(
     first, each = moves.argmax(axis=1), np.arange(len(B))
     before = 1 / np.maximum(moves[each, first], 1.0)
     freed = weights * influence[each, first] ** 2 / inverse.diagonal()[first]
-    return errors, errors * (before / slack + (1 - before) / (slack + freed)), leverages
+    unseen = errors * (before / slack + (1 - before) / (slack + freed))
+    # A copy of that column would swing in its place, so a row loses at most all that is fitted.
+    reach = np.abs(without_columns) + whole_fit
+    return errors, np.clip(unseen, -reach, reach), leverages

@@ -30,10 +30,7 @@ class Pruner:
     def best_subset(self, w: Floats) -> tuple[Mask, float]:
         """Return what is left of the support of w, and its BIC."""
         problem, penalty, columns = self.problem, self.problem.penalty, self._columns
-        support = penalty.active(w) & (problem.column_norms > 0)
-        if np.count_nonzero(support) > max(self.bic.n_rows / 2, len(penalty.free)):
-            return support, math.inf
-        columns.select(support)
+        columns.select(self._candidates(w))
         fit = self._pruned(self._refit(columns.indices)) if len(columns) else None
         w = np.zeros(len(w))
         if fit is not None:
@@ -45,6 +42,16 @@ class Pruner:
         )
         subset = penalty.active(w)
         return subset, self.bic.of(problem.relative(misfit), int(subset.sum()), penalty.count(w))
+
+    def _candidates(self, w: Floats) -> Mask:
+        """Least squares cannot judge more columns than half of the rows, so take the strongest."""
+        problem, penalty, most = self.problem, self.problem.penalty, int(self.bic.n_rows / 2)
+        support = penalty.active(w) & (problem.column_norms > 0)
+        if np.count_nonzero(support) <= most:
+            return support
+        kept = np.zeros(len(w), dtype=bool)
+        kept[problem.strongest_columns(w)[:most]] = kept[penalty.free] = True
+        return support & penalty.whole_mask(kept)
 
     def _pruned(self, fit: _Refit) -> _Refit:
         """Drop the weakest groups, many at a time, while some are not worth their price."""
@@ -88,7 +95,7 @@ class Pruner:
             w = factor.solve(problem.statistics.correlation[chosen])
             gains = w**2 / factor.inverse_diagonal()
         else:  # As if no group resembled another.
-            w = refit(problem, wanted, columns)[chosen]
+            w = refit(problem, wanted, np.zeros(len(wanted)), columns)[chosen]
             gains = penalty.sizes(w * problem.column_norms[chosen], chosen) ** 2
         total = problem.target_norm**2
         squares = max(total - float(w @ problem.statistics.correlation[chosen]), 100 * EPS * total)

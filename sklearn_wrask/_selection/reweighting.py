@@ -34,8 +34,8 @@ _CROWDED = 0.25
 # The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
 _POINTS_ABOVE, _POINTS_ABOVE_LATER = 5, 2
 _NOISY_ROUNDS = 3
-# The least that `Reweighting` makes of a factor.
-_FAVOURED = 1e-6
+# The least share of a factor that `Reweighting` leaves, since its offset has a floor.
+_LEAST_SHARE = 1e-6
 # The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
 _SEARCH_ROUNDS, _FALL = 8, 0.6
 # Beyond its limit, basis pursuit seldom leaves less than this share of the variance of y. If it
@@ -97,11 +97,8 @@ def in_rounds(path: Path, point: Point, solve_again: Callable[[Path, Point], Poi
 def certified_by_its_own_factors(path: Path, exact: Point) -> Point:
     """A sparse exact fit may not have the least penalty. Factors that favour it spare the solve."""
     if exact.solution.status == "uncertified" and not exact.is_final:
-        penalty = exact.solution.problem.penalty
-        factors = np.where(penalty.sizes(exact.solution.state.w) > 0, _FAVOURED, 1.0)
-        if penalty.factors is not None:
-            factors *= penalty.factors
-        found = searched(exact.with_penalty(penalty.with_factors(factors)))
+        (support,), penalty = exact.solution.state.w.nonzero(), exact.solution.problem.penalty
+        found = searched(exact.with_penalty(penalty.favouring(support, _LEAST_SHARE)))
         if found.solution.status == "converged":
             return found
     return certified(path, exact)

@@ -8,60 +8,28 @@ the fit is kept that describes the data with the fewest columns and outliers.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.huber import error_sizes
-from .._solver.problem import Problem, Solution
-from .._types import Indices, Mask
+from .._solver.problem import Solution
 from .automatic import is_convincing
 from .bic import Bic
 from .criteria import GeneralisedCV
+from .description import Description
 from .exact import certified
-from .huber_path import HuberPath
+from .huber_path import FAVOURED, HuberPath
 from .huber_point import HuberPoint
-from .outliers import hidden_columns, off_an_exact_fit
+from .outliers import hidden_columns
 from .path import RATIO, Path, Point, Selected
 from .rare_effects import rare_effects
 from .trimming import on_rows, scale_after, search_by_trimming, searched
 
 _FALL, _MAX_FALLS = 4.0, 2
 _MAX_FURTHER_POINTS = 10
-# Estimates of the noise whose logarithms differ by less than this are taken to agree.
-_ALIKE = 0.4
-# In standard errors. Chance gives no coefficient that is so large.
-_LARGE = 6.0
 # The share of outliers times the mean leverage, below which they hardly move the fit.
 _NOTICEABLE = 0.01
 _CLEARLY_LOWER = 0.7
-# At this factor, two rows carry a column as twenty would.
-_FAVOURED = 0.1
-
-
-class _Description(NamedTuple):
-    noise: float
-    resolution: float  # Less noise than this cannot be told from none.
-    outliers: Mask
-    n_outliers: int
-    n_columns: float  # The degrees of freedom of those with large coefficients.
-    n_rows: float
-    spread: float  # That of y.
-    large: Mask  # Those columns.
-
-    def is_better_than(self, other: "_Description") -> bool:
-        """Whether it is the shorter description of y (Rissanen, 1978)."""
-        floor = max(self.resolution, other.resolution)
-        noise, other_noise = max(self.noise, floor), max(other.noise, floor)
-        log_ratio = math.log(noise / other_noise)
-        for_noise = self.n_rows * math.copysign(max(abs(log_ratio) - _ALIKE, 0.0), log_ratio)
-        # One row proves nothing about a column of its own, unless no outlier is left at all.
-        per_column = 1.5 if self.n_outliers else 0.9
-        n_explained = other.n_outliers - self.n_outliers
-        n_saved = n_explained - per_column * (self.n_columns - other.n_columns)
-        digits_each = max(math.log(self.spread / min(noise, other_noise)), 1.0)
-        return n_saved * digits_each > for_noise
 
 
 def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tuple[Path, Selected]:
@@ -78,7 +46,7 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
             selected = Selected(certified(path, trimmed), "exact_fit")
         elif lower := _with_a_lower_scale(path, selected.point, trimmed.solution):
             found = choose(lower)
-            before, after = (_described(path, each.point) for each in (selected, found))
+            before, after = (Description(path, each.point) for each in (selected, found))
             # It marks a few more outliers as a rule. Twice as many mean that it lost an effect.
             if after.noise <= before.noise and after.n_outliers <= 2 * before.n_outliers:
                 path, selected = lower, found
@@ -94,18 +62,15 @@ def _with_a_lower_row_norm(
     path: HuberPath, selected: Selected, choose: Callable[[Path], Selected]
 ) -> tuple[Path, Selected]:
     """Or with squared errors, which are the limit of that."""
-    best = _described(path, selected.point)
+    best = Description(path, selected.point)
     plain = Path(path.solver, path.evidence, path.lam_is_free)
-    if _described(path, (found := choose(plain)).point).is_better_than(best):
+    if Description(path, (found := choose(plain)).point).is_shorter_than(best):
         return plain, found
     for _ in range(_MAX_FALLS):
-        errors = path.solver.problem.y - selected.point.solution.fitted
-        if not path.rare_columns(errors, best.outliers).any():
-            break  # A row with a column of its own is an outlier as well as anything.
         row_norm = _smaller_row_norm(path, selected.point, best)
         other = replace(path, row_norm=row_norm, earlier=selected.point)
-        description = _described(path, (found := choose(other)).point)
-        if not description.is_better_than(best):
+        description = Description(path, (found := choose(other)).point)
+        if not description.is_shorter_than(best):
             break
         path, selected, best = other, found, description
         if not _has_hidden_columns(path, selected.point):
@@ -125,8 +90,8 @@ def _with_rare_effects(
         is_full = point.solution.size == problem.rows.shape[1]
         if is_full or (isinstance(point, HuberPoint) and not point.gross.any()):
             break
-        best, trimmed = _described(path, point), path.without_outliers(point).solution.problem
-        support = problem.penalty.whole_mask(best.large) & (trimmed.column_norms > 0)
+        best, trimmed = Description(path, point), path.without_outliers(point).solution.problem
+        support = problem.penalty.whole_mask(best.large != 0) & (trimmed.column_norms > 0)
         most_columns = min(trimmed.n_equations // 2, problem.rows.gram_limit)
         if best.n_outliers < 2 or support.sum() > most_columns:
             break
@@ -137,7 +102,8 @@ def _with_rare_effects(
             break
 
         if isinstance(point, HuberPoint):
-            other = _favouring(path, columns)
+            penalty = problem.penalty.favouring(columns, FAVOURED)
+            other = replace(path, solver=path.solver.with_penalty(penalty), earlier=None)
             found = choose(other)
         else:
             kept = ~best.outliers | np.isin(samples.set_of_row, samples.set_of_row[rows])
@@ -147,7 +113,7 @@ def _with_rare_effects(
             if not exact.solution.fits:
                 break
             other, found = path, Selected(certified(path, exact), "exact_fit")
-        if not _described(path, found.point).is_better_than(best):
+        if not Description(path, found.point).is_shorter_than(best):
             break
         path, selected = other, found
     return path, selected
@@ -157,14 +123,6 @@ def _can_seek_rare_effects(path: HuberPath) -> bool:
     rows = path.solver.problem.rows
     is_automatic = path.settings.alpha == "auto" and path.solver.options.finish
     return is_automatic and rows.form.is_plain and rows.holds_columns
-
-
-def _favouring(path: HuberPath, columns: Indices) -> HuberPath:
-    penalty = path.solver.problem.penalty
-    factors = np.ones(penalty.n_features) if penalty.factors is None else penalty.factors.copy()
-    factors[penalty.whole(columns)] *= _FAVOURED
-    solver = path.solver.with_penalty(penalty.with_factors(factors))
-    return replace(path, solver=solver, earlier=None)
 
 
 def _with_agreed_columns_fitted(path: HuberPath, point: Point) -> Point:
@@ -206,7 +164,7 @@ def _has_hidden_columns(path: HuberPath, point: Point) -> bool:
     )
 
 
-def _smaller_row_norm(path: HuberPath, point: Point, description: _Description) -> float:
+def _smaller_row_norm(path: HuberPath, point: Point, description: Description) -> float:
     """Low enough, too, for every column that several outliers agree on."""
     problem, solution, row_norm = path.solver.problem, point.solution, path.row_norm
     if isinstance(point, HuberPoint):
@@ -215,41 +173,6 @@ def _smaller_row_norm(path: HuberPath, point: Point, description: _Description) 
         )
     needed = path.row_norms_that_admit(problem.y - solution.fitted, description.outliers)
     return min(row_norm / _FALL, float(needed.min()) / 2)
-
-
-def _described(path: HuberPath, point: Point) -> _Description:
-    problem, solution, samples = path.solver.problem, point.solution, path.evidence.samples
-    outliers = np.zeros(len(problem.y), dtype=bool)
-    resolution = 100 * solution.tolerance / math.sqrt(problem.rows.total_weight)
-    if isinstance(point, HuberPoint):
-        noise, outliers = point.scale_if_left_out, point.gross
-    elif solution.alpha:
-        noise = math.sqrt(GeneralisedCV(samples).score(point).error)
-    else:
-        noise = solution.misfit / math.sqrt(problem.rows.total_weight)
-        outliers = off_an_exact_fit(problem, solution)
-    w = solution.state.w
-    standard_error = max(noise, resolution) * math.sqrt(samples.weights.mean())
-    large = w * (problem.penalty.sizes(w * problem.column_norms) > _LARGE * standard_error)
-    n_columns = degrees_of_freedom(
-        point.solver, large, max(solution.alpha, _smallest_ridge(problem))
-    )
-    n_outliers = int(np.count_nonzero(outliers[samples.rows]))
-    spread = problem.target_norm / math.sqrt(problem.rows.total_weight)
-    return _Description(
-        noise,
-        resolution,
-        outliers,
-        n_outliers,
-        n_columns,
-        samples.effective_count,
-        spread,
-        large != 0,
-    )
-
-
-def _smallest_ridge(problem: Problem) -> float:
-    return 1e-10 * float(problem.statistics.column_squares.mean())
 
 
 def _constant_but_for_outliers(path: HuberPath, point: Point) -> Selected | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .criteria import Criterion, Score
 from .path import RATIO, Path, Point, is_exhausted, noise_of, strongest_correlation
@@ -40,6 +40,7 @@ class PathResult(NamedTuple):
     criterion: Criterion
     first: Point
     last: Point  # The last that was solved.
+    least_error: float
     may_be_noiseless: bool = False
     is_exhausted: bool = False
     exact: Point | None = None
@@ -103,8 +104,9 @@ def walk(
     least, errors, next_search = best.score, [best.score.error], 0
     rivals = Rivals(criterion, n_rows, first)
 
-    def result(**why: Point | bool) -> PathResult:
-        return PathResult(rivals.middle() or best, criterion, first.point, point)._replace(**why)  # type: ignore[arg-type]
+    def result(**why: Any) -> PathResult:
+        chosen = rivals.middle() or best
+        return PathResult(chosen, criterion, first.point, point, least.error, **why)
 
     for index, point in enumerate(() if first.score.is_met else points):
         solution, score = point.solution, criterion.score(point)
