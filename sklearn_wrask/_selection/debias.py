@@ -1,14 +1,15 @@
 """Least squares on a support."""
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from .._rows.columns import Columns
-from .._solver.problem import Problem, norm
+from .._solver.active_set import minimise_quadratic
+from .._solver.problem import Problem
 from .._solver.systems import NormalEquations, solve_within_bounds
 from .._types import EPS, Floats, Mask
 
 _REFINEMENTS = 3
+_FAINT_RIDGE = 1e-12
 
 
 def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None = None) -> Floats:
@@ -33,14 +34,23 @@ def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None
         w += scale * (vectors @ (gradient @ vectors / roots**2))
     bounds = problem.penalty.bounds
     if (bounds.project(w, columns.indices) != w).any():
-        half, limits = (vectors * roots).T, bounds.take(columns.indices)
-        aim = half @ (w / scale)
-        unit = norm(aim) or 1.0  # SciPy's tolerance is absolute.
-        found = lsq_linear(half, aim / unit, limits / scale / unit, method="bvls", tol=1e-14)
-        w = np.choose(
-            found.active_mask.astype(int) + 1, [limits[0], unit * scale * found.x, limits[1]]
-        )
+        w = _refit_within_bounds(problem, near[columns.indices], columns)
     return bounds.project(columns.expand(w))
+
+
+def _refit_within_bounds(problem: Problem, w: Floats, columns: Columns) -> Floats:
+    members, bounds = columns.indices, problem.penalty.bounds
+    norms, limits = problem.column_norms[members], bounds.box_on(members)
+    thresholds = np.where(bounds.take(members) == 0, [[-np.inf], [np.inf]], 0.0)
+    # A ridge on each change keeps dependent columns from drifting apart.
+    ridge, w = _FAINT_RIDGE * norms.min() ** 2, bounds.project(w, members)
+    for _ in range(_REFINEMENTS):
+        gradient = columns.tdot(columns.dot(w) - problem.target)
+        step = minimise_quadratic(
+            columns.gram(), norms, ridge, thresholds, w, gradient, len(w), limits
+        )
+        w = bounds.snap(w + step.change, w, members)
+    return w
 
 
 def _refit_iteratively(problem: Problem, near: Floats, columns: Columns) -> Floats:

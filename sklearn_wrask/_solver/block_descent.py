@@ -69,7 +69,10 @@ def block_coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Fl
     goal = goal_of(solver, subproblem, squares, 1 / _SWEEPS_TO_COME)
     descend = partial(_descend, form, blocks, state, goal)
     has_newton = len(change) <= problem.rows.group_gram_limit
-    instead = _NEWTON_FACTORS * newton_work(n_columns) if has_newton else math.inf
+    # Without bounds, Newton's method works on the shorter side of the working set.
+    by_row = (3 * problem.rows.shape[0] ** 2 * n_columns) ** (1 / 3)
+    size = min(n_columns, by_row) if problem.penalty.bounds.is_free else n_columns
+    instead = _NEWTON_FACTORS * newton_work(size) if has_newton else math.inf
     is_minimum = sweep_until(solver, descend, n_targets * work, instead)
     change[places] = point[:, :n_columns]
     return change, is_minimum

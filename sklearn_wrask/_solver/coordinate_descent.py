@@ -45,7 +45,7 @@ def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, 
     return w - subproblem.w, is_minimum
 
 
-def newton_work(size: int) -> float:
+def newton_work(size: float) -> float:
     """That of a factor, and of the steps on it."""
     return size**3 / 6 + 1e6
 
