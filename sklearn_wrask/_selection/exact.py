@@ -7,6 +7,7 @@ from itertools import islice
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
+from .._solver.working_set import RANKING_SLACK
 from .faint_noise import priced_variance
 from .l1_ratio import LAM_GROWTH, with_lam_times
 from .path import Path, Point
@@ -96,7 +97,8 @@ class ExactSearch:
             return None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
-        for point in islice(self._path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
+        roughly = replace(self._path, given_slack=RANKING_SLACK)  # They only seed the searches.
+        for point in islice(roughly.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
             if exact := self.greedily(point):
                 return exact
         return None
