@@ -31,7 +31,7 @@ SEEDS = range(5)
 ADD_NOISE = "y += np.sin(np.arange(len(y)))"
 DENSE_LOOPS = (
     "dense_scan", "dense_combine", "dense_dot", "take_steps", "_value_and_slope", "_centred_inner",
-    "_eliminate_block", "add_multiple",
+    "_subtract_four", "add_multiple",
 )  # fmt: skip
 
 

@@ -11,25 +11,25 @@ from .._types import Floats, Indices
 
 @dataclass(frozen=True)
 class Curvature:
-    """C = stiffness·(I - unit·unitᵀ) in each group. Every array has an entry for each column."""
+    """C = ridges·(I - unit·unitᵀ) in each group. Every array has an entry for each column."""
 
     labels: Indices
     unit: Floats  # w_g/‖w_g‖.
-    stiffness: Floats  # r_g/‖w_g‖.
+    ridges: Floats  # r_g/‖w_g‖.
 
     def dot(self, v: Floats) -> Floats:
-        return self.stiffness * (v - self._along(v))
+        return self.ridges * (v - self._along(v))
 
     def relax(self, v: Floats) -> Floats:
         """Return (I + C)⁻¹v, the derivative of the shrinkage."""
         along = self._along(v)
-        return along + (v - along) / (1 + self.stiffness)
+        return along + (v - along) / (1 + self.ridges)
 
     def relax_each(self, matrix: Floats) -> Floats:
         """The same for each column of a matrix."""
         units = csr_array((self.unit, (self.labels, np.arange(len(self.labels)))))
         along = units.T @ (units @ matrix)
-        return along + (matrix - along) / (1 + self.stiffness[:, None])
+        return along + (matrix - along) / (1 + self.ridges[:, None])
 
     def add_to(self, matrix: Floats, weight: float) -> None:
         order, counts = self.labels.argsort(kind="stable"), np.bincount(self.labels)
@@ -38,13 +38,13 @@ class Curvature:
         rows = np.arange(len(order)).repeat(n_pairs)
         columns = order[np.arange(len(rows)) + (firsts + n_pairs - n_pairs.cumsum())[rows]]
         entries = (rows == columns) - self.unit[rows] * self.unit[columns]
-        matrix[rows, columns] += weight * self.stiffness[rows] * entries
+        matrix[rows, columns] += weight * self.ridges[rows] * entries
 
     def inverse_with(self, diagonal: Floats, weight: float) -> Callable[[Floats], Floats]:
         """That of diag(diagonal) + weight·C, by Sherman and Morrison's formula."""
-        inverse = 1 / (diagonal + weight * self.stiffness)
+        inverse = 1 / (diagonal + weight * self.ridges)
         scaled = inverse * self.unit
-        gain = weight * self.stiffness * scaled / self.sums(scaled * self.unit * diagonal)
+        gain = weight * self.ridges * scaled / self.sums(scaled * self.unit * diagonal)
         return lambda v: inverse * v + gain * self.sums(scaled * v)
 
     def _along(self, v: Floats) -> Floats:

@@ -21,6 +21,7 @@ from .stepping import RowStepper, Start
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
 _CHUNK_ENTRIES = 2**16
+# So many rows show the spread of the columns.
 _FIRST_ROWS = 64
 
 

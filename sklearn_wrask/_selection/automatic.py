@@ -18,7 +18,7 @@ from .walk import Choice, PathResult, Search, walk
 # Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
 _PRECISE = 1 / 3
 # But with an error below this share of the variance of y, the ½w² term can do great harm.
-_LITTLE = 1e-3
+_LITTLE_NOISE = 1e-3
 # The walk at a larger lam begins this many points above the best one.
 _POINTS_ABOVE = 3
 # Enough to notice uneven rows, if there are enough of them to matter in a large fit.
@@ -117,12 +117,12 @@ def _checked_on_a_fold(path: Path, result: PathResult) -> PathResult:
 
 def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     """Walk again with a larger lam, if this one spreads the fit, and take the better."""
-    point, score = result.best
-    problem = point.solution.problem
-    has_little_noise = score.error * problem.rows.total_weight < _LITTLE * problem.target_norm**2
-    can_judge = score.leverage < _PRECISE or has_little_noise
     if isinstance(result.criterion, HeldOut):
         return result.best
+    point, score = result.best
+    problem = point.solution.problem
+    has_little_noise = score.error < _LITTLE_NOISE * problem.target_variance
+    can_judge = score.leverage < _PRECISE or has_little_noise
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
     grown = replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))

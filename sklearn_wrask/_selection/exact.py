@@ -7,7 +7,6 @@ from itertools import islice
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
-from .._solver.working_set import RANKING_SLACK
 from .faint_noise import priced_variance
 from .l1_ratio import LAM_GROWTH, with_lam_times
 from .path import Path, Point
@@ -83,9 +82,8 @@ class ExactSearch:
             return None if last.scale is None else self._thoroughly(result.best.point)
         if not result.may_be_noiseless:
             return None
-        if last.solution.rests_on_bounds:
-            problem = last.solution.problem
-            left = result.best.score.error * problem.rows.total_weight / problem.target_norm**2
+        if last.solution.n_fitted < last.solution.size:  # A greedy search would pass the bounds.
+            left = result.least_error / last.solution.problem.target_variance
             return self._thoroughly(last) if self._reached and left < _LITTLE_LEFT else None
         if result.is_exhausted:  # Only stepwise selection could still find a sparse fit.
             if not last.solution.problem.penalty.is_separable:
@@ -97,8 +95,7 @@ class ExactSearch:
             return None
         if self._path.lam_is_free:
             last = replace(last, solution=with_lam_times(last.solution, LAM_GROWTH))
-        roughly = replace(self._path, given_slack=RANKING_SLACK)  # They only seed the searches.
-        for point in islice(roughly.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
+        for point in islice(self._path.points(last, _FURTHER_RATIO), 1, _FURTHER_POINTS + 1):
             if exact := self.greedily(point):
                 return exact
         return None

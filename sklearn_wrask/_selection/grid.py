@@ -16,7 +16,7 @@ from .settings import Settings
 _DENSE_FACTORS, _SPARSE_FACTORS = (0.0, 0.01), (0.1, 1.0, 100.0)
 # Dense fits are the dearest, and have nothing to gain once a sparse one leaves this little of y's
 # variance, with this share of the columns that the rows could determine.
-_LITTLE, _FEW = 0.02, 0.25
+_LITTLE_LEFT, _FEW_COLUMNS = 0.02, 0.25
 # A path reaches this far below the alpha that is chosen without folds. That choice grows more
 # precise with the rows, and beyond this many the costly small alphas are left out.
 _BEYOND_PILOT, _MANY_ROWS = 0.1, 2000
@@ -68,8 +68,8 @@ def make_grid(
 
 def _is_plainly_sparse(fit: Solution) -> bool:
     problem = fit.problem
-    is_few = fit.size <= _FEW * min(problem.n_equations, problem.rows.shape[1])
-    return is_few and fit.misfit**2 <= _LITTLE * problem.target_norm**2
+    is_few = fit.size <= _FEW_COLUMNS * min(problem.n_equations, problem.rows.shape[1])
+    return is_few and fit.misfit**2 <= _LITTLE_LEFT * problem.target_norm**2
 
 
 def _largest_alpha(problem: Problem, lam: float) -> float:

@@ -40,9 +40,9 @@ _LEAST_SHARE = 1e-6
 _SEARCH_ROUNDS, _FALL = 8, 0.6
 # Beyond its limit, basis pursuit seldom leaves less than this share of the variance of y. If it
 # does, the rest is probably noise, and the search ends before the support fills all the rows.
-_LITTLE, _FILLED = 0.1, 0.85
+_LEAST_UNEXPLAINED, _MOST_OF_THE_ROWS = 0.1, 0.85
 # A larger share of the rows does not have gross errors by chance.
-_CHANCE = 0.02
+_GROSS_BY_CHANCE = 0.02
 
 
 class Reweighting:
@@ -139,12 +139,13 @@ def _beyond_basis_pursuit(path: Path, chosen: Point, point: Point) -> Point | No
     reweighting, search = Reweighting(path, _MOMENTUM), ExactSearch(path)
     n_rows = path.evidence.samples.effective_count
     error = GeneralisedCV(path.evidence.samples).score(chosen).error
-    problem = chosen.solution.problem
-    is_well_explained = error * problem.rows.total_weight < _LITTLE * problem.target_norm**2
+    is_well_explained = error < _LEAST_UNEXPLAINED * chosen.solution.problem.target_variance
     # Huber's loss is slow to solve on so many columns, and there they would fit any outliers.
-    if isinstance(chosen, HuberPoint) and (is_well_explained or chosen.gross.mean() > _CHANCE):
+    if isinstance(chosen, HuberPoint) and (
+        is_well_explained or chosen.gross.mean() > _GROSS_BY_CHANCE
+    ):
         return None
-    most_columns = (_FILLED if is_well_explained else 1.0) * n_rows
+    most_columns = (_MOST_OF_THE_ROWS if is_well_explained else 1.0) * n_rows
     for _ in range(_SEARCH_ROUNDS if path.solver.options.finish else 0):
         last = point.solution
         point = path.next(_FALL * last.alpha, point.with_penalty(reweighting(last)))

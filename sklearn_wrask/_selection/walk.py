@@ -24,6 +24,7 @@ _TRUSTED = 0.5
 _NOISELESS_FALL = 0.25
 # With no more rows than this, it can also rise by chance before it has halved.
 _FEW_ROWS = 500
+# Points of less Akaike weight, relative to the best, are not kept.
 _NEGLIGIBLE = 1e-2
 
 #: Looks for an exact fit near a point.
@@ -47,20 +48,20 @@ class PathResult(NamedTuple):
     cut_short: bool = False
 
 
-class Rivals:
-    """The points that score nearly as well as the best one.
+class AkaikeWeights:
+    """Those of the points that score nearly as well as the best one.
 
     On few rows the estimate is jagged, and its minimum partly luck. Their mean position, under
     smoothed AIC weights (Buckland et al., 1997), halves the number of poor choices.
     """
 
     def __init__(self, criterion: Criterion, n_rows: float, first: Choice) -> None:
-        self._sharpness = _sharpness(criterion, n_rows)
+        self._exponent = _akaike_exponent(criterion, n_rows)
         self._choices, self._n_seen = {0: first}, 0
 
     def add(self, choice: Choice) -> None:
         """Neighbours with one support are one model, and only the better of them counts."""
-        if self._sharpness == math.inf:
+        if self._exponent == math.inf:
             return
         self._n_seen += 1
         place, last = max(self._choices.items())
@@ -71,7 +72,7 @@ class Rivals:
         self._choices[self._n_seen] = choice
         self._choices = {place: self._choices[place] for place in self._weights()}
 
-    def middle(self) -> Choice | None:
+    def mean_choice(self) -> Choice | None:
         if len(self._choices) < 2:
             return None
         weights = self._weights()
@@ -81,11 +82,11 @@ class Rivals:
     def _weights(self) -> dict[int, float]:
         ranks = {place: choice.score.rank + 1e-300 for place, choice in self._choices.items()}
         least = min(ranks.values())
-        weights = {place: (least / rank) ** self._sharpness for place, rank in ranks.items()}
+        weights = {place: (least / rank) ** self._exponent for place, rank in ranks.items()}
         return {place: weight for place, weight in weights.items() if weight > _NEGLIGIBLE}
 
 
-def _sharpness(criterion: Criterion, n_rows: float) -> float:
+def _akaike_exponent(criterion: Criterion, n_rows: float) -> float:
     """Half of AIC's own exponent, which averages too little. Infinity takes the best point."""
     return n_rows / 4 if criterion.ranks_by_error and n_rows <= _FEW_ROWS else math.inf
 
@@ -102,10 +103,10 @@ def walk(
     before = last = point = next(points)
     best = first = Choice(point, criterion.score(point))
     least, errors, next_search = best.score, [best.score.error], 0
-    rivals = Rivals(criterion, n_rows, first)
+    weights = AkaikeWeights(criterion, n_rows, first)
 
     def result(**why: Any) -> PathResult:
-        chosen = rivals.middle() or best
+        chosen = weights.mean_choice() or best
         return PathResult(chosen, criterion, first.point, point, least.error, **why)
 
     for index, point in enumerate(() if first.score.is_met else points):
@@ -116,7 +117,7 @@ def walk(
         if score.leverage >= _LARGEST_LEVERAGE or (is_unsolved and score.leverage):
             break
         errors.append(score.error)
-        rivals.add(Choice(point, score))
+        weights.add(Choice(point, score))
         if score.rank < (1 - 1e-9) * best.score.rank or score.is_met:
             best = Choice(point, score)
         if score.is_met:
@@ -174,8 +175,8 @@ def walk_near(path: Path, criterion: Criterion, point: Point) -> Choice:
     """From a point that was the best on like data, step either way while that scores better."""
     best = start = Choice(point, criterion.score(point))
     top = point.solution.problem.largest_alpha
-    # The choice may be the middle of rivals, so only a clear gain moves it.
-    clearly = math.exp(-1 / _sharpness(criterion, path.evidence.samples.effective_count))
+    # The choice may be a mean of several, so only a clear gain moves it.
+    clearly = math.exp(-1 / _akaike_exponent(criterion, path.evidence.samples.effective_count))
     for ratio in (1 / RATIO, RATIO):
         points = path.points(point, ratio)
         next(points)

@@ -89,7 +89,7 @@ def _of_groups(solver: Solver, w: Floats, ridge: float) -> float:
 
     # On columns so similar that descent stalled, conjugate gradients miss most of the trace.
     is_small = size <= min(problem.rows.quick_gram_limit, _FACTORED_GROUPS)
-    if (is_small or solver.findings.stalled_at) and len(columns) <= problem.rows.gram_limit:
+    if (is_small or solver.hints.stalled_at) and len(columns) <= problem.rows.gram_limit:
         factor = Factor.curved(columns.gram(), ridge, places, curvature)
         if size > _EXACT_TRACE_SIZE:
             return size - estimate_trace(lambda v: factor.solve(of_penalty(v)), active)

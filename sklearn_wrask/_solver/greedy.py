@@ -51,7 +51,7 @@ class GreedySearch:
 
     def seeds_from(self, start: Solution) -> Indices:
         """Those at hand, or its support, or else those that correlate and the row steps' seeds."""
-        problem, seeds = self.problem, self.support.solver.findings.seeds
+        problem, seeds = self.problem, self.support.solver.hints.seeds
         if len(self.columns):
             return self.columns.indices
         if start.size:

@@ -130,15 +130,15 @@ class _Projection:
 
     def _at(self, lengths: Floats, near: _Point) -> _Point:
         """Solve for the change from a point nearby, which loses fewer digits."""
-        w, stiffness = self.start + near.change, self._stiffness(lengths)
+        w, group_ridges = self.start + near.change, self._group_ridges(lengths)
         is_on = ((lengths > 0) | self.is_free).repeat(self.sizes)
         (on,) = is_on.nonzero()
         step = np.where(is_on, 0.0, -w)
         correlation = near.correlation
         if step.any():
             correlation = correlation - self.system.product(step)
-        gradient = (stiffness * w - correlation)[:, on]
-        step[:, on], solves = self.system.solve(on, stiffness[on], w[:, on], gradient)
+        gradient = (group_ridges * w - correlation)[:, on]
+        step[:, on], solves = self.system.solve(on, group_ridges[on], w[:, on], gradient)
         change = np.where(w + step == 0, -self.start, near.change + step)
         return _Point(lengths, change, near.correlation - self.system.product(step), solves)
 
@@ -166,21 +166,23 @@ class _Projection:
         """The curvature along the directions, summed over the targets and within each group."""
         (columns,) = moves.repeat(self.sizes).nonzero()
         starts = np.append(0, self.sizes[moves].cumsum())
-        stiffness = self._stiffness(point.lengths)[columns]
+        group_ridges = self._group_ridges(point.lengths)[columns]
         total = np.zeros((len(starts) - 1, len(starts) - 1))
         for solve in point.solves if len(columns) else ():
             along = directions[solve.targets, columns]
             if len(along) == 1:  # Then the sums within groups can come first.
-                total += self.system.curvature(solve, stiffness, Vectors(along[0], columns, starts))
+                total += self.system.curvature(
+                    solve, group_ridges, Vectors(along[0], columns, starts)
+                )
                 continue
             each, ones = np.arange(len(columns) + 1), np.ones(len(columns))
-            by_column = self.system.curvature(solve, stiffness, Vectors(ones, columns, each))
+            by_column = self.system.curvature(solve, group_ridges, Vectors(ones, columns, each))
             by_column *= along.T @ along
             sums = Vectors(ones, each[:-1], starts)
             total += sums.times(sums.times(by_column).T)
         return total
 
-    def _stiffness(self, lengths: Floats) -> Floats:
+    def _group_ridges(self, lengths: Floats) -> Floats:
         by_group = np.divide(self.radii, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
         return by_group.repeat(self.sizes)
 

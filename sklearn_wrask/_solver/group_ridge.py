@@ -1,8 +1,8 @@
-"""The ridge regressions inside group Newton, whose matrix is H + diag(stiffness).
+"""The ridge regressions inside group Newton, whose matrix is H + S.
 
-H is BᵀB + ridge·I for the working set B. They are solved on whichever side of B is shorter. Both
-forms also give Q = H - H·(H + diag(stiffness))⁻¹·H, which is the curvature in the groups' lengths.
-Arrays have a row for each target.
+H is BᵀB + ridge·I for the working set B, and the diagonal S has a further ridge for each group.
+They are solved on whichever side of B is shorter. Both forms also give Q = H - H·(H + S)⁻¹·H, which
+is the curvature in the groups' lengths. Arrays have a row for each target.
 """
 
 from typing import NamedTuple
@@ -53,14 +53,14 @@ class ByColumn:
         return step @ self._hessian
 
     def solve(
-        self, on: Indices, stiffness: Floats, w: Floats, gradient: Floats
+        self, on: Indices, group_ridges: Floats, w: Floats, gradient: Floats
     ) -> tuple[Floats, list[Solve]]:
         """Return the step of the columns `on`, to which the other arguments belong."""
         if not self._limits.size:
-            factor = Factor.by_scipy(self._hessian, stiffness, on)
+            factor = Factor.by_scipy(self._hessian, group_ridges, on)
             return -factor.solve_rows(gradient), [Solve(slice(None), on, factor)]
         matrix = self._hessian.take(on, axis=0).take(on, axis=1)
-        matrix.flat[:: len(on) + 1] += stiffness
+        matrix.flat[:: len(on) + 1] += group_ridges
         step, solves = np.empty(w.shape), []
         for t in range(len(w)):
             found = minimise_with_signs(matrix, w[t], gradient[t], self._limits[:, on])
@@ -68,13 +68,13 @@ class ByColumn:
             step[t] = found.change
         return step, solves
 
-    def curvature(self, solve: Solve, stiffness: Floats, vectors: Vectors) -> Floats:
-        """Q between these vectors. `stiffness` is that of their columns, and zero outside the fit.
+    def curvature(self, solve: Solve, group_ridges: Floats, vectors: Vectors) -> Floats:
+        """Q between these vectors. The ridges are those of their columns, and zero outside the fit.
 
-        Where the stiffness S is less than H, the equal form S - S·(H + S)⁻¹·S loses fewer digits.
+        Where a ridge in S is less than H, the equal form S - S·(H + S)⁻¹·S loses fewer digits.
         """
-        is_soft = (stiffness > 0) & (stiffness < self._hessian.diagonal()[vectors.columns])
-        hard, softness = vectors.scaled(~is_soft), is_soft * stiffness
+        is_soft = (group_ridges > 0) & (group_ridges < self._hessian.diagonal()[vectors.columns])
+        hard, softness = vectors.scaled(~is_soft), is_soft * group_ridges
         sides = hard.times(self._hessian)
         total = hard.times(sides.T)
         total.flat[:: len(total) + 1] += vectors.weighted_squares(softness)
@@ -85,7 +85,7 @@ class ByColumn:
 
 
 class ByRow:
-    """By Woodbury's identity, on I + B·diag(1/(ridge + stiffness))·Bᵀ. It takes no bounds."""
+    """By Woodbury's identity, on I + B·(ridge + S)⁻¹·Bᵀ. It takes no bounds."""
 
     def __init__(self, columns: Floats, ridge: float) -> None:
         self._columns, self._ridge = columns, ridge  # One column of B in each row.
@@ -95,9 +95,9 @@ class ByRow:
         return step @ self._columns @ self._columns.T + self._ridge * step
 
     def solve(
-        self, on: Indices, stiffness: Floats, w: Floats, gradient: Floats
+        self, on: Indices, group_ridges: Floats, w: Floats, gradient: Floats
     ) -> tuple[Floats, list[Solve]]:
-        scale = 1 / np.sqrt(self._ridge + stiffness)
+        scale = 1 / np.sqrt(self._ridge + group_ridges)
         scaled = self._columns[on]
         scaled *= scale[:, None]
         n_rows = scaled.shape[1]
@@ -112,8 +112,8 @@ class ByRow:
         step += inverse(right_side - step - step @ scaled @ scaled.T)
         return scale * step, [Solve(slice(None), on, factor)]
 
-    def curvature(self, solve: Solve, stiffness: Floats, vectors: Vectors) -> Floats:
-        shares = np.where(stiffness > 0, stiffness / (self._ridge + stiffness), 1.0)
+    def curvature(self, solve: Solve, group_ridges: Floats, vectors: Vectors) -> Floats:
+        shares = np.where(group_ridges > 0, group_ridges / (self._ridge + group_ridges), 1.0)
         total = _square(solve.factor.half_solve_rows(vectors.scaled(shares).times(self._columns)))
         total.flat[:: len(total) + 1] += vectors.weighted_squares(self._ridge * shares)
         return total

@@ -56,8 +56,8 @@ def find_seeds(solver: Solver, request: Request, start: Solution) -> Solution:
     steps.advance(min(N_STEPS, solver.options.max_iter))
     if not solver.monitor.callback_every:
         steps.call_back()
-    solver.findings.has_opened = True
-    solver.findings.seeds = problem.strongest_columns(steps.state.w)[: problem.n_equations // 4 + 1]
+    solver.hints.has_opened = True
+    solver.hints.seeds = problem.strongest_columns(steps.state.w)[: problem.n_equations // 4 + 1]
     return start
 
 

@@ -87,7 +87,7 @@ class _Passes:
         self.steps, self._solver = Steps(solver, alpha, start.state), solver
         assert isinstance(self.steps.stepper, BlockSteps)
         self._blocks, self.share = self.steps.stepper, 1.0
-        solver.findings.has_opened = True
+        solver.hints.has_opened = True
         penalty, (_, squares, correlation) = solver.problem.penalty, solver.problem.statistics
         first = _FIRST_SHARE * penalty.suited_to(correlation, squares).lam
         if not start.size and 0 < first < penalty.lam:

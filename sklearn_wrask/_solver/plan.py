@@ -57,7 +57,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if not solver.options.finish:
         return [Method("Kaczmarz", kaczmarz.solve)]
     opening = _on_blocks(solver, request)
-    is_first = not (opening or solver.findings.has_opened or request.start.size)
+    is_first = not (opening or solver.hints.has_opened or request.start.size)
     if problem.rows.takes_row_steps and is_first:
         opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
     if problem.anchor is not None:
@@ -73,7 +73,7 @@ def plan(solver: Solver, request: Request) -> list[Method]:
 def _on_blocks(solver: Solver, request: Request) -> list[Method]:
     """Only the first solve of a fit. Under noise, a warm start is already what they would give."""
     problem = solver.problem
-    if not (problem.rows.blocks and solver.options.finish) or solver.findings.has_opened:
+    if not (problem.rows.blocks and solver.options.finish) or solver.hints.has_opened:
         return []
     is_warm = request.alpha > 0 and request.start.size
     is_zero = request.misfit is None and request.alpha >= problem.largest_alpha
@@ -95,7 +95,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         return [*first, _fista_before(newton), by_newton]
     # Where descent stalled at a stronger penalty, it would again.
     strength = request.alpha * (problem.penalty.lam or 1.0)
-    first = [by_newton] if strength <= solver.findings.stalled_at else []
+    first = [by_newton] if strength <= solver.hints.stalled_at else []
     if not problem.penalty.is_separable:
         descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
         by_descent = Method("block coordinate descent", descent.solve)

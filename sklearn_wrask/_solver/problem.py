@@ -171,6 +171,10 @@ class Problem:
     def target_norm(self) -> float:
         return norm(self.target)
 
+    @property
+    def target_variance(self) -> float:
+        return self.target_norm**2 / self.rows.total_weight
+
     def relative(self, residual: float) -> float:
         return residual / (self.target_norm or 1.0)
 

@@ -44,7 +44,7 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Findings:
+class WarmStartHints:
     """What earlier solves of a fit have shown, under any weights."""
 
     #: Whether the opening row steps were taken,
@@ -63,7 +63,7 @@ class Solver:
     options: Options
     rng: Random  # A NumPy generator takes a twentieth of a small fit to make.
     monitor: Monitor
-    findings: Findings = field(default_factory=Findings)
+    hints: WarmStartHints = field(default_factory=WarmStartHints)
 
     @cached_property
     def columns(self) -> Columns:
@@ -110,7 +110,7 @@ class Solver:
         return self._changed(self.problem, options)
 
     def _changed(self, problem: Problem, options: Options) -> Self:
-        other = type(self)(problem, options, self.rng, self.monitor, self.findings)
+        other = type(self)(problem, options, self.rng, self.monitor, self.hints)
         if problem.rows is self.problem.rows:
             vars(other).update(columns=self.columns, cache=self.cache)
         return other

@@ -28,6 +28,8 @@ _MISSING = 0.02
 _STRIDE, _MAX_STRIDES = 0.3, 30
 # At a new alpha, columns beyond this share of their threshold are likely to enter.
 _REACH = 0.85
+# Taking all of those makes a fit with hundreds of columns up to 1.5 times as slow as this does.
+_CAUTIOUS_GROWTH = 1.1
 _MAX_ROUNDS = 100
 _MAX_REFINEMENTS = 4
 # A round may double the working set, or add this many groups.
@@ -109,7 +111,7 @@ class WorkingSet(NamedTuple):
             )
             change, is_minimum = self.minimise(solver, subproblem)
             if not is_minimum:
-                solver.findings.stalled_at = stage.ridge * (problem.penalty.lam or 1.0)
+                solver.hints.stalled_at = stage.ridge * (problem.penalty.lam or 1.0)
             w = w.copy()
             w[members] = problem.penalty.bounds.snap(subproblem.w + change, subproblem.w, members)
             may_skip_x = columns.is_complete and (goal or not needs_dual)
@@ -166,14 +168,21 @@ class WorkingSet(NamedTuple):
         if self.spares_columns:
             return
         if not len(columns):
-            columns.add(problem.penalty.whole(solver.findings.seeds[: _MANY + _MANY // 2]))
+            columns.add(problem.penalty.whole(solver.hints.seeds[: _MANY + _MANY // 2]))
         if start.alpha == math.inf and problem.anchor is None:
             z = problem.statistics.correlation / stage.ridge
         elif stage.ridge < start.alpha < math.inf:
-            # With more columns than rows the fit is nearly a ridge, and most are within reach.
-            looks_ahead = not self.spares_products and start.size < problem.n_equations
-            z = z * (start.alpha / stage.ridge / (_REACH if looks_ahead else 1.0))
+            z = z * self._expected_growth(start, start.alpha / stage.ridge)
         grow(solver, w, z, *violators(solver, z, 0.0), self.spares_products)
+
+    def _expected_growth(self, start: Solution, fall: float) -> float:
+        """That of z outside the fit, when alpha is divided by `fall`."""
+        # With more columns than rows the fit is nearly a ridge, and most are within reach.
+        if self.spares_products or start.size >= start.problem.n_equations:
+            return fall
+        # A small fit should err high, to spare rounds. In a large one an idle column costs more.
+        is_small = start.size <= _MANY * start.problem.penalty.group_size
+        return fall / _REACH if is_small else min(fall, _CAUTIOUS_GROWTH)
 
     def _is_close(self, found: Solution, start: Solution, margins: Floats) -> bool:
         """Whether the columns that are still missing would hardly change the fit."""
