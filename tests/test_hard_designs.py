@@ -128,3 +128,24 @@ def test_an_exact_fit_that_cannot_be_certified_ends_at_a_tiny_alpha(monkeypatch,
     assert (model.converged_, model.alpha_criterion_) == (True, "exact_fit")
     assert model.alpha_ > 0
     assert relative_error(model.predict(X), y) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_debiasing_does_not_change_which_rows_are_outliers(seed):
+    """Two levels have one row each, so either answer would be fair."""
+    rng = np.random.default_rng(seed)
+    X = np.hstack([np.eye(10)[rng.choice(10, 40)] for _ in range(10)])
+    X[:, :2] = np.arange(40)[:, None] == [0, 1]
+    y = X[:, 0] - X[:, 1] / 2 + 1e-4 * rng.standard_normal(40)
+    plain, debiased = (fit(X, y, loss="huber", debias=flag).predict(X) for flag in (False, True))
+    assert np.abs(debiased - plain).max() < 1e-2
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_a_blurred_group_is_not_taken_for_outliers(seed):
+    rng = np.random.default_rng(seed)
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(60), 0.3 * np.arange(200)) / 2) ** 2)
+    groups = np.arange(200) // 4
+    w = np.isin(groups, rng.choice(50, 2)) * rng.standard_normal(200)
+    y = X @ w + 1e-4 * rng.standard_normal(60)
+    assert np.abs(fit(X, y, loss="huber", feature_groups=groups).predict(X) - y).max() < 1e-2

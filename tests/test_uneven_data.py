@@ -139,6 +139,19 @@ def test_the_left_out_errors_are_those_of_refits(layout):
     assert_allclose(left_out, expected, atol=1e-9)
 
 
+def test_a_row_that_owns_copies_of_a_column_loses_only_their_fit_if_left_out():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([5.0 * (np.arange(30)[:, None] == [0, 0, 0]), rng.standard_normal(30)])
+    y = X[:, 0] + X[:, 3] + 0.1 * rng.standard_normal(30)
+    options = {"lam": 10.0, "alpha": 0.5, "fit_intercept": False}
+    w = SparseKaczmarzRegressor(**options).fit(X, y).coef_
+    expected = y[0] - SparseKaczmarzRegressor(**options).fit(X[1:], y[1:]).predict(X[:1])[0]
+    problem = Problem.build(make_rows(X, None, False), y, Penalty(10.0, FREE, 4), 1e-8, 0.0)
+    rows, solver = samples.Samples(problem), Solver(problem, None, None, None)
+    _, left_out, _ = leverage.left_out(solver, rows, np.flatnonzero(rows.rows == 0), w, 0.5)
+    assert left_out[0] == pytest.approx(expected, rel=0.1)
+
+
 def test_rows_fit_themselves_even_through_equal_columns():
     """Two identifiers that are seen once give equal columns, and a singular Gram matrix."""
     rng = np.random.default_rng(4)

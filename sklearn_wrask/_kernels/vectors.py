@@ -19,7 +19,7 @@ def add_multiple(out: Floats, factor: float, x: Floats) -> None:
 
 
 @kernel
-def extrapolate(now: Floats, before: Floats, momentum: float, factor: float, out: Floats) -> None:
+def extrapolate(now: Floats, before: Floats, momentum: float, divisor: float, out: Floats) -> None:
     """NumPy would take four passes."""
     for j in range(len(out)):
-        out[j] = factor * (now[j] + momentum * (now[j] - before[j]))
+        out[j] = (now[j] + momentum * (now[j] - before[j])) / divisor

@@ -55,7 +55,7 @@ def choose_alpha(
         is_denser = point.solution.size > exact.solution.size
         return Selected(point, "exact_fit", support if is_denser else None)
     assert result is not None
-    if search.best_inexact and (faint := under_faint_noise(path, result, search.best_inexact)):
+    if faint := under_faint_noise(path, result, search.inexact):
         return faint
     point, score = _with_best_l1_ratio(path, result)
     return Selected(point, result.criterion.name, score.subset, result.last)

@@ -22,8 +22,10 @@ _MARGIN = 2.0
 _UNEVEN, _SELF_FITTING = 3.0, 0.9
 # which matters only if it changes the estimate by more than this share.
 _AGREEMENT = 0.01
-# In mean squared errors. One row that fits itself must not hide a fall in the errors of all others.
-_MOST_OPTIMISM = 100.0
+# Rows that fit themselves must not hide a fall in the errors of all others. So they count for at
+# most this many mean squared errors, unless they are more than this share of the rows.
+_MOST_OPTIMISM, _FEW = 100.0, 0.2
+_LEAST_ACCURATE_SLACK = 1e-6
 # Shrunken coefficients of noise gain less than refitted ones, so they can be priced lower.
 _UNPRUNED_STRICTNESS = 0.2
 # Relative to y. Noise this small would not make an exact solve much slower.
@@ -110,7 +112,9 @@ class LeaveOneOut(GeneralisedCV):
             return False
         score, leverages = self._score(point)
         is_uneven = leverages.max() > min(_UNEVEN * score.leverage, _SELF_FITTING)
-        return bool(is_uneven and abs(score.error - gcv.error) > _AGREEMENT * score.error)
+        # A sample of the rows may have missed those that would change the estimate.
+        missed = score.doubt if len(self._chosen) < len(self.samples.rows) else 0.0
+        return bool(is_uneven and abs(score.error - gcv.error) + missed > _AGREEMENT * score.error)
 
     def _score(self, point: Point) -> tuple[Score, Floats]:
         samples = self.samples
@@ -124,10 +128,15 @@ class LeaveOneOut(GeneralisedCV):
             fitted = solution.misfit**2 / solution.problem.rows.total_weight  # Over all rows.
         # Alone it is jagged, since a few rows dominate it. GCV's smooth estimate steadies it.
         pooled = fitted / max(1 - leverage, SMALLEST_SLACK) ** 2
-        optimism = votes * np.minimum(unseen**2 - seen**2, _MOST_OPTIMISM * pooled) / share
+        optimism = unseen**2 - seen**2
+        common = int((1 - _FEW) * (len(votes) - 1))
+        ceiling = max(_MOST_OPTIMISM * pooled, np.partition(optimism, common)[common])
+        optimism = votes * np.minimum(optimism, ceiling) / share
         # One standard error is added, so that the least of many estimates is not a lucky one.
         doubt = norm(optimism) / 2 / share**2
         error = (fitted + optimism.sum() + pooled) / 2 / share**2 + doubt
+        if np.mean(leverages > 1 - _LEAST_ACCURATE_SLACK) > _FEW:
+            leverage = 1.0  # Rounding would decide the estimate from here on, so the walk must end.
         return Score(error, error, leverage, doubt=doubt), leverages
 
 

@@ -76,9 +76,12 @@ class Description:
         log_ratio = math.log(noise / other_noise)
         beyond_chance = math.copysign(max(abs(log_ratio) - _ALIKE, 0.0), log_ratio)
         # One row proves nothing about a column of its own, unless no outlier is left at all.
-        price = (1.5 if self.n_outliers else 0.9) * (self._n_columns - other._n_columns)
+        per_column, per_leverage = (1.5, 1.8) if self.n_outliers else (0.9, 1.2)
         # Nor do columns count against rows that the others predict, which have little leverage.
-        price = min(price, 1.5 * self._columns_spent_on(other.outliers & ~self.outliers))
+        price = min(
+            per_column * (self._n_columns - other._n_columns),
+            per_leverage * self._columns_spent_on(other.outliers & ~self.outliers),
+        )
         digits_each = max(math.log(self._spread / min(noise, other_noise)), 1.0)
         n_saved = other.n_outliers - self.n_outliers - price
         if (both := self.outliers & other.outliers).any():

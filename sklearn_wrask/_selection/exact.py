@@ -7,7 +7,6 @@ from itertools import islice
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
-from .faint_noise import priced_variance
 from .l1_ratio import LAM_GROWTH, with_lam_times
 from .path import Path, Point
 from .walk import PathResult
@@ -32,8 +31,8 @@ class ExactSearch:
 
     def __init__(self, path: Path) -> None:
         self._path, self._reached = path.for_choosing(), math.inf
-        #: Of the inexact fits that greedy searches found, the best by the extended BIC.
-        self.best_inexact: Solution | None = None
+        #: What the greedy searches found that does not fit.
+        self.inexact: list[Point] = []
         # A fit within a loose tol counts too, but only where a failed certificate costs little.
         self._given = path if path.solver.problem.rows.quick_gram_limit else self._path
 
@@ -60,7 +59,7 @@ class ExactSearch:
         is_of_all_rows = found.scale is None and not solution.fits
         self._reached = solution.misfit / max(left_over, 0.1) ** 4 if is_of_all_rows else math.inf
         if not solution.fits:
-            self.best_inexact = min(solution, self.best_inexact or solution, key=priced_variance)
+            self.inexact.append(found)
         return found if self._path.is_exact(found) else None
 
     def first(self, start: Point) -> Point | None:

@@ -38,10 +38,7 @@ def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, 
         thresholds, problem.penalty.bounds.box_on(columns.indices), float(subproblem.ridge)
     )
     sweep = partial(descend, penalty, w, goal_of(solver, subproblem, squares))
-    by_newton = newton_work(len(w)) if has_gram else math.inf
-    if columns.is_complete:  # One factor would do, of the support and the columns that enter.
-        by_newton = min(len(w), 2 * int(np.count_nonzero(w != 0))) ** 3 / 6
-    is_minimum = sweep_until(solver, sweep, work, by_newton)
+    is_minimum = sweep_until(solver, sweep, work, newton_work(len(w)) if has_gram else math.inf)
     return w - subproblem.w, is_minimum
 
 

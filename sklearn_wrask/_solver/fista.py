@@ -145,16 +145,16 @@ class _Steps:
         ahead, residual, z = self._extrapolated
         extrapolate(self.w, self._before[0], momentum, 1.0, ahead)
         extrapolate(self.residual, self._before[1], momentum, 1.0, residual)
-        extrapolate(self.correlation, self._before[2], momentum, 1 / alpha, z)
+        extrapolate(self.correlation, self._before[2], momentum, alpha, z)
         rounding = (problem.rows.product_rounding * problem.target_norm) ** 2
         for _ in range(_MAX_BACKTRACKS):
             stride = self._length * alpha / self._squares
-            moved_z = ahead * (1 / stride)
+            moved_z = ahead / stride
             moved_z += z
             w = problem.penalty.shrink_and_scale(moved_z, stride / (1 + stride))
             self.residual = problem.target - problem.rows.dot(w)
             move = w - ahead
-            scaled_move = np.multiply(move, 1 / stride, out=moved_z)
+            scaled_move = np.divide(move, stride, out=moved_z)
             bound = alpha * float(move @ scaled_move)
             squared_move = norm(self.residual - residual) ** 2
             if not squared_move > bound + rounding:

@@ -109,8 +109,6 @@ class GreedySearch:
         return self.support.solver.monitor.record(found) if self._is_recorded else found
 
     def _refit(self, w: Floats, rtol: float, misfit: float, correlation: Floats) -> Floats:
-        if self.support.is_factorised and misfit > _CLOSE * self.problem.target_norm:
-            return self.support.fit_afresh(w)
         if not self.support.effort.counts_products:
             return self.support.refit(w, rtol)
         # Pruning before the residual is taken keeps its correlations valid: two products less.

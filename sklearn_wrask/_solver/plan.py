@@ -26,7 +26,7 @@ from .proximal_point import least_penalty, proximal_point
 from .solver import Request, Solver
 from .stepwise import stepwise_selection
 from .support import Support
-from .working_set import RANKING_SLACK, WorkingSet
+from .working_set import WorkingSet
 
 #: About how many points the automatic alpha takes.
 PATH_POINTS = 13
@@ -100,9 +100,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
         descent = WorkingSet(block_coordinate_descent, math.inf, newton.spares_products)
         by_descent = Method("block coordinate descent", descent.solve)
         return [*first, by_descent, by_newton, _fista_before(newton)]
-    # With XᵀX at hand, a point that only has to be ranked takes a few sweeps and no factor.
-    is_only_ranked = request.slack >= RANKING_SLACK and solver.columns.is_complete
-    if not (first or is_only_ranked) and request.start.size <= SMALL_SUPPORT:
+    if not first and request.start.size <= SMALL_SUPPORT:
         limit = min(SMALL_SUPPORT, newton.max_support)
         small = WorkingSet(active_set_newton, limit, newton.spares_products)
         first = [Method(by_newton.name, small.solve)]

@@ -77,12 +77,6 @@ class Support:
         self.step(w, self.columns.tdot(residual), norm(residual), rtol)
         return self.residual(w)
 
-    def fit_afresh(self, w: Floats) -> Floats:
-        """As `refit`, by a factor alone. It takes two products less, and refines no rounding."""
-        members = self.columns.indices
-        w[members] = self.solve(self.problem.statistics.correlation[members], 0.0)
-        return self.residual(w)
-
     def contributions(self, w: Floats, chance: float = 0.0) -> Floats:
         members = self.columns.indices
         fitted = w[members] * self.problem.column_norms[members]

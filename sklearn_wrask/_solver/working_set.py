@@ -21,8 +21,8 @@ from .solver import Request, Solver
 
 #: The slack that is enough to rank the points of a path.
 RANKING_SLACK = 0.1
-# An inexact fit lacks at most this share of its columns, which GCV counts, and of half the rows
-# that are left over.
+# At that slack, a fit lacks at most this share of its columns, which GCV counts, and of half the
+# rows that are left over.
 _MISSING = 0.02
 # A start must not be far off, so alpha falls by this factor at a time.
 _STRIDE, _MAX_STRIDES = 0.3, 30
@@ -136,7 +136,7 @@ class WorkingSet(NamedTuple):
             outside, margins = violators(solver, z, problem.z_rounding(u))
             if not len(outside) and on_stage.status == "converged":
                 return found if found.status == "converged" else found._replace(status="inexact")
-            if goal and self._is_close(found, start, margins):
+            if goal and self._is_close(found, start, margins, slack):
                 return found._replace(status="inexact")
             n_refinements += not len(outside)
             if n_refinements > _MAX_REFINEMENTS:
@@ -184,14 +184,14 @@ class WorkingSet(NamedTuple):
         is_small = start.size <= _MANY * start.problem.penalty.group_size
         return fall / _REACH if is_small else min(fall, _CAUTIOUS_GROWTH)
 
-    def _is_close(self, found: Solution, start: Solution, margins: Floats) -> bool:
+    def _is_close(self, found: Solution, start: Solution, margins: Floats, slack: float) -> bool:
         """Whether the columns that are still missing would hardly change the fit."""
         n_rows = found.problem.rows.n_present
         # While the misfit falls so fast, the best alpha is far off, and the point matters little.
         if self.spares_products and found.misfit < 0.85 * start.misfit:
             return True
         gains_little = (found.alpha * norm(margins)) ** 2 <= found.misfit**2 / n_rows
-        n_spared = _MISSING * min(found.size, abs(n_rows - found.size) / 2)
+        n_spared = _MISSING * slack / RANKING_SLACK * min(found.size, abs(n_rows - found.size) / 2)
         return gains_little and len(margins) <= n_spared
 
 
