@@ -34,7 +34,7 @@ class Description:
         if isinstance(point, HuberPoint):
             self.noise = point.scale_if_left_out
             self.outliers = point.gross & (point.sizes > self.resolution)
-        elif solution.alpha:
+        elif solution.alpha and point.scale is None:
             self.noise = math.sqrt(GeneralisedCV(self._samples).score(point).error)
         else:
             self.noise = solution.misfit / root_of_weight

@@ -101,7 +101,7 @@ def certify_by_active_set(solver: Solver, fit: Solution) -> Solution | None:
     for _ in range(_MAX_ACTIVE_SET_ROUNDS):
         members = columns.indices
         step = minimise_on_members(solver, v[members], (w - z)[members], ridge=0.0, weight=1.0)
-        if not step.is_reached:
+        if not (step.is_reached and np.isfinite(step.change).all()):
             break
         v[members] += step.change
         u = u - columns.dot(step.change)
