@@ -187,5 +187,5 @@ class ExtendedBic(Criterion):
             return score._replace(
                 rank=bic.of(solution.misfit / point.inlier_share, solution.size, n_groups)
             )
-        subset, rank = self._pruner.best_subset(solution.state.w)
+        subset, rank = self._pruner.best_subset(solution.state.w, score.error)
         return score._replace(rank=rank, subset=subset)

@@ -26,11 +26,17 @@ class Pruner:
     def __init__(self, problem: Problem, n_rows: float) -> None:
         self.problem, self.bic = problem, Bic(n_rows, problem.penalty.n_groups)
         self._columns = problem.rows.columns()
+        self._least_variance = math.inf  # That the residuals of its subsets have had.
 
-    def best_subset(self, w: Floats) -> tuple[Mask, float]:
-        """Return what is left of the support of w, and its BIC."""
+    def best_subset(self, w: Floats, error: float = 0.0) -> tuple[Mask, float]:
+        """Return what is left of the support of w, and its BIC. `error` is w's, on new rows."""
         problem, penalty, columns = self.problem, self.problem.penalty, self._columns
-        columns.select(self._candidates(w))
+        support = penalty.active(w) & (problem.column_norms > 0)
+        if np.count_nonzero(support) > max(self.bic.n_rows / 2, len(penalty.free)):
+            if error >= self._least_variance:
+                return support, math.inf  # It has found nothing that an earlier subset lacks.
+            support &= self._strongest(w)
+        columns.select(support)
         fit = self._pruned(self._refit(columns.indices)) if len(columns) else None
         w = np.zeros(len(w))
         if fit is not None:
@@ -40,18 +46,16 @@ class Pruner:
         misfit = max(
             norm(problem.target - columns.dot(w[columns.indices])), problem.tolerance.rounding
         )
+        self._least_variance = min(self._least_variance, misfit**2 / problem.rows.total_weight)
         subset = penalty.active(w)
         return subset, self.bic.of(problem.relative(misfit), int(subset.sum()), penalty.count(w))
 
-    def _candidates(self, w: Floats) -> Mask:
-        """Least squares cannot judge more columns than half of the rows, so take the strongest."""
-        problem, penalty, most = self.problem, self.problem.penalty, int(self.bic.n_rows / 2)
-        support = penalty.active(w) & (problem.column_norms > 0)
-        if np.count_nonzero(support) <= most:
-            return support
-        kept = np.zeros(len(w), dtype=bool)
-        kept[problem.strongest_columns(w)[:most]] = kept[penalty.free] = True
-        return support & penalty.whole_mask(kept)
+    def _strongest(self, w: Floats) -> Mask:
+        """Least squares cannot judge more columns than half of the rows."""
+        penalty, kept = self.problem.penalty, np.zeros(len(w), dtype=bool)
+        kept[self.problem.strongest_columns(w)[: int(self.bic.n_rows / 2)]] = True
+        kept[penalty.free] = True
+        return penalty.whole_mask(kept)
 
     def _pruned(self, fit: _Refit) -> _Refit:
         """Drop the weakest groups, many at a time, while some are not worth their price."""
