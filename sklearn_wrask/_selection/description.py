@@ -83,7 +83,7 @@ class Description:
             per_leverage * self._columns_spent_on(other.outliers & ~self.outliers),
         )
         digits_each = max(math.log(self._spread / min(noise, other_noise)), 1.0)
-        n_saved = other.n_outliers - self.n_outliers - price
+        n_saved = other.n_outliers - self.n_outliers - max(price, 0.0)
         if (both := self.outliers & other.outliers).any():
             rows = self._samples.rows[both[self._samples.rows]]
             ratios = np.maximum(other._sizes[rows], floor) / np.maximum(self._sizes[rows], floor)

@@ -67,6 +67,9 @@ def _with_a_lower_row_norm(
     if Description(path, (found := choose(plain)).point).is_shorter_than(best):
         return plain, found
     for _ in range(_MAX_FALLS):
+        errors = path.solver.problem.y - selected.point.solution.fitted
+        if not path.rare_columns(errors, best.outliers).any():
+            break  # A row with a column of its own is an outlier as well as anything.
         row_norm = _smaller_row_norm(path, selected.point, best)
         other = replace(path, row_norm=row_norm, earlier=selected.point)
         description = Description(path, (found := choose(other)).point)
