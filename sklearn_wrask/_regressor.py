@@ -142,7 +142,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         batch, ``"none"`` if the fit was cut short, and ``"unknown"`` in a pickle that lacks it.
     penalty_factor_ : ndarray of the shape of `coef_`
         The factors of the last solve: `penalty_factor`, times those of `reweight`. With Huber's
-        loss and the automatic alpha, it is lower for a rare feature that would otherwise be lost.
+        loss and the automatic alpha, it is lower for features that would otherwise be lost.
     scale_ : float or ndarray of shape (n_targets,)
         With Huber's loss only: `noise_level`, or else a robust estimate of the noise's standard
         deviation. It is 0 if all rows but the outliers fit exactly. It is higher where a

@@ -55,3 +55,11 @@ def test_debiasing_a_support_of_more_columns_than_rows_keeps_the_signal(seed):
     model = fit(X, y, debias=True, **options)
     assert np.count_nonzero(model.coef_) > len(y)
     assert relative_error(model.coef_, w) < 10 * NOISE
+
+
+def test_a_given_alpha_keeps_the_given_factors():
+    X, y, _ = near_the_limit(0, k=16)
+    y[:6] += 40 * np.array([1, -1] * 3)
+    assert (fit(X, y, loss="huber").penalty_factor_ < 1).any()
+    assert (fit(X, y, loss="huber", noise_level=NOISE).penalty_factor_ == 1).all()
+    assert (fit(X, y, loss="huber", alpha=0).penalty_factor_ == 1).all()

@@ -25,6 +25,7 @@ _AGREEMENT = 0.01
 # Rows that fit themselves must not hide a fall in the errors of all others. So they count for at
 # most this many mean squared errors, unless they are more than this share of the rows.
 _MOST_OPTIMISM, _FEW = 100.0, 0.2
+# A leverage that is nearer to 1 than this has lost most of its digits.
 _LEAST_ACCURATE_SLACK = 1e-6
 # Shrunken coefficients of noise gain less than refitted ones, so they can be priced lower.
 _UNPRUNED_STRICTNESS = 0.2

@@ -47,7 +47,8 @@ def under_faint_noise(path: Path, result: PathResult, found: list[Point]) -> Sel
     if not best.evidence.is_convincing(best.point.solver, best.point.solution):
         return None
     if isinstance(path, HuberPath):
-        return _with_its_columns_favoured(path, result, best)
+        is_ours_to_choose = path.settings.alpha == "auto"  # Else it only measures the noise.
+        return _with_its_columns_favoured(path, result, best) if is_ours_to_choose else None
     return _down_to_its_noise(path, result, best)
 
 
