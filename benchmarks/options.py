@@ -135,21 +135,30 @@ def real_outliers(folder):
     print_table("Over five folds", ["data", "model", "R²", "mean error", "median error"], rows)
 
 
-def noisy_times(_):
-    rows = []
+def noisy_cases(folder):
     for shape, k, noise in [
         ((100, 100), 5, 0.5),
         ((200, 800), 20, 0.05),
+        ((500, 2000), 20, 0.1),
         ((500, 2000), 50, 0.2),
+        ((500, 2000), 70, 0.3),
         ((2000, 200), 20, 0.3),
         ((20000, 300), 50, 0.3),
     ]:
         X, y, _ = make_sparse_system(shape, k, noise=noise, random_state=0)
+        yield f"{shape[0]}×{shape[1]}, k={k}, noise {noise:.0%}", X, y
+    for name in ("riboflavin", "solubility", "ames") if folder else ():
+        X, y = load_regression(folder, name)
+        yield name, StandardScaler().fit_transform(X), y
+
+
+def noisy_times(folder):
+    rows = []
+    for case, X, y in noisy_cases(folder):
         wrong = corrupted(y, 0.1, 0)
         fits = [(plain(), y), (huber(), y), (huber(), wrong), (plain(reweight=True), y)]
         fits.append((huber(reweight=True), wrong))
         base, *others = times_in_turn([partial(model.fit, X, v) for model, v in fits], 3)
-        case = f"{shape[0]}×{shape[1]}, k={k}, noise {noise:.0%}"
         rows.append([case, milliseconds(base), *(f"{each / base:.1f}×" for each in others)])
     header = ["case", "plain, ms", "Huber", "Huber, corrupt", "reweight", "both, corrupt"]
     print_table("Time over the plain fit's; a tenth of the rows may be corrupt", header, rows)

@@ -149,7 +149,9 @@ def _beyond_basis_pursuit(path: Path, chosen: Point, point: Point) -> Point | No
     for _ in range(_SEARCH_ROUNDS if path.solver.options.finish else 0):
         last = point.solution
         point = path.next(_FALL * last.alpha, point.with_penalty(reweighting(last)))
-        if (found := search.greedily(point)) and path.is_exact(exact := certified(path, found)):
+        # A lower alpha admits more columns, unless the factors are closing in on a signal.
+        found = search.greedily(point) if point.solution.size <= last.size else None
+        if found and path.is_exact(exact := certified(path, found)):
             return exact
         if reweighting.has_settled or point.solution.size > point.inlier_share * most_columns:
             break

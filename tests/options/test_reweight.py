@@ -43,6 +43,16 @@ def test_is_sparser_and_closer_under_noise(shape, estimator):
     assert relative_error(reweighted, w) < 0.8 * relative_error(plain, w)
 
 
+def test_noise_is_not_searched_for_an_exact_fit_in_every_round():
+    n_solves = 0
+    for X, y, _ in (system((200, 800), 30, noise=0.3, seed=seed) for seed in range(5)):
+        plain, reweighted = (
+            SparseKaczmarzRegressor(reweight=on, random_state=0).fit(X, y) for on in (False, True)
+        )
+        n_solves += reweighted.n_support_steps_ - plain.n_support_steps_
+    assert n_solves < 5 * 12  # A search takes three or four solves, and there are eight rounds.
+
+
 def test_noise_does_not_keep_its_columns():
     systems = [system((200, 400), 10, noise=0.3, seed=seed) for seed in range(5)]
     fits = [(SparseKaczmarzRegressor(reweight=True).fit(X, y), w) for X, y, w in systems]
