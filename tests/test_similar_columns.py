@@ -5,13 +5,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from scipy.linalg import toeplitz
+from sklearn.linear_model import lasso_path
 from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
 from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout
-from .reference import assert_optimal
+from .kinds import nearly_low_rank
+from .reference import assert_optimal, relative_error
 
 
 def blur(width, n=240):
@@ -78,3 +80,18 @@ def test_a_certificate_that_does_not_exist_is_given_up_soon():
     model = SparseKaczmarzRegressor(random_state=0).fit(X, X @ np.sign(w))
     assert_allclose(model.coef_, np.sign(w), atol=1e-8)
     assert model.n_newton_steps_ < 4000
+
+
+@pytest.mark.filterwarnings("ignore:Objective did not converge")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_joint_fit_on_similar_columns_is_not_overfitted(seed):
+    """Its degrees of freedom are estimated, since there are too many coefficients to factorise."""
+    rng = np.random.default_rng(seed)
+    X, X_new = np.split(nearly_low_rank(rng, 200, 300), 2)
+    W = np.zeros((300, 16))
+    W[:8] = rng.standard_normal((8, 16))
+    Y = X @ W + 0.2 * (X @ W).std() * rng.standard_normal((100, 16))
+    model = SparseKaczmarzRegressor(joint=True, fit_intercept=False, random_state=0).fit(X, Y)
+    path = lasso_path(X, Y, alphas=np.geomspace(1, 0.03, 8))[1]
+    least = min(relative_error(X_new @ coef, X_new @ W) for coef in path.T)
+    assert relative_error(model.predict(X_new), X_new @ W) < 1.3 * least

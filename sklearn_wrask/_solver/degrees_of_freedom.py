@@ -14,6 +14,8 @@ from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by, 
 _EXACT_TRACE_SIZE = 150
 # Beyond this size, a few steps of conjugate gradients cost less than a factor.
 _FACTORED_SIZE, _FACTORED_GROUPS, _TRACE_RTOL = 600, 400, 0.15
+# The groups' curvature spreads the spectrum, and a looser solve overstates their trace.
+_GROUPS_RTOL = 0.05
 # With fewer columns than this for each row, the trace hardly moves GCV. Where each step is a pass
 # over X, it then gets one probe of so many steps, or it would cost five times the path itself.
 _FEW, _COARSE_STEPS = 0.25, 8
@@ -84,20 +86,25 @@ def _of_groups(solver: Solver, w: Floats, ridge: float) -> float:
     curvature = problem.penalty.curvature(w[active], active)
     assert curvature is not None
 
-    def of_penalty(v: Floats) -> Floats:
-        return ridge * (v + curvature.dot(v))
-
-    # On columns so similar that descent stalled, conjugate gradients miss most of the trace.
+    # On columns so similar that descent stalled, conjugate gradients take too many steps.
     is_small = size <= min(problem.rows.quick_gram_limit, _FACTORED_GROUPS)
+    solve: Product
     if (is_small or solver.hints.stalled_at) and len(columns) <= problem.rows.gram_limit:
         factor = Factor.curved(columns.gram(), ridge, places, curvature)
-        if size > _EXACT_TRACE_SIZE:
-            return size - estimate_trace(lambda v: factor.solve(of_penalty(v)), active)
-        return float(np.sum(factor.inverse() * columns.gram()[places].take(places, axis=1)))
-    of_loss = _within(columns.gram_product(), places, len(columns))
-    precondition = curvature.inverse_with(problem.statistics.column_squares[active] + ridge, ridge)
-    solve = partial(conjugate_gradients, lambda v: of_loss(v) + of_penalty(v), precondition)
-    return estimate_trace(lambda v: solve(of_loss(v), _TRACE_RTOL**2), active)
+        if size <= _EXACT_TRACE_SIZE:
+            return float(np.sum(factor.inverse() * columns.gram()[places].take(places, axis=1)))
+        solve = factor.solve
+    else:
+        of_loss = _within(columns.gram_product(), places, len(columns))
+        solve = partial(
+            conjugate_gradients,
+            lambda v: of_loss(v) + ridge * (v + curvature.dot(v)),
+            curvature.inverse_with(problem.statistics.column_squares[active] + ridge, ridge),
+            rtol=_GROUPS_RTOL,
+        )
+    # Probe what the penalty takes away. Probes of the hat matrix itself lie along the largest
+    # singular vectors, so a loose solve would miss the others, and GCV would overfit.
+    return size - ridge * estimate_trace(lambda v: curvature.root(solve(curvature.root(v))), active)
 
 
 def _within(product: Product, places: Indices, size: int) -> Product:
