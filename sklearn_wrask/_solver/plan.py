@@ -121,7 +121,7 @@ def _to_match_a_misfit(solver: Solver) -> list[Method]:
     if not solver.options.finish or (rows.holds_columns and not rows.form.complex_X):
         return []
     if rows.holds_columns:
-        return [Method("FISTA", partial(fista, newton_limit=0))]
+        return [_fista_before(_newton(solver.problem))]
     newton = _newton_by_products(solver.problem)
     return [] if solver.columns.has_gram else [_fista_before(newton)]
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn_wrask import sparse_kaczmarz, sparse_kaczmarz_path
 
 from ..kernels.running import run
+from ..kinds import nearly_low_rank
 from ..memory import peak_of
 from ..reference import convex_solution, relative_error
 from .problems import RULES, each_holder, uneven_weights
@@ -121,3 +122,16 @@ def test_complex_dask_chunks_get_the_checks_of_real_ones(chunks):
         assert_allclose(result.x, 1j * np.eye(60)[7], atol=1e-5)
     with pytest.raises(ValueError, match="masked"):
         sparse_kaczmarz(da.from_array(np.ma.masked_where(A.real > 2, A), chunks), A[:, 7])
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_slow_steps_towards_a_noise_level_give_way_to_newton(seed):
+    rng = np.random.default_rng(seed)
+    A = nearly_low_rank(rng, 200, 150) * np.exp(6j * rng.random((200, 1)))
+    b = A[:, :10] @ np.exp(6j * rng.random(10))
+    level = 0.3 * b.std()
+    b += level * (rng.standard_normal(200) + 1j * rng.standard_normal(200)) / np.sqrt(2)
+    result = sparse_kaczmarz(A, b, noise_level=level)
+    assert result.converged
+    assert np.linalg.norm(A @ result.x - b) == pytest.approx(level * np.sqrt(200))
+    assert result.n_newton_steps < 2000
