@@ -109,6 +109,19 @@ def test_a_constant_target_with_gross_errors(model, shape):
     assert_array_equal(model.outliers_, y != -7)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_long_columns_of_a_wide_table_do_not_fit_the_outliers(seed):
+    rng = np.random.default_rng(seed)
+    X, X_new = np.split(kinds.uneven_units(rng, 300, 900), 2)
+    w = np.zeros(900)
+    w[X.std(axis=0).argsort()[-5:]] = 1.0
+    spread = (X @ w).std()
+    y = X @ w + 0.1 * spread * rng.standard_normal(150)
+    y[:8] += 10 * spread * rng.standard_normal(8)
+    model = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, y)
+    assert np.std(model.predict(X_new) - X_new @ w) < 0.2 * spread
+
+
 def test_a_target_that_is_mostly_zero_keeps_its_structure():
     X, y, _ = make_sparse_system((1200, 10), 3, noise=0.3, random_state=0)
     y = np.maximum(y - y.std(), 0)

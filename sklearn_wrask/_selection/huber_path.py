@@ -25,6 +25,8 @@ from .trimming import on_rows, search_by_trimming, searched
 
 # The bound, in norms of a typical column. Such a column then wins against three outliers.
 _ROW_NORM = 1.5
+# But at most this many columns for each row may be longer than the bound.
+_MOST_LONGER = 0.5
 #: A column whose factor is multiplied by this needs a tenth as many rows to win.
 FAVOURED = 0.1
 # No criterion takes an alpha at which the bound would need so many times the usual threshold.
@@ -44,8 +46,13 @@ def usual_row_norm(problem: Problem, samples: Samples) -> float:
     norms = penalty.sizes(problem.column_norms) / math.sqrt(problem.rows.form.width)
     thresholds = penalty.radii
     counts = (norms > 0) & (thresholds > 0)
-    typical = np.median(norms[counts] / thresholds[counts]) if counts.any() else math.inf
-    return _ROW_NORM * float(typical) * math.sqrt(samples.weights.mean())
+    if not counts.any():
+        return math.inf
+    norms = norms[counts] / thresholds[counts]
+    # Longer columns fit an outlier more cheaply than its row does, if there are enough of them.
+    share_of_longer = min(_MOST_LONGER * samples.effective_count / len(norms), 0.5)
+    row_norm = max(_ROW_NORM * np.median(norms), np.quantile(norms, 1 - share_of_longer))
+    return float(row_norm) * math.sqrt(samples.weights.mean())
 
 
 @dataclass(frozen=True, kw_only=True)
