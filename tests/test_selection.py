@@ -122,6 +122,18 @@ def test_long_columns_of_a_wide_table_do_not_fit_the_outliers(seed):
     assert np.std(model.predict(X_new) - X_new @ w) < 0.2 * spread
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tails_of_a_blur_do_not_set_the_robust_scale(seed):
+    rng = np.random.default_rng(seed)
+    X = np.exp(-0.5 * np.subtract.outer(np.arange(600) / 10, np.arange(60)) ** 2 / 4)
+    w = np.zeros(60)
+    w[[8, 9, 13]] = rng.uniform(0.5, 1, 3)
+    y = X @ w
+    y[rng.choice(600, 30, replace=False)] += 5 * rng.standard_normal(30)
+    model = SparseKaczmarzRegressor(loss="huber", fit_intercept=False, random_state=0).fit(X, y)
+    assert_allclose(model.coef_, w, atol=1e-4)
+
+
 def test_a_target_that_is_mostly_zero_keeps_its_structure():
     X, y, _ = make_sparse_system((1200, 10), 3, noise=0.3, random_state=0)
     y = np.maximum(y - y.std(), 0)

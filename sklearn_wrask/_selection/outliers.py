@@ -16,13 +16,16 @@ GROSS = 3.0
 MEDIAN_SIZE = 0.6745, math.sqrt(math.log(2))
 # In units of a column's norm. One row gives at most 1, and two of one sign that own it give √2.
 _AGREEING = 1.2
+# Of the median size. Normal noise has one such value in 2,000, so a tenth of the rows is no chance.
+_NEGLIGIBLE, _MANY = 1e-3, 0.1
+_MAX_ROUNDS = 20
 
 
 class RobustScale:
     """Measures the errors of fits to one problem.
 
-    Rows whose y is its median do not count. Where those are most rows, as with rare events, any
-    nearly constant fit would otherwise seem to have no noise.
+    Rows whose y is its median, or nearly, do not count. Where those are most rows, as with rare
+    events, any nearly constant fit would otherwise seem to have no noise.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -31,8 +34,10 @@ class RobustScale:
         for first in range(rows.n_intercepts):
             component = slice(first, None, rows.n_components)
             self.median[component] = _median(problem.y[component], _if_uneven(weights[component]))
-        counts = (weights > 0) & (error_sizes(rows, problem.y - self.median) > 0)
+        sizes = error_sizes(rows, problem.y - self.median)
+        counts = (weights > 0) & (sizes > 0)
         self.tied_share = float(1 - weights[counts].sum() / weights.sum())
+        counts = _without_near_ties(counts, sizes, weights)
         self._counted = slice(None) if counts.all() else counts
         self._weights = _if_uneven(weights[counts])
 
@@ -40,6 +45,17 @@ class RobustScale:
         rows = self.problem.rows
         sizes = error_sizes(rows, errors)[self._counted]
         return robust_scale(sizes, self._weights, rows.form.complex_y)
+
+
+def _without_near_ties(counts: Mask, sizes: Floats, weights: Floats) -> Mask:
+    """The tails of a blurred spike fall through many powers of ten, and have no scale."""
+    for _ in range(_MAX_ROUNDS if counts.any() else 0):
+        typical = _median(sizes[counts], _if_uneven(weights[counts]))
+        is_negligible = counts & (sizes < _NEGLIGIBLE * typical)
+        if weights[is_negligible].sum() <= _MANY * weights[counts].sum():
+            break
+        counts = counts & ~is_negligible
+    return counts
 
 
 def robust_scale(sizes: Floats, weights: Floats | None, is_complex: bool = False) -> float:
