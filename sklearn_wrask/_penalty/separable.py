@@ -187,8 +187,9 @@ class Penalty:
         return np.where(w != 0, np.copysign(self.radii[columns], w), 0.0)
 
     def clip(self, z: Floats, columns: Some = ALL) -> Floats:
+        low, high = self.uniform_thresholds if self.is_uniform else self.thresholds[:, columns]
         # `np.clip` takes twice as long to start.
-        return np.minimum(np.maximum(z, self.thresholds[0, columns]), self.thresholds[1, columns])
+        return np.minimum(np.maximum(z, low), high)
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
         if len(z) > _LONG and columns is ALL and self.is_uniform:  # It takes a third of the time.

@@ -103,9 +103,10 @@ class Problem:
     ) -> Self:
         """A problem `like` it spares the scan."""
         target, y_mean, statistics = _posed(rows, y, like)
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not math.isfinite(statistics.column_squares.sum()):
-                raise NotFiniteError
+        if like is None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                if not math.isfinite(statistics.column_squares.sum()):
+                    raise NotFiniteError
         tolerance = _tolerance(
             rows, statistics.column_squares, norm(target), y_mean, tol, precision
         )
@@ -315,10 +316,11 @@ def _tolerance(
     tol: float,
     precision: float,
 ) -> Tolerance:
-    per_offset = 2 * precision * math.sqrt(rows.total_weight)
-    rounding = 8 * precision * target_norm + per_offset * float(np.abs(y_mean).max())
+    rounding = 8 * precision * target_norm
     if not rows.centred:
         return Tolerance(tol * target_norm, rounding)
+    per_offset = 2 * precision * math.sqrt(rows.total_weight)
+    rounding += per_offset * float(np.abs(y_mean).max())
     offsets = per_offset * rows.offsets
     per_unit_of_fit = float((offsets / np.sqrt(np.where(squares > 0, squares, np.inf))).max())
     return Tolerance(
