@@ -26,7 +26,7 @@ from .trimming import on_rows, search_by_trimming, searched
 # The bound, in norms of a typical column. Such a column then wins against three outliers.
 _ROW_NORM = 1.5
 # But at most this many columns for each row may be longer than the bound.
-_MOST_LONGER = 0.5
+_LONG_COLUMNS_PER_ROW = 0.5
 #: A column whose factor is multiplied by this needs a tenth as many rows to win.
 FAVOURED = 0.1
 # No criterion takes an alpha at which the bound would need so many times the usual threshold.
@@ -50,7 +50,7 @@ def usual_row_norm(problem: Problem, samples: Samples) -> float:
         return math.inf
     norms = norms[counts] / thresholds[counts]
     # Longer columns fit an outlier more cheaply than its row does, if there are enough of them.
-    share_of_longer = min(_MOST_LONGER * samples.effective_count / len(norms), 0.5)
+    share_of_longer = min(_LONG_COLUMNS_PER_ROW * samples.effective_count / len(norms), 0.5)
     row_norm = max(_ROW_NORM * np.median(norms), np.quantile(norms, 1 - share_of_longer))
     return float(row_norm) * math.sqrt(samples.weights.mean())
 

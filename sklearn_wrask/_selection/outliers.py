@@ -17,7 +17,7 @@ MEDIAN_SIZE = 0.6745, math.sqrt(math.log(2))
 # In units of a column's norm. One row gives at most 1, and two of one sign that own it give √2.
 _AGREEING = 1.2
 # Of the median size. Normal noise has one such value in 2,000, so a tenth of the rows is no chance.
-_NEGLIGIBLE, _MANY = 1e-3, 0.1
+_NEAR_TIE, _TIED_BY_CHANCE = 1e-3, 0.1
 _MAX_ROUNDS = 20
 
 
@@ -51,8 +51,8 @@ def _without_near_ties(counts: Mask, sizes: Floats, weights: Floats) -> Mask:
     """The tails of a blurred spike fall through many powers of ten, and have no scale."""
     for _ in range(_MAX_ROUNDS if counts.any() else 0):
         typical = _median(sizes[counts], _if_uneven(weights[counts]))
-        is_negligible = counts & (sizes < _NEGLIGIBLE * typical)
-        if weights[is_negligible].sum() <= _MANY * weights[counts].sum():
+        is_negligible = counts & (sizes < _NEAR_TIE * typical)
+        if weights[is_negligible].sum() <= _TIED_BY_CHANCE * weights[counts].sum():
             break
         counts = counts & ~is_negligible
     return counts

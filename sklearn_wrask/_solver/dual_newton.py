@@ -67,8 +67,8 @@ def inverse_by_row(problem: Problem, B: Columns, ridge: float, w: Floats) -> Pro
     if len(B) < rows.shape[0] or (curvature and len(B) <= rows.gram_limit):
         # Woodbury's identity, which magnifies errors by ‖B‖²/ridge.
         normal = NormalEquations(B, problem.column_norms, rows.gram_limit, ridge, curvature)
-        ridges = statistics.column_squares[B.indices].max(initial=0.0) / ridge
-        rtol = max(_FORCING / (1 + ridges), 1e-14)
+        condition = statistics.column_squares[B.indices].max(initial=0.0) / ridge
+        rtol = max(_FORCING / (1 + condition), 1e-14)
         return lambda gap: (gap - B.dot(normal.solve(B.tdot(gap), rtol))) / ridge
     if not curvature and (factor := factor_by_row(problem, B, ridge)):
         return factor.solve
