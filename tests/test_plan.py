@@ -121,8 +121,8 @@ def test_a_callback_can_stop_any_method_and_the_residual_is_measured(method, mat
     )
 
 
-def blur(n=6000):
-    rng = np.random.default_rng(0)
+def blur(n=6000, seed=0):
+    rng = np.random.default_rng(seed)
     A = LinearOperator((n, n), *[lambda v: gaussian_filter1d(v, 1.5, mode="wrap")] * 2, dtype=float)
     b = A @ (rng.uniform(0.3, 1, n) * (rng.random(n) < 0.02))
     return A, b + 0.02 * b.std() * rng.standard_normal(n), 0.02 * b.std()
@@ -138,13 +138,13 @@ def test_a_loose_fit_reports_a_loose_residual():
 @pytest.mark.parametrize(
     "options", [{"alpha": "auto"}, {"alpha": 1e-4}, {"noise_level": 0.001}], ids=str
 )
-def test_a_looser_tol_costs_no_more(options):
-    A, b, _ = blur(3000)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_looser_tol_costs_no_more(options, seed):
+    A, b, _ = blur(3000, seed)
     fits = [sparse_kaczmarz(A, b, tol=tol, **options) for tol in (3e-2, 1e-4, 1e-6, 1e-8)]
     counts = np.array([fit.n_products for fit in fits])
     # Newton steps end exactly, whatever the tolerance, and a column more or less costs two.
-    # Rounding also moves the step at which they take over, by up to 2% between versions of NumPy.
-    assert np.all(counts[:-1] <= np.maximum(counts[1:] + 10, 1.03 * counts[1:]))
+    assert np.all(counts[:-1] <= counts[1:] + 10)
     assert all(fit.alpha > 0 for fit in fits)
 
 

@@ -31,6 +31,9 @@ _FASTEST = 1.5
 _FREE_STEPS, _LEAST_SHARE = 12, 0.5
 # However loose the tolerance, the misfit comes within twice this share of one that is sought.
 _WIDEST_BAND = 5e-3
+# The steps head for this accuracy, and a looser tol only ends them sooner. Their rate falls with
+# the error, so that tol would seem near, put off Newton steps, and cost more than a tight one.
+_FULL_ACCURACY = 1e-8
 
 
 def fista(solver: Solver, request: Request, start: Solution, newton_limit: float) -> Solution:
@@ -53,8 +56,8 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
             alpha = max(alpha / fastest_fall, request.alpha)
             continue
 
-        overshoot, band = _overshoot(found, request.misfit)
-        if found.status == "converged" and abs(overshoot) <= band:
+        overshoot, is_matched = _overshoot(found, request.misfit)
+        if found.status == "converged" and is_matched:
             return found
         allowed = request.slack * found.misfit**2 / problem.rows.n_present * max(size / 100, 1.0)
         # While the misfit falls nearly as alpha does, the best point is far off.
@@ -65,9 +68,8 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
             return found._replace(status="inexact")
 
         n_steps += 1
-        tolerance = max(problem.tolerance.requested, EPS * problem.target_norm)
-        error = max(found.residual / tolerance, abs(overshoot) / band)
-        log_errors.append(math.log(max(min(error, least_error), 1.0)))
+        error = max(problem.relative(found.residual), abs(overshoot))
+        log_errors.append(math.log(max(min(error, least_error) / _FULL_ACCURACY, 1.0)))
         if error < 0.5 * least_error:
             least_error, halved_at = error, n_steps
         has_stalled = n_steps > max(_PATIENCE, 3 * halved_at)
@@ -102,13 +104,15 @@ def _least_alpha(found: Solution) -> float:
     )
 
 
-def _overshoot(found: Solution, sought: float | None) -> tuple[float, float]:
-    """How far the logarithm of the misfit is above the middle of its band, and half that band."""
+def _overshoot(found: Solution, sought: float | None) -> tuple[float, bool]:
+    """How far the log of the misfit is above its aim, and whether it is just within `sought`."""
     if sought is None:
-        return 0.0, 1.0
-    problem = found.problem
-    band = min(max(problem.tol, problem.rows.product_rounding), _WIDEST_BAND)
-    return math.log(max(found.misfit / sought, EPS) / (1 - band)), band
+        return 0.0, True
+    tol, rounding = found.problem.tol, found.problem.rows.product_rounding
+    margin = max(min(tol, _FULL_ACCURACY), rounding)
+    band = 2 * min(max(tol, rounding), _WIDEST_BAND)
+    log_ratio = math.log(max(found.misfit / sought, EPS))
+    return log_ratio + margin, -band <= log_ratio <= 0
 
 
 def step_squares(problem: Problem) -> Floats | float:
