@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import tee
 
-from .._solver.problem import Solution
+from .._solver.problem import Solution, norm
+from .._solver.solve import solve
 from .criteria import Criterion, GeneralisedCV, HeldOut, LeaveOneOut
 from .exact import ExactSearch, certified
 from .faint_noise import under_faint_noise
 from .l1_ratio import LAM_GROWTH, is_spread, with_lam_times
 from .leverage import LEVERAGE_LIMIT
-from .path import RATIO, Path, Point, Selected
+from .path import RATIO, Path, Point, Selected, noise_of
 from .walk import Choice, PathResult, Search, walk
 
 # Beyond this mean leverage, estimates are too noisy to choose lam as well as alpha.
@@ -126,6 +127,8 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
     grown = replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))
+    if not has_little_noise and _fits_alike(point, grown.solution, path.slack):
+        return result.best
     alpha = min(grown.solution.alpha / RATIO**_POINTS_ABOVE, grown.solution.problem.largest_alpha)
     start = path.at(alpha, grown, path.slack)
     other = walk(path, result.criterion, points=path.points(start)).best
@@ -133,6 +136,13 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     allowance = math.exp(2 / math.sqrt(path.evidence.samples.effective_count))
     is_level = has_little_noise and other.score.error < allowance * score.error
     return other if is_level else min(result.best, other, key=_rank)
+
+
+def _fits_alike(point: Point, grown: Solution, slack: float) -> bool:
+    """Whether that lam moves the fit by less noise than one column takes up. No walk could tell."""
+    found = solve(point.solver.on(grown.problem), grown.alpha, grown, slack=slack)
+    move = grown.problem.rows.dot(found.state.w - grown.state.w)
+    return norm(move) < noise_of(point.solution)
 
 
 def _rank(choice: Choice) -> float:

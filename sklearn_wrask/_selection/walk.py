@@ -16,6 +16,8 @@ _RISE = 2.0
 _FEWEST_EXTRA_DF = 10.0
 # On many rows, GCV is smooth and each point is costly. Any rise over this many then ends the walk.
 _MANY_DF = 150.0
+# A rise that a few rows cause is excused, until a step leaves this share of the others' errors.
+_LEVEL = 0.99
 _POINTS_BETWEEN_SEARCHES = 5
 # Where row steps leave a residual above this share of the misfit, an estimate means nothing.
 _TRUSTED = 0.5
@@ -122,9 +124,10 @@ def walk(
             best = Choice(point, score)
         if score.is_met:
             return result()
+        is_level = point.typical_error > _LEVEL * last.typical_error
         if score.error < (1 - 1e-9) * least.error:
             least = score
-        elif _has_risen(least, score, n_rows) and not _has_signal_left(point, n_rows):
+        elif _has_risen(least, score, n_rows, is_level) and not _has_signal_left(point, n_rows):
             return result(may_be_noiseless=n_rows <= _FEW_ROWS and errors[0] < 2 * least.error)
 
         # A misfit in proportion to alpha is all shrinkage: the support may be complete.
@@ -160,15 +163,15 @@ def _has_signal_left(point: Point, n_rows: float) -> bool:
     return n_rows <= _FEW_ROWS and strongest_correlation(solution) > chance * noise_of(solution)
 
 
-def _has_risen(least: Score, score: Score, n_rows: float) -> bool:
+def _has_risen(least: Score, score: Score, n_rows: float, is_level: bool) -> bool:
     extra_df = n_rows * (score.leverage - least.leverage)
     if extra_df < _FEWEST_EXTRA_DF:
         return False
     if extra_df > _MANY_DF and n_rows > _FEW_ROWS and not score.doubt:
         return True
     noise = math.sqrt(extra_df) / (n_rows * (1 - score.leverage))
-    lower_bound = score.error - 3 * max(score.doubt - least.doubt, 0.0)
-    return lower_bound > least.error * math.exp(_RISE * noise)
+    excused = 0.0 if is_level else 3 * max(score.doubt - least.doubt, 0.0)
+    return score.error - excused > least.error * math.exp(_RISE * noise)
 
 
 def walk_near(path: Path, criterion: Criterion, point: Point) -> Choice:
