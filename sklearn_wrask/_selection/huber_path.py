@@ -48,11 +48,12 @@ def usual_row_norm(problem: Problem, samples: Samples) -> float:
     counts = (norms > 0) & (thresholds > 0)
     if not counts.any():
         return math.inf
-    norms = norms[counts] / thresholds[counts]
+    norms = np.sort(norms[counts] / thresholds[counts])
     # Longer columns fit an outlier more cheaply than its row does, if there are enough of them.
     share_of_longer = min(_LONG_COLUMNS_PER_ROW * samples.effective_count / len(norms), 0.5)
-    row_norm = max(_ROW_NORM * np.median(norms), np.quantile(norms, 1 - share_of_longer))
-    return float(row_norm) * math.sqrt(samples.weights.mean())
+    # Two calls of np.quantile would be a twentieth of a small exact fit.
+    median, long = np.interp([0.5, 1 - share_of_longer], np.linspace(0, 1, len(norms)), norms)
+    return float(max(_ROW_NORM * median, long)) * math.sqrt(samples.weights.mean())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -81,6 +81,15 @@ class Settings:
         """Pose the problem of the one target in `data`, or of its joint targets."""
         problem = self._posed(data, data.posed[0] if data.posed else None)
         data.posed[:] = [problem]
+        return self._adjusted(problem, data)
+
+    def problems(self, targets: list[Data]) -> list[Problem]:
+        """As `problem` for each of these real targets, once one on their X has been posed."""
+        Y = np.concatenate([target.targets for target in targets])
+        posed = targets[0].posed[0].posed_for_each(Y)
+        return [self._adjusted(*each) for each in zip(posed, targets, strict=True)]
+
+    def _adjusted(self, problem: Problem, data: Data) -> Problem:
         if isinstance(self.alpha, str) and not self.fit_intercept and data.zero_rows is None:
             # Samples that were not taken change no solution, but would mislead the choice of alpha.
             is_zero = problem.statistics.row_squares[:: problem.rows.n_components] == 0

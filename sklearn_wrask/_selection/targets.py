@@ -53,7 +53,7 @@ def _in_batches(targets: list[Data], settings: Settings) -> Iterator[tuple[Fit, 
         "active-set Newton" if settings.first_alpha or settings.noise_level else "forward selection"
     )
     for start in range(0, len(targets), size):
-        problems = [settings.problem(target) for target in targets[start : start + size]]
+        problems = settings.problems(targets[start : start + size])
         if any(problem.rows is not shared.problem.rows for problem in problems):
             return
         n_solved = 0

@@ -92,7 +92,7 @@ def minimise(
         elif is_exact and solver.options.finish and _ROWS_TO_SPARE * found.size < rows.n_present:
             # The inliers' Hessian is then close to this share of the whole, and steps are longer.
             shares = max(float(np.mean(error_sizes(rows, errors) <= threshold)), 0.5)
-        on = solver.on(_quadratic_model(solver, fitted, slopes, shares, gap))
+        on = solver.on(_quadratic_model(solver, HuberFit(found, fitted), slopes, shares, gap))
         found = inner(on, carried_over(on, found), 1 / shares if isinstance(shares, float) else 1.0)
 
         move = found.fitted - fitted
@@ -138,12 +138,14 @@ def _shares(rows: Rows, errors: Floats, threshold: float, damping: float) -> Flo
 
 
 def _quadratic_model(
-    solver: Solver, fitted: Floats, slopes: Floats, shares: Floats | float, gap: float
+    solver: Solver, last: HuberFit, slopes: Floats, shares: Floats | float, gap: float
 ) -> Problem:
     """It has the slope of the loss at these fitted values, and its tolerance leaves room."""
-    problem, rows = solver.problem, solver.problem.rows
+    problem, rows, fitted = solver.problem, solver.problem.rows, last.fitted
     if isinstance(shares, float):
-        model = problem.posed_anew(fitted + slopes / shares)
+        steps = slopes / shares
+        y = np.where(steps == problem.y - fitted, problem.y, fitted + steps)
+        model = problem.posed_near(y, last.solution.problem)
         needed = model.tolerance.scaled(0.5 * shares)
     else:
         model = problem.posed_anew(fitted + slopes / shares, shares * rows.root_weight**2)

@@ -119,11 +119,32 @@ class Problem:
         rows = self.rows.reweighted(weights, self.rows.centred)
         return self.build(rows, y, self.penalty, self.tol, self.precision)
 
+    def posed_near(self, y: Floats, other: "Problem") -> Self:
+        """As `posed_anew(y)`. It reads only the rows in which y differs from that of the other."""
+        rows, change = self.rows, y - other.y
+        # A larger change would lose digits.
+        if other.rows is not rows or not norm(rows.weigh(change)) < 0.5 * other.target_norm:
+            return self.posed_anew(y)
+        correlation = other.statistics.correlation + rows.tdot(rows.weigh(change))
+        return self._with_y(y, *_centred(rows, y), correlation)
+
+    def posed_for_each(self, Y: Floats) -> list[Self]:
+        """As `posed_anew` for each row of Y, by one matrix product."""
+        targets, means = zip(*(_centred(self.rows, y) for y in Y), strict=True)
+        correlations = np.ascontiguousarray(self.rows.tdots(np.array(targets).T).T)
+        return [self._with_y(*each) for each in zip(Y, targets, means, correlations, strict=True)]
+
+    def _with_y(self, y: Floats, target: Floats, mean: Floats | float, correlation: Floats) -> Self:
+        rows, (row_squares, squares, _) = self.rows, self.statistics
+        statistics = Statistics(row_squares, squares, correlation)
+        tolerance = _tolerance(rows, squares, norm(target), mean, self.tol, self.precision)
+        accuracy = tolerance, self.tol, self.precision
+        return type(self)(rows, y, target, mean, statistics, self.penalty, *accuracy)
+
     def tolerance_for(self, y: Floats) -> Tolerance:
         """That of `posed_anew(y)`, without its product."""
-        rows, squares = self.rows, self.statistics.column_squares
-        mean = rows.mean_of(y)
-        return _tolerance(rows, squares, norm(rows.weigh(y - mean)), mean, self.tol, self.precision)
+        (target, mean), squares = _centred(self.rows, y), self.statistics.column_squares
+        return _tolerance(self.rows, squares, norm(target), mean, self.tol, self.precision)
 
     def with_tol(self, tol: float) -> Self:
         tolerance = self.tolerance._replace(requested=tol * self.target_norm)
@@ -328,12 +349,17 @@ def _tolerance(
     )
 
 
+def _centred(rows: Rows, y: Floats) -> tuple[Floats, Floats | float]:
+    """y less its mean and weighted, and that mean."""
+    mean = rows.mean_of(y)
+    return rows.weigh(y - mean if rows.centred else y), mean
+
+
 def _posed(
     rows: Rows, y: Floats, like: Problem | None = None
 ) -> tuple[Floats, Floats | float, Statistics]:
     """Centre and weight y, and scan X."""
-    mean = rows.mean_of(y)
-    target = rows.weigh(y - mean if rows.centred else y)
+    target, mean = _centred(rows, y)
     if like is None:
         return target, mean, rows.scan(target)
     correlation = like.statistics.correlation if np.array_equal(y, like.y) else rows.tdot(target)
