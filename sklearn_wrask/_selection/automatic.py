@@ -8,6 +8,7 @@ from itertools import tee
 
 from .._solver.problem import Solution, norm
 from .._solver.solve import solve
+from .._solver.starts import carried_over
 from .criteria import Criterion, GeneralisedCV, HeldOut, LeaveOneOut
 from .exact import ExactSearch, certified
 from .faint_noise import under_faint_noise
@@ -101,14 +102,20 @@ def best_on_a_path(path: Path, chooser: Chooser, search: Search | None = None) -
 
 def _checked_on_a_fold(path: Path, result: PathResult) -> PathResult:
     """Where leverages cost too much, there are rows enough to hold some out."""
-    solver, samples = path.solver, path.evidence.samples
+    solver, samples, by_gcv = path.solver, path.evidence.samples, result.best.point.solution
     weights, votes = next(samples.folds())
-    fold = solver.on(solver.problem.reweighted(weights))
+    fold = replace(path, solver=solver.on(solver.problem.reweighted(weights)))
     criterion = HeldOut(samples, votes)
-    point, score = walk(replace(path, solver=fold), criterion).best
     # The correlations that noise gives, and so the best penalty, grow as the root of the rows.
-    growth = math.sqrt(solver.problem.rows.total_weight / fold.problem.rows.total_weight)
-    ratio = growth * _strength(point.solution) / _strength(result.best.point.solution)
+    growth = math.sqrt(solver.problem.rows.total_weight / fold.solver.problem.rows.total_weight)
+
+    # Begin just above the points that would agree. Higher ones matter only if that is the best.
+    near = carried_over(fold.solver.with_penalty(by_gcv.problem.penalty), by_gcv)
+    start = fold.at(by_gcv.alpha / growth / RATIO**2, fold.point(near), path.slack)
+    point, score = walk(fold, criterion, points=fold.points(start)).best
+    if point is start:
+        point, score = walk(fold, criterion).best
+    ratio = growth * _strength(point.solution) / _strength(by_gcv)
     if RATIO**1.5 < ratio < RATIO**-1.5:  # They agree, and GCV has seen more rows.
         return result
     alpha, penalty = growth * point.solution.alpha, point.solution.problem.penalty
