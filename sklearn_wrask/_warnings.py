@@ -45,9 +45,9 @@ def noise_warner() -> Callable[[], None]:
 
 def _advice(outcome: Outcome, settings: Settings) -> str:
     for_noise = 'For noisy data use alpha > 0, alpha="auto" or noise_level.'
+    if isinstance(settings.alpha, str) and settings.noise_level is not None:
+        for_noise = "Raise noise_level, or leave it None."
     if outcome.status == "least_squares":
-        if isinstance(settings.alpha, str) and settings.noise_level is not None:
-            for_noise = "Raise noise_level, or leave it None."
         loss = "Huber" if settings.loss == "huber" else "least-squares"
         kind = "non-negative " if settings.positive else ""
         where = "" if settings.bounds is None else " within the bounds"
