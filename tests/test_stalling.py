@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+from sklearn_wrask._solver import coordinate_descent
+from sklearn_wrask.datasets import make_sparse_system
 
 
 @pytest.fixture(scope="module")
@@ -48,3 +51,26 @@ def test_a_stalled_descent_returns_its_closest_point(short_column_system):
     residual = np.linalg.norm(X @ result.x + 1e-7 * result.dual - y) / np.linalg.norm(y)
     assert result.residual == pytest.approx(residual)
     assert residual < 0.01
+
+
+def test_a_given_noise_level_is_not_advised_again():
+    X, y, _ = make_sparse_system((60, 10), 3, noise=0.3, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="ran out.*Raise noise_level"):
+        sparse_kaczmarz(X, y, alpha="auto", noise_level=0, finish=False, max_iter=100)
+
+
+def test_slow_descent_soon_leaves_the_last_digits_to_newton(monkeypatch):
+    rng, calls = np.random.default_rng(0), []
+    X = lfilter([1], [1, -0.9], rng.standard_normal((1500, 600)))  # Neighbours correlate by 0.9.
+    y = X @ rng.standard_normal(600) + 30 * rng.standard_normal(1500)
+    descend = coordinate_descent.descend_on_gram
+
+    def counted(*arguments):
+        n_sweeps, is_minimum = descend(*arguments)
+        calls.append((n_sweeps, is_minimum))
+        return n_sweeps, is_minimum
+
+    monkeypatch.setattr(coordinate_descent, "descend_on_gram", counted)
+    assert SparseKaczmarzRegressor(random_state=0).fit(X, y).converged_
+    (in_vain,) = [n_sweeps for n_sweeps, is_minimum in calls if not is_minimum]
+    assert in_vain <= 20

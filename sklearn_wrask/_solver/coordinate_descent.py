@@ -29,8 +29,11 @@ def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, 
     if not prefers_gram and (descend := columns.coordinate_descent(subproblem.target, w, squares)):
         work = 2 * columns.n_entries
     elif has_gram:
-        descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy())
-        work = len(columns) * (int(np.count_nonzero(w)) + 1)
+        size = int(np.count_nonzero(w))
+        work = len(columns) * (size + 1)
+        # The last digits change few signs, so one factor on the support would give them all.
+        horizon = math.inf if subproblem.slack else _FEWEST_SWEEPS + newton_work(size) / (work + 1)
+        descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy(), horizon)
     else:
         return np.zeros(len(w)), False
     thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
@@ -70,8 +73,11 @@ def sweep_until(
     n_sweeps, is_minimum = 0, False
     while n_sweeps < max_sweeps and not is_minimum:
         affordable = min(_WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)
-        count, is_minimum = sweep(min(max_sweeps - n_sweeps, int(affordable) + 2))
+        allowed = min(max_sweeps - n_sweeps, int(affordable) + 2)
+        count, is_minimum = sweep(allowed)
         n_sweeps += count
         charge(count * work)
+        if count < allowed:
+            break
     solver.monitor.n_newton_steps += 1
     return is_minimum
