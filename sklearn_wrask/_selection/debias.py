@@ -1,15 +1,22 @@
 """Least squares on a support."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._rows.columns import Columns
 from .._solver.active_set import minimise_quadratic
 from .._solver.problem import Problem
 from .._solver.systems import NormalEquations, solve_within_bounds
-from .._types import EPS, Floats, Mask
+from .._types import EPS, Floats, Indices, Mask
 
 _REFINEMENTS = 3
 _FAINT_RIDGE = 1e-12
+
+
+class _Target(NamedTuple):
+    places: Indices  # Of its coefficients, among the members.
+    gram: Floats
 
 
 def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None = None) -> Floats:
@@ -23,33 +30,53 @@ def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None
         return np.zeros(len(support))
     if len(columns) > problem.rows.gram_limit:
         return _refit_iteratively(problem, near, columns)
-    scale = problem.inverse_column_norms[columns.indices]
-    gram = columns.gram()[: len(columns), : len(columns)]
-    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
-    kept = values > 10 * EPS * len(values) * values[-1]
-    roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-    w = near[columns.indices]
-    for _ in range(_REFINEMENTS):
-        gradient = scale * columns.tdot(problem.target - columns.dot(w))
-        w += scale * (vectors @ (gradient @ vectors / roots**2))
-    bounds = problem.penalty.bounds
+    targets, bounds = _each_target(problem, columns), problem.penalty.bounds
+    w = _refit_freely(problem, near[columns.indices], columns, targets)
     if (bounds.project(w, columns.indices) != w).any():
-        w = _refit_within_bounds(problem, near[columns.indices], columns)
+        w = _refit_within_bounds(problem, near[columns.indices], columns, targets)
     return bounds.project(columns.expand(w))
 
 
-def _refit_within_bounds(problem: Problem, w: Floats, columns: Columns) -> Floats:
+def _each_target(problem: Problem, columns: Columns) -> list[_Target]:
+    """With no penalty to join them, real targets are small problems of their own."""
+    gram, owners = columns.gram(), columns.indices % problem.rows.form.n_targets
+    each = ((owners == owner).nonzero()[0] for owner in np.unique(owners))
+    return [_Target(places, gram[places].take(places, axis=1)) for places in each]
+
+
+def _refit_freely(problem: Problem, w: Floats, columns: Columns, targets: list[_Target]) -> Floats:
+    scale = problem.inverse_column_norms[columns.indices]
+    halves = [_half_of_pseudo_inverse(gram, scale[places]) for places, gram in targets]
+    for _ in range(_REFINEMENTS):
+        correlation = columns.tdot(problem.target - columns.dot(w))
+        for target, half in zip(targets, halves, strict=True):
+            w[target.places] += half @ (correlation[target.places] @ half)
+    return w
+
+
+def _half_of_pseudo_inverse(gram: Floats, scale: Floats) -> Floats:
+    """The rank is judged on columns of one length."""
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    kept = values > 10 * EPS * len(values) * values[-1]
+    return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+
+
+def _refit_within_bounds(
+    problem: Problem, w: Floats, columns: Columns, targets: list[_Target]
+) -> Floats:
     members, bounds = columns.indices, problem.penalty.bounds
-    norms, limits = problem.column_norms[members], bounds.box_on(members)
+    norms, w = problem.column_norms[members], bounds.project(w, members)
     thresholds = np.where(bounds.take(members) == 0, [[-np.inf], [np.inf]], 0.0)
     # A ridge on each change keeps dependent columns from drifting apart.
-    ridge, w = _FAINT_RIDGE * norms.min() ** 2, bounds.project(w, members)
+    ridge, change = _FAINT_RIDGE * norms.min() ** 2, np.empty(len(w))
     for _ in range(_REFINEMENTS):
         gradient = columns.tdot(columns.dot(w) - problem.target)
-        step = minimise_quadratic(
-            columns.gram(), norms, ridge, thresholds, w, gradient, len(w), limits
-        )
-        w = bounds.snap(w + step.change, w, members)
+        for at, gram in targets:
+            slopes, limits = thresholds.take(at, axis=1), bounds.box_on(members[at])
+            change[at] = minimise_quadratic(
+                gram, norms[at], ridge, slopes, w[at], gradient[at], len(at), limits
+            ).change
+        w = bounds.snap(w + change, w, members)
     return w
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import lsq_linear
 from sklearn.linear_model import MultiTaskElasticNet
 from sklearn.preprocessing import OneHotEncoder
 
@@ -107,6 +108,18 @@ def test_debias_keeps_a_feature_that_no_target_alone_would_show():
     weak = 0.3 * np.sign(W)
     model = SparseKaczmarzRegressor(joint=True, debias=True).fit(X, Y + X @ (weak - W))
     assert_array_equal(model.coef_.T != 0, W != 0)
+
+
+@each_holder
+@pytest.mark.parametrize("positive", [False, True])
+def test_debiased_joint_targets_are_each_least_squares_on_their_support(hold, positive):
+    X, Y, _, _ = grouped_system((60, 40), 4, 1, n_targets=5, noise=0.5)
+    model = SparseKaczmarzRegressor(5.0, alpha=1.0, joint=True, positive=positive)
+    supports = model.set_params(fit_intercept=False).fit(hold(X), Y).coef_ != 0
+    found = model.set_params(debias=True).fit(hold(X), Y).coef_
+    for w, support, y in zip(found, supports, Y.T, strict=True):
+        expected = lsq_linear(X[:, support], y, (0 if positive else -np.inf, np.inf), "bvls").x
+        assert_allclose(w[support], expected, atol=1e-8)
 
 
 def test_labels_are_any_hashable_values():
