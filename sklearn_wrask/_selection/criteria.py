@@ -72,8 +72,7 @@ class GeneralisedCV(Criterion):
         rows, share = point.solution.problem.rows, point.inlier_share
         used = rows.n_intercepts + point.degrees_of_freedom
         leverage = used / (share * self.samples.effective_count)
-        fitted = point.solution.misfit**2 / rows.total_weight
-        error = fitted / (share * max(1 - leverage, SMALLEST_SLACK)) ** 2
+        error = point.solution.mean_square / (share * max(1 - leverage, SMALLEST_SLACK)) ** 2
         margin = (
             _MARGIN * leverage**2 / max(1 - leverage, 0.1) / math.sqrt(self.samples.effective_count)
         )
@@ -126,7 +125,7 @@ class LeaveOneOut(GeneralisedCV):
         seen, unseen, leverages = left_out(point.solver, samples, self._chosen, w, alpha)
         leverage, fitted = float(votes @ leverages) / share, float(votes @ seen**2)
         if len(votes) < len(samples.rows) and samples.votes_follow_weights:
-            fitted = solution.misfit**2 / solution.problem.rows.total_weight  # Over all rows.
+            fitted = solution.mean_square  # Over all rows.
         # Alone it is jagged, since a few rows dominate it. GCV's smooth estimate steadies it.
         pooled = fitted / max(1 - leverage, SMALLEST_SLACK) ** 2
         optimism = unseen**2 - seen**2

@@ -34,13 +34,14 @@ class GreedyFit(NamedTuple):
         fit, n_left_out = self.point.solution, max(round(n_all_rows - self.n_rows), 0)
         penalty, bic = fit.problem.penalty, Bic(n_all_rows, fit.problem.penalty.n_groups)
         size, n_groups = fit.size + n_left_out, penalty.count(fit.state.w) + n_left_out
-        return bic.of(math.sqrt(_variance(self.point)), size, n_groups)
+        return bic.of(math.sqrt(fit.mean_square), size, n_groups)
 
 
 def under_faint_noise(path: Path, result: PathResult, found: list[Point]) -> Selected | None:
     """Walk on, if one of these greedy fits shows far less noise than the walk saw."""
     low, n_rows = _FAR_LOWER * result.least_error, path.evidence.samples.effective_count
-    fits = [GreedyFit(each, path.evidence_for(each)) for each in found if _variance(each) < low]
+    close = (each for each in found if each.solution.mean_square < low)
+    fits = (GreedyFit(each, path.evidence_for(each)) for each in close)
     best = min(fits, key=lambda fit: fit.priced_variance(n_rows), default=None)
     if best is None or not best.priced_variance(n_rows) < low:
         return None
@@ -50,10 +51,6 @@ def under_faint_noise(path: Path, result: PathResult, found: list[Point]) -> Sel
         is_ours_to_choose = path.settings.alpha == "auto"  # Else it only measures the noise.
         return _with_its_columns_favoured(path, result, best) if is_ours_to_choose else None
     return _down_to_its_noise(path, result, best)
-
-
-def _variance(fit: Point) -> float:
-    return fit.solution.misfit**2 / fit.solution.problem.rows.total_weight
 
 
 def _down_to_its_noise(path: Path, result: PathResult, greedy: GreedyFit) -> Selected:

@@ -312,6 +312,11 @@ class Solution(NamedTuple):
         return self.problem.rows.unweighted_dot(self.state.w) + self.problem.target_mean
 
     @property
+    def mean_square(self) -> float:
+        """Of the errors."""
+        return self.misfit**2 / self.problem.rows.total_weight
+
+    @property
     def n_fitted(self) -> int:
         """The non-zeros that the data sets, and not a bound."""
         bounds = self.problem.penalty.bounds
