@@ -111,12 +111,12 @@ def _checked_on_a_fold(path: Path, result: PathResult) -> PathResult:
 
     # Begin just above the points that would agree. Higher ones matter only if that is the best.
     near = carried_over(fold.solver.with_penalty(by_gcv.problem.penalty), by_gcv)
-    start = fold.at(by_gcv.alpha / growth / RATIO**2, fold.point(near), path.slack)
+    start = fold.at(by_gcv.alpha / growth / RATIO**1.5, fold.point(near), path.slack)
     point, score = walk(fold, criterion, points=fold.points(start)).best
     if point is start:
         point, score = walk(fold, criterion).best
     ratio = growth * _strength(point.solution) / _strength(by_gcv)
-    if RATIO**1.5 < ratio < RATIO**-1.5:  # They agree, and GCV has seen more rows.
+    if RATIO < ratio < 1 / RATIO:  # They agree, and GCV has seen more rows.
         return result
     alpha, penalty = growth * point.solution.alpha, point.solution.problem.penalty
     point = path.solve(penalty, alpha, path.origin(), path.slack)
