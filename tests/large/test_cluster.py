@@ -1,5 +1,6 @@
 """A real cluster of worker processes on this machine."""
 
+from contextlib import contextmanager
 from itertools import count
 
 import dask.array as da
@@ -15,8 +16,8 @@ from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from .problems import assert_fits_as_in_memory, each_system, system
 
 
-@pytest.fixture
-def client():
+@contextmanager
+def new_client():
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -26,6 +27,19 @@ def client():
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
     with cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Shared, since starting the workers takes longer than a test."""
+    with new_client() as client:
+        yield client
+
+
+@pytest.fixture
+def own_client():
+    with new_client() as client:
         yield client
 
 
@@ -74,7 +88,8 @@ def test_joblibs_dask_backend(client, search):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.1])
-def test_a_worker_is_closed_during_a_fit(client, noise, monkeypatch):
+def test_a_worker_is_closed_during_a_fit(own_client, noise, monkeypatch):
+    client = own_client
     stored, X, y = born_on_workers((1200, 80), noise)
     victim = client.who_has(client.futures_of(stored))[stored.name, 3, 0][0]
     submit, calls = client.submit, count(1)
