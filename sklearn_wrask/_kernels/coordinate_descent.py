@@ -57,7 +57,7 @@ def descend_on_gram(
 ) -> tuple[int, bool]:
     """`correlation` is that of the residual with each column, and is kept so.
 
-    It stops short once its rate shows that `horizon` more sweeps would not reach the goal.
+    It stops short once its rate shows that `horizon` sweeps in all would not reach the goal.
     """
     last_gain, thresholds, ridge = 0.0, penalty.thresholds, penalty.ridge
     for sweep in range(n_sweeps):
@@ -75,7 +75,7 @@ def descend_on_gram(
         if _still_to_gain(gain, last_gain) <= goal:
             return sweep + 1, True
         is_steady = sweep >= _SETTLING_SWEEPS and gain < last_gain
-        if is_steady and gain * (gain / last_gain) ** horizon > goal:
+        if is_steady and gain * (gain / last_gain) ** (horizon - sweep) > goal:
             return sweep + 1, False
         last_gain = gain
     return n_sweeps, False
