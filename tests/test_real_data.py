@@ -89,7 +89,7 @@ def test_rows_with_a_rare_fingerprint_are_not_outliers(data_folder, seed):
 
 @pytest.mark.parametrize(
     "long_way",
-    [(walk, "_LEVEL", np.inf), (automatic, "_fits_alike", lambda *_: False)],
+    [(walk, "_LEVEL", np.inf), (automatic, "_hardly_moves", lambda *_: False)],
     ids=["past a level error", "at a second lam"],
 )
 def test_rare_levels_cost_no_points_that_cannot_win(data_folder, monkeypatch, long_way):

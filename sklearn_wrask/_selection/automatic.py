@@ -134,7 +134,7 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     if not (path.lam_is_free and can_judge and is_spread(point.solver, point.solution)):
         return result.best
     grown = replace(point, solution=with_lam_times(point.solution, LAM_GROWTH))
-    if not has_little_noise and _fits_alike(point, grown.solution, path.slack):
+    if not has_little_noise and _hardly_moves(point, grown.solution, path.slack):
         return result.best
     alpha = min(grown.solution.alpha / RATIO**_POINTS_ABOVE, grown.solution.problem.largest_alpha)
     start = path.at(alpha, grown, path.slack)
@@ -145,10 +145,10 @@ def _with_best_l1_ratio(path: Path, result: PathResult) -> Choice:
     return other if is_level else min(result.best, other, key=_rank)
 
 
-def _fits_alike(point: Point, grown: Solution, slack: float) -> bool:
-    """Whether that lam moves the fit by less noise than one column takes up. No walk could tell."""
+def _hardly_moves(point: Point, grown: Solution, slack: float) -> bool:
+    """Whether that lam moves the coefficients, all told, by less than one standard error."""
     found = solve(point.solver.on(grown.problem), grown.alpha, grown, slack=slack)
-    move = grown.problem.rows.dot(found.state.w - grown.state.w)
+    move = grown.problem.column_norms * (found.state.w - grown.state.w)
     return norm(move) < noise_of(point.solution)
 
 
