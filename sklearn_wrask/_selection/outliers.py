@@ -62,9 +62,13 @@ def robust_scale(sizes: Floats, weights: Floats | None, is_complex: bool = False
     """From the median size, taken again without the gross errors, which push it up."""
     if not len(sizes):
         return 0.0
-    is_kept = sizes <= GROSS * _median(sizes, weights) / MEDIAN_SIZE[is_complex]
-    kept_weights = None if weights is None else weights[is_kept]
-    return _median(sizes[is_kept], kept_weights) / MEDIAN_SIZE[is_complex]
+    unit = MEDIAN_SIZE[is_complex]
+    if weights is not None:
+        is_kept = sizes <= GROSS * _median(sizes, weights) / unit
+        return _median(sizes[is_kept], weights[is_kept]) / unit
+    lower_half = _lower_half(sizes, len(sizes))  # It holds both medians.
+    n_kept = int(np.count_nonzero(sizes <= GROSS * _middle(lower_half, len(sizes)) / unit))
+    return _middle(_lower_half(lower_half, n_kept), n_kept) / unit
 
 
 def _if_uneven(weights: Floats) -> Floats | None:
@@ -74,12 +78,20 @@ def _if_uneven(weights: Floats) -> Floats | None:
 def _median(values: Floats, weights: Floats | None) -> float:
     """Of two values that share the middle, the mean, however the weights were rounded."""
     if weights is None:  # This needs no sort.
-        parted, half = np.partition(values, len(values) // 2), len(values) // 2
-        return float(parted[half] if len(values) % 2 else (parted[:half].max() + parted[half]) / 2)
+        return _middle(_lower_half(values, len(values)), len(values))
     order = values.argsort()
     totals = weights[order].cumsum()
     ends = totals.searchsorted(totals[-1] * (0.5 + np.array([-1e-9, 1e-9])))
     return float(values[order[ends]].mean())
+
+
+def _lower_half(values: Floats, count: int) -> Floats:
+    """Of the `count` smallest values. It ends with their middle one, or the upper of two."""
+    return np.partition(values, count // 2)[: count // 2 + 1]
+
+
+def _middle(lower_half: Floats, count: int) -> float:
+    return float(lower_half[-1] if count % 2 else (lower_half[:-1].max() + lower_half[-1]) / 2)
 
 
 def signs_of(rows: Rows, errors: Floats, is_outlier: Mask) -> Floats:
