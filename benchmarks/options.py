@@ -163,14 +163,21 @@ def noisy_times(folder):
     header = ["case", "plain, ms", "Huber", "Huber, corrupt", "reweight", "both, corrupt"]
     print_table("Time over the plain fit's; a tenth of the rows may be corrupt", header, rows)
 
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((100_000, 20))
-    y = X @ rng.standard_normal(20) + rng.standard_t(2, len(X))
-    seconds = times_in_turn([partial(model.fit, X, y) for model in (huber(), HuberRegressor())], 5)
-    rows = [[*map(milliseconds, seconds)]]
-    print_table("ms on 100000×20, with Student's t noise", ["ours", "HuberRegressor"], rows)
+
+def heavy_tails(_):
+    ratios = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((100_000, 20))
+        y = X @ rng.standard_normal(20) + rng.standard_t(2, len(X))
+        fits = [partial(model.fit, X, y) for model in (huber(), HuberRegressor())]
+        ours, theirs = times_in_turn(fits, 5)
+        ratios.append(ours / theirs)
+    row = [f"{ratio:.2f}" for ratio in np.quantile(ratios, [0, 0.5, 1])]
+    title = "Time over HuberRegressor's on 100000×20, with Student's t noise"
+    print_table(title, ["least", "median", "most"], [row])
 
 
 if __name__ == "__main__":
-    parts = beyond_the_limit, noisy_reweighting, outliers, real_outliers, noisy_times
+    parts = beyond_the_limit, noisy_reweighting, outliers, real_outliers, noisy_times, heavy_tails
     run_parts(__doc__, parts, "skglm", "abess")

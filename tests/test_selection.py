@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import HuberRegressor, LassoCV
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
+from sklearn_wrask._selection.outliers import robust_scale
 from sklearn_wrask.datasets import make_sparse_system
 
 from . import kinds
@@ -132,6 +133,14 @@ def test_the_tails_of_a_blur_do_not_set_the_robust_scale(seed):
     y[rng.choice(600, 30, replace=False)] += 5 * rng.standard_normal(30)
     model = SparseKaczmarzRegressor(loss="huber", fit_intercept=False, random_state=0).fit(X, y)
     assert_allclose(model.coef_, w, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 3, 4, 50, 51])
+def test_the_robust_scale_is_the_median_size_without_the_gross_errors(n_rows):
+    for sizes in np.abs(np.random.default_rng(0).standard_cauchy((20, n_rows))):
+        expected = np.median(sizes[sizes <= 3 * np.median(sizes) / 0.6745]) / 0.6745
+        assert robust_scale(sizes, None) == pytest.approx(expected)
+        assert robust_scale(sizes, np.full(n_rows, 0.3)) == pytest.approx(expected)
 
 
 def test_a_target_that_is_mostly_zero_keeps_its_structure():
