@@ -148,6 +148,8 @@ def tomography(_):
             )
             if relative_error(theirs, x) < 1e-6:
                 break
+        # The matrix rounds differently, which can keep SPGL1 from stopping where it did above.
+        options["iter_lim"] = min(round(their_passes), options["iter_lim"])
         solvers = partial(ours, matrices, b), partial(with_spgl1, sp.vstack(matrices), b, **options)
         solvers[0]()  # It may have to load or compile kernels.
         seconds = times_in_turn(solvers, 2)
