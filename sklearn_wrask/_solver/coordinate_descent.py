@@ -21,7 +21,9 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1600
 _WORK_PER_CALL = 200_000_000
 
 
-def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
+def coordinate_descent(
+    solver: Solver, subproblem: Subproblem, spares_products: bool
+) -> tuple[Floats, bool]:
     problem, columns, w = solver.problem, solver.columns, subproblem.w.copy()
     squares = problem.statistics.column_squares[columns.indices]
     has_gram = len(columns) <= problem.rows.gram_limit
@@ -31,8 +33,10 @@ def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, 
     elif has_gram:
         size = int(np.count_nonzero(w))
         work = len(columns) * (size + 1)
-        # The last digits change few signs, so one factor on the support would give them all.
-        horizon = math.inf if subproblem.slack else _FEWEST_SWEEPS + newton_work(size) / (work + 1)
+        # The last digits change few signs, so one factor on the support would give them all. But
+        # handing over to Newton steps takes a product with X.
+        is_patient = subproblem.slack or spares_products
+        horizon = math.inf if is_patient else _FEWEST_SWEEPS + newton_work(size) / (work + 1)
         descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy(), horizon)
     else:
         return np.zeros(len(w)), False

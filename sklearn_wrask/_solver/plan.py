@@ -107,7 +107,8 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     # With several columns in the fit for each of few rows, dual Newton steps are the cheaper.
     has_few_rows = 4 * problem.n_equations <= rows.gram_limit and not rows.is_out_of_core
     most = max(4 * problem.n_equations, _MODERATE_SUPPORT) if has_few_rows else math.inf
-    descent = WorkingSet(coordinate_descent, most, newton.spares_products)
+    by_coordinates = partial(coordinate_descent, spares_products=newton.spares_products)
+    descent = WorkingSet(by_coordinates, most, newton.spares_products)
     return [*first, Method("coordinate descent", descent.solve), by_newton]
 
 
