@@ -35,8 +35,8 @@ def coordinate_descent(
         work = len(columns) * (size + 1)
         # The last digits change few signs, so one factor on the support would give them all. But
         # handing over to Newton steps takes a product with X.
-        is_patient = subproblem.slack or spares_products
-        horizon = math.inf if is_patient else _FEWEST_SWEEPS + newton_work(size) / (work + 1)
+        may_stop_early = not (subproblem.slack or spares_products)
+        horizon = _break_even_sweeps(work, newton_work(size)) if may_stop_early else math.inf
         descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy(), horizon)
     else:
         return np.zeros(len(w)), False
@@ -52,6 +52,11 @@ def coordinate_descent(
 def newton_work(size: float) -> float:
     """That of a factor, and of the steps on it."""
     return size**3 / 6 + 1e6
+
+
+def _break_even_sweeps(work: float, newton_work: float) -> float:
+    """How many sweeps of this work cost about as much as Newton steps."""
+    return _FEWEST_SWEEPS + newton_work / (work + 1)
 
 
 def goal_of(
@@ -73,7 +78,7 @@ def sweep_until(
 
     It gives up once it has cost about as much as Newton steps would.
     """
-    max_sweeps = int(min(_FEWEST_SWEEPS + newton_work / (work + 1), _MOST_SWEEPS))
+    max_sweeps = int(min(_break_even_sweeps(work, newton_work), _MOST_SWEEPS))
     n_sweeps, is_minimum = 0, False
     while n_sweeps < max_sweeps and not is_minimum:
         affordable = min(_WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)
