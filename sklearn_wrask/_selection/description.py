@@ -41,6 +41,10 @@ class Description:
             self.outliers = off_an_exact_fit(problem, solution)
         self.n_outliers = int(np.count_nonzero(self.outliers[self._samples.rows]))
 
+    @property
+    def is_exact(self) -> bool:
+        return self.noise <= self.resolution
+
     @cached_property
     def large(self) -> Floats:
         """w, without the coefficients that noise could give."""
@@ -89,3 +93,8 @@ class Description:
             ratios = np.maximum(other._sizes[rows], floor) / np.maximum(self._sizes[rows], floor)
             n_saved += float(np.log(ratios).sum()) / digits_each
         return n_saved * digits_each > self._samples.effective_count * beyond_chance
+
+    def is_a_sparser_exact_fit_than(self, other: "Description") -> bool:
+        """By more than one term, since a column and an outlier often stand in for each other."""
+        saved = other._n_columns + other.n_outliers - self._n_columns - self.n_outliers
+        return self.is_exact and saved > 1.5

@@ -17,8 +17,8 @@ from .path import Path, Point, Selected
 from .pruning import Pruner
 from .walk import PathResult, walk
 
-# Of the walk's least estimate of the squared error. No chance fit scores so much better.
-_FAR_LOWER = 0.1
+#: Of an estimate of the squared error. No chance fit scores so much better.
+FAR_LOWER = 0.1
 
 
 class GreedyFit(NamedTuple):
@@ -39,7 +39,7 @@ class GreedyFit(NamedTuple):
 
 def under_faint_noise(path: Path, result: PathResult, found: list[Point]) -> Selected | None:
     """Walk on, if one of these greedy fits shows far less noise than the walk saw."""
-    low, n_rows = _FAR_LOWER * result.least_error, path.evidence.samples.effective_count
+    low, n_rows = FAR_LOWER * result.least_error, path.evidence.samples.effective_count
     close = (each for each in found if each.solution.mean_square < low)
     fits = (GreedyFit(each, path.evidence_for(each)) for each in close)
     best = min(fits, key=lambda fit: fit.priced_variance(n_rows), default=None)

@@ -18,12 +18,12 @@ from .bic import Bic
 from .criteria import GeneralisedCV
 from .description import Description
 from .exact import certified
-from .huber_path import FAVOURED, HuberPath
+from .huber_path import HuberPath
 from .huber_point import HuberPoint
 from .outliers import hidden_columns
 from .path import RATIO, Path, Point, Selected
-from .rare_effects import rare_effects
-from .trimming import on_rows, scale_after, search_by_trimming, searched
+from .proposals import by_rare_effects, by_stepwise_selection, improved
+from .trimming import scale_after, search_by_trimming
 
 _FALL, _MAX_FALLS = 4.0, 2
 _MAX_FURTHER_POINTS = 10
@@ -34,7 +34,7 @@ _CLEARLY_LOWER = 0.7
 
 def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tuple[Path, Selected]:
     """Return the path whose choice is the best, and that choice."""
-    selected = choose(path)
+    posed, selected = path, choose(path)
     if path.settings.noise_level:  # It fixes the threshold.
         if selected.criterion == "noise_level":
             selected = selected._replace(point=_with_agreed_columns_fitted(path, selected.point))
@@ -50,12 +50,14 @@ def choose_robustly(path: HuberPath, choose: Callable[[Path], Selected]) -> tupl
             # It marks a few more outliers as a rule. Twice as many mean that it lost an effect.
             if after.noise <= before.noise and after.n_outliers <= 2 * before.n_outliers:
                 path, selected = lower, found
+    best: tuple[Path, Selected] = path, selected
     if _has_hidden_columns(path, selected.point):
-        other, selected = _with_a_lower_row_norm(path, selected, choose)
-        if not isinstance(other, HuberPath):
-            return other, selected
-        path = other
-    return _with_rare_effects(path, selected, choose)
+        best = _with_a_lower_row_norm(path, selected, choose)
+    for _ in range(_MAX_FALLS):
+        if not (better := improved(*best, choose, by_rare_effects)):
+            break
+        best = better
+    return improved(posed, best[1], choose, by_stepwise_selection) or best
 
 
 def _with_a_lower_row_norm(
@@ -79,53 +81,6 @@ def _with_a_lower_row_norm(
         if not _has_hidden_columns(path, selected.point):
             break
     return path, selected
-
-
-def _with_rare_effects(
-    path: HuberPath, selected: Selected, choose: Callable[[Path], Selected]
-) -> tuple[Path, Selected]:
-    """A row norm low enough for these would let every outlier take a column of its own.
-
-    So an exact fit takes their rows back, and under noise their columns get a lower factor.
-    """
-    for _ in range(_MAX_FALLS if _can_seek_rare_effects(path) else 0):
-        point, problem, samples = selected.point, path.solver.problem, path.evidence.samples
-        is_full = point.solution.size == problem.rows.shape[1]
-        if is_full or (isinstance(point, HuberPoint) and not point.gross.any()):
-            break
-        best, trimmed = Description(path, point), path.without_outliers(point).solution.problem
-        support = problem.penalty.whole_mask(best.large != 0) & (trimmed.column_norms > 0)
-        most_columns = min(trimmed.n_equations // 2, problem.rows.gram_limit)
-        if best.n_outliers < 2 or support.sum() > most_columns:
-            break
-        outliers = samples.rows[best.outliers[samples.rows]]
-        noise = max(best.noise, best.resolution)
-        columns, rows = rare_effects(trimmed, problem.y, support, outliers, noise)
-        if not len(columns):
-            break
-
-        if isinstance(point, HuberPoint):
-            penalty = problem.penalty.favouring(columns, FAVOURED)
-            other = replace(path, solver=path.solver.with_penalty(penalty), earlier=None)
-            found = choose(other)
-        else:
-            kept = ~best.outliers | np.isin(samples.set_of_row, samples.set_of_row[rows])
-            exact = searched(
-                on_rows(path.solver, path.settings, kept, point.solution.fitted, point)
-            )
-            if not exact.solution.fits:
-                break
-            other, found = path, Selected(certified(path, exact), "exact_fit")
-        if not Description(path, found.point).is_shorter_than(best):
-            break
-        path, selected = other, found
-    return path, selected
-
-
-def _can_seek_rare_effects(path: HuberPath) -> bool:
-    rows = path.solver.problem.rows
-    is_automatic = path.settings.alpha == "auto" and path.solver.options.finish
-    return is_automatic and rows.form.is_plain and rows.holds_columns
 
 
 def _with_agreed_columns_fitted(path: HuberPath, point: Point) -> Point:
