@@ -22,6 +22,8 @@ def _by_power(distances: Floats, count: int, p: float, rng: Random) -> Indices:
     """Algorithm 1: in proportion to the distances to the power p."""
     if p == 0:
         return largest(_exponentials(len(distances), rng), count)
+    if p == math.inf:
+        return largest(distances, count)
     near = None
     if len(distances) > 4 * count + 100:  # Most rows have no chance, and need no random number.
         reach = np.partition(distances, -count)[-count] * math.exp(-_LUCK / p)
