@@ -105,6 +105,19 @@ def test_a_few_more_rows_are_a_slight_change(work_of):
     assert_allclose(model.coef_, cold.coef_, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_trying_a_larger_lam_starts_from_the_last_solve(seed, work_of):
+    """On uneven columns the exact fit is spread, so the automatic lam is tried at two values."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((100, 400)) * 10 ** rng.uniform(-1.5, 1.5, 400)
+    y = X[:, :8] @ rng.standard_normal(8)
+    model = SparseKaczmarzRegressor(feature_groups=np.arange(400) // 4, random_state=0)
+    work = work_of(model, X, y)
+    at_one_lam = clone(model).set_params(lam=model.lam_)
+    assert work < 1.4 * work_of(at_one_lam, X, y)
+    assert_allclose(model.coef_, at_one_lam.coef_, atol=1e-6)
+
+
 @pytest.mark.parametrize("options", [{}, {"alpha": 0.5}, {"noise_level": 0.5}], ids=str)
 def test_a_good_guess_spares_products(options):
     rng = np.random.default_rng(0)

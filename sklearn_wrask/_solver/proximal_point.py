@@ -38,13 +38,18 @@ def proximal_point(solver: Solver, request: Request, found: Solution, steps: Ste
 
 
 def least_penalty(solver: Solver, request: Request, found: Solution, steps: Steps) -> Solution:
-    """Solve again with the fit as the target, which is consistent even if the data is not."""
+    """Solve again with the fit as the target, which is consistent even if the data is not.
+
+    It begins from the dual vector of the start, if that was an exact fit too.
+    """
     problem, w = solver.problem, found.state.w
     fitted, state = problem.rows.dot(w), problem.origin().state
     if fitted.any():
         tight = min(problem.tolerance.requested, 1e-12 * norm(fitted))
         consistent = problem.with_target(fitted, Tolerance(tight, 64 * EPS * norm(fitted)))
         start = consistent.without_dual(w, 0.0)
+        if request.start.alpha == 0 and _has_a_usable_dual(request.start, steps[0].max_support):
+            start = request.start._replace(problem=consistent)
         reached = _iterate(solver.on(consistent), 0.0, start, steps, request.near_enough)
         if reached.alpha:
             return reached._replace(problem=problem)
