@@ -4,10 +4,11 @@ python benchmarks/rules.py
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from common import median_time, milliseconds, print_machine, print_table, relative_error
+from common import milliseconds, print_machine, print_table, relative_error, times_in_turn
 from threadpoolctl import threadpool_limits
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
@@ -41,10 +42,9 @@ def cells(X, w, fit_intercept):
     one_fold = [(np.arange(2000), np.arange(2000, 2100))]
     search = SparseKaczmarzRegressorCV(lams=["auto"], alphas=[0], ps=PS, cv=one_fold, **options)
     works = search.fit(X, y).cv_results_["work"]
-    for p, work in zip(PS, works, strict=True):
-        model = SparseKaczmarzRegressor(p=p, **options)
-        assert relative_error(model.fit(X, y).coef_, w) < 1e-6
-        seconds = median_time(lambda model=model: model.fit(X, y), seconds=1.0)
+    fits = [partial(SparseKaczmarzRegressor(p=p, **options).fit, X, y) for p in PS]
+    assert all(relative_error(fit().coef_, w) < 1e-6 for fit in fits)
+    for seconds, work in zip(times_in_turn(fits, 7), works, strict=True):
         yield f"{milliseconds(seconds)} ({work / 1e6:,.0f})"
     yield f"{search.p_:g}"
 
