@@ -141,6 +141,7 @@ def test_debiasing_does_not_change_which_rows_are_outliers(seed):
     assert np.abs(debiased - plain).max() < 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(14))
 def test_a_blurred_group_is_not_taken_for_outliers(seed):
     rng = np.random.default_rng(seed)

@@ -6,6 +6,7 @@ import pytest
 
 from .processes import python
 
+pytestmark = pytest.mark.slow
 posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs POSIX signals.")
 
 # The start of a child's code. Each interrupt comes `step` seconds later than the one before.

@@ -138,6 +138,7 @@ def test_a_loose_fit_reports_a_loose_residual():
 @pytest.mark.parametrize(
     "options", [{"alpha": "auto"}, {"alpha": 1e-4}, {"noise_level": 0.001}], ids=str
 )
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_looser_tol_costs_no_more(options, seed):
     A, b, _ = blur(3000, seed)

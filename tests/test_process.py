@@ -81,6 +81,7 @@ def test_a_fit_never_touches_the_thread_limits(monkeypatch):
     assert_allclose(model.coef_, np.outer([1, 2, 3], coef), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_works_where_no_cache_can_be_written(tmp_path):
     # Files in the place of the folders stop even a user who may write anywhere.
     source, ignore = Path(sklearn_wrask.__file__).parent, shutil.ignore_patterns("__pycache__")

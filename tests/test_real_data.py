@@ -56,6 +56,7 @@ def test_real_right_hand_sides_give_least_squares(data_folder, name, layout):
     assert np.linalg.norm(x - expected) <= 1e-6 * np.linalg.norm(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["diabetes", "eyedata", "gasoline", "riboflavin", "topgear"])
 def test_predicts_as_well_as_lasso_cv(request, name):
     if name == "diabetes":

@@ -82,6 +82,7 @@ def test_a_certificate_that_does_not_exist_is_given_up_soon():
     assert model.n_newton_steps_ < 4000
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_large_joint_fit_on_similar_columns_is_not_overfitted(seed):

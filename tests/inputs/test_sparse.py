@@ -97,6 +97,7 @@ def test_predict_refuses_a_malformed_matrix():
         SparseKaczmarzRegressor().fit(X, y).predict(BROKEN["csr_array indices[3]=1000000"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["auto", "weighted"])
 def test_an_intercept_does_not_make_x_dense(sampling):
     X = sp.random_array((5000, 20000), density=0.002, format="csr", random_state=0)

@@ -4,9 +4,13 @@ import os
 import shutil
 from pathlib import Path
 
+import pytest
+
 import sklearn_wrask
 
 from ..processes import python
+
+pytestmark = pytest.mark.slow
 
 FITS = """
 import numpy as np, scipy.sparse as sp

@@ -44,6 +44,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @each_layout
 @pytest.mark.parametrize(("options", "law"), LAWS.values(), ids=LAWS)
 def test_first_row_follows_the_law(layout, options, law):

@@ -15,6 +15,8 @@ from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 
 from .problems import assert_fits_as_in_memory, each_system, system
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def new_client():

@@ -40,6 +40,7 @@ def test_views_of_a_memmap_reach_parallel_jobs(tmp_path, monkeypatch, view, orde
     assert search.set_params(n_jobs=2).fit(X, Y).best_score_ == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [np.asfortranarray, np.int32])
 def test_n_jobs_changes_nothing_once_joblib_maps_x(convert):
     X, y = system((3000, 400), 0.05)

@@ -65,6 +65,7 @@ def test_row_steps_alone_recover_a_stream():
     assert model.n_newton_steps_ == model.n_support_steps_ == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_noisy_stream_keeps_improving_and_beats_tuned_sgd(seed):
     coef, batches = stream(seed, noise=0.05)
@@ -149,6 +150,7 @@ def test_a_refused_batch_leaves_the_stream_whole():
     assert pickle.dumps(model) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [4, 50])
 @pytest.mark.parametrize(("x_shift", "y_shift"), [(0, 5), (0, 0.3), (3, 0), (40, -7)])
 def test_the_intercept_follows_a_shift(size, x_shift, y_shift):

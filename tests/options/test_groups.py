@@ -56,6 +56,7 @@ def test_columns_of_very_different_length_in_a_group():
     assert_allclose(gradient, expected, atol=1e-3 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 def test_joint_recovery_succeeds_where_single_targets_fail():
     X, Y, W, _ = grouped_system((60, 200), 28, 1, n_targets=8)
     apart = SparseKaczmarzRegressor(alpha=0).fit(X, Y)
