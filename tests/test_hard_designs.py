@@ -57,6 +57,19 @@ def test_an_effect_on_a_few_rows_survives_among_outliers(layout, noise, kind, se
         assert_array_equal(model.outliers_, wrong != y)
 
 
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("seed", [0, 9])
+def test_two_rows_can_tell_the_members_of_a_group_apart(layout, seed):
+    rng = np.random.default_rng(seed)
+    X = 1.0 * (rng.random((400, 40)) < 0.3)
+    X[:, 1] = np.where(np.arange(400) < 2, 1 - X[:, 0], X[:, 0])
+    w = np.concatenate([[3, -1], rng.standard_normal(4), np.zeros(34)])
+    y = X @ w + 0.05 * rng.standard_normal(400)
+    y[-20:] += 20 * rng.standard_normal(20)
+    model = fit(layout(X), y, loss="huber", feature_groups=np.arange(40) // 2)
+    assert np.abs(model.coef_ - w).max() < 0.3
+
+
 def test_a_fit_with_favoured_columns_solves_the_problem_that_it_reports():
     rng = np.random.default_rng(0)
     X, w = rare_levels(rng)

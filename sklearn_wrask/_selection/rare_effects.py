@@ -6,6 +6,7 @@ ask for one coefficient, to within the noise, they are an effect and not outlier
 """
 
 import numpy as np
+from scipy.linalg.lapack import dpstrf
 
 from .._rows.columns import Columns
 from .._solver.problem import Problem
@@ -24,6 +25,7 @@ def rare_effects(
     """Return such columns, and the outliers that they explain. `trimmed` gives those no weight."""
     rows, columns = trimmed.rows, trimmed.rows.columns()
     columns.add(support.nonzero()[0])
+    columns.keep(_independent(trimmed, columns))
     factor = Factor.of(columns.gram(), 0.0, np.arange(len(columns)))
     candidates = _within_the_span(trimmed, columns, factor)
     if not 0 < len(candidates) <= _MOST_CANDIDATES:
@@ -45,6 +47,14 @@ def rare_effects(
             chosen.append(k)
             is_explained |= explains[k]
     return candidates[chosen], outliers[is_explained]
+
+
+def _independent(problem: Problem, columns: Columns) -> Mask:
+    """A basis, by pivoted Cholesky. A group brings in columns that the kept rows cannot resolve."""
+    size, norms = len(columns), problem.column_norms[columns.indices]
+    cosines = columns.gram()[:size, :size] / np.outer(norms, norms)
+    _, pivots, rank, _ = dpstrf(cosines, tol=_VANISHING**2)
+    return np.isin(np.arange(size), pivots[:rank] - 1)
 
 
 def _within_the_span(problem: Problem, columns: Columns, factor: Factor) -> Indices:
