@@ -36,7 +36,8 @@ def streamed(model, X, y):
 def objects():
     X, y = (part[:60] for part in data())
     Y = np.column_stack([y, X[:, 5] - y])
-    return objects_of_version_1(X, y, Y) | objects_of_version_2(X, y, Y)
+    versions = objects_of_version_1, objects_of_version_2, objects_of_version_3
+    return {name: each for made in versions for name, each in made(X, y, Y).items()}
 
 
 def objects_of_version_1(X, y, Y):
@@ -82,6 +83,21 @@ def objects_of_version_2(X, y, Y):
         "operator result": solve(aslinearoperator(X), Y),
         "huber result": solve(X, wrong, noise_level=1.0, reweight=True, **huber),
         "complex path": path(aslinearoperator(complex_X), y, **penalty),
+    }
+
+
+def objects_of_version_3(X, y, Y):
+    plain = partial(wrask.SparseKaczmarzRegressor, random_state=0)
+    cv = partial(wrask.SparseKaczmarzRegressorCV, alphas=4, ps=[2], cv=3, random_state=0)
+    bounds = (-1.5, [2.5] * 6 + [0.0] * 6)
+    return {
+        "bounds": plain(bounds=bounds).fit(X, y),
+        "budget": plain(max_passes=5000).fit(X, y),
+        "blocks": plain().fit(np.split(X, 4), y),
+        "row steps": plain(alpha=1.0, p=2, finish=False).fit(X, y),
+        "bounds stream": streamed(plain(bounds=bounds, max_passes=5000), X, y),
+        "bounds cv": cv(bounds=bounds).fit(X, y),
+        "bounds result": wrask.sparse_kaczmarz(X, y, alpha=0.1, lam=20.0, bounds=bounds),
     }
 
 
