@@ -13,9 +13,9 @@ from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
 from sklearn_wrask._kernels.rules import RULES
 from sklearn_wrask._penalty import FREE, Penalty
 from sklearn_wrask._rows import make_rows
+from sklearn_wrask._solver.kaczmarz.sampling import choose_rows
 from sklearn_wrask._solver.monitor import Monitor
 from sklearn_wrask._solver.problem import Problem
-from sklearn_wrask._solver.sampling import choose_rows
 from sklearn_wrask._solver.solver import Options, Solver
 from sklearn_wrask.datasets import make_sparse_system
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
-from sklearn_wrask._solver import proximal_point
+from sklearn_wrask._solver.penalised import proximal_point
 
 from . import kinds
 from .reference import convex_solution, relative_error

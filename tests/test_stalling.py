@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
-from sklearn_wrask._solver import coordinate_descent
+from sklearn_wrask._solver.penalised import coordinate_descent
 from sklearn_wrask.datasets import make_sparse_system
 
 

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_wrask import SparseKaczmarzRegressor
-from sklearn_wrask._solver import greedy, plan
+from sklearn_wrask._solver import plan
+from sklearn_wrask._solver.exact import greedy
 from sklearn_wrask.datasets import make_sparse_system
 
 from .kernels.running import each_layout

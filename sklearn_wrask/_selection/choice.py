@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from .._rows.columns import Columns
 from .._solver.huber import HuberFit, error_sizes, minimise
+from .._solver.penalised.working_set import RANKING_SLACK
 from .._solver.problem import Solution
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
-from .._solver.working_set import RANKING_SLACK
 from . import reweighting
 from .automatic import Chooser, best_on_a_path, by_least_error, choose_alpha
 from .criteria import Criterion, ExtendedBic, GeneralisedCV, UntilNearlyExact

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._rows.columns import Columns
-from .._solver.active_set import minimise_quadratic
+from .._solver.penalised.active_set import minimise_quadratic
 from .._solver.problem import Problem
 from .._solver.systems import NormalEquations, solve_within_bounds
 from .._types import EPS, Floats, Indices, Mask

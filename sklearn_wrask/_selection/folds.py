@@ -8,11 +8,11 @@ import numpy as np
 
 from .._rows.prediction import predict
 from .._solver.monitor import Monitor
+from .._solver.penalised.working_set import RANKING_SLACK
 from .._solver.plan import expect_solves
 from .._solver.problem import Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
-from .._solver.working_set import RANKING_SLACK
 from .._types import Floats, Indices
 from .choice import debiased, make_path, reweighted
 from .data import Data

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._solver.exact.support import significant
 from .._solver.problem import Problem, Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
-from .._solver.support import significant
 from .._types import Mask
 from .leverage import LEVERAGE_LIMIT, some_row_fits_itself
 from .samples import Samples

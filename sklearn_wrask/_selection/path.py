@@ -11,12 +11,12 @@ from typing import NamedTuple, Self
 
 from .._penalty import Penalty
 from .._solver.degrees_of_freedom import degrees_of_freedom
+from .._solver.penalised.working_set import RANKING_SLACK
 from .._solver.plan import PATH_POINTS, expect_solves
 from .._solver.problem import Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
-from .._solver.working_set import RANKING_SLACK
 from .._types import Floats, Mask
 from .l1_ratio import needed_growth, with_lam_times
 from .noiseless import Evidence

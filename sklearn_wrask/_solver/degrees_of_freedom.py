@@ -6,7 +6,7 @@ import numpy as np
 
 from .._rows.columns import Product
 from .._types import Floats, Indices
-from .dual_newton import factor_by_row, inverse_by_row
+from .penalised.dual_newton import factor_by_row, inverse_by_row
 from .solver import Solver
 from .systems import Factor, NormalEquations, conjugate_gradients, dividing_by, estimate_trace
 

@@ -14,8 +14,8 @@ from .._kernels.forward import TRACKED_FALL, select_forward
 from .._kernels.many_targets import Targets, minimise_each
 from .._penalty import FREE
 from .._types import Floats, Indices, Mask
-from .active_set import SMALL_SUPPORT
 from .optimality import evaluate, evaluate_primal
+from .penalised.active_set import SMALL_SUPPORT
 from .problem import Problem, Solution, State, norm
 from .systems import Factor
 

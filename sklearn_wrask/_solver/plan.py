@@ -9,24 +9,25 @@ from functools import partial
 from typing import NamedTuple
 
 from .._rows.meter import allowed_passes
-from . import greedy, kaczmarz
-from .active_set import SMALL_SUPPORT, active_set_newton
-from .block_descent import block_coordinate_descent
-from .block_kaczmarz import block_kaczmarz, first_block_size
-from .certificates import least_squares_certificate
-from .coordinate_descent import coordinate_descent
-from .dual_newton import dual_newton
-from .fista import fista
-from .forward_selection import MOST_COLUMNS, SEEDED_SHARE, forward_selection, seeded_selection
-from .group_newton import group_newton
-from .ordered_subsets import approach_a_misfit, ordered_subsets, overlap
-from .pdhg import pdhg
+from .exact import greedy
+from .exact.block_kaczmarz import block_kaczmarz, first_block_size
+from .exact.certificates import least_squares_certificate
+from .exact.forward_selection import MOST_COLUMNS, SEEDED_SHARE, forward_selection, seeded_selection
+from .exact.pdhg import pdhg
+from .exact.stepwise import stepwise_selection
+from .exact.support import Support
+from .kaczmarz import row_steps
+from .kaczmarz.ordered_subsets import approach_a_misfit, ordered_subsets, overlap
+from .penalised.active_set import SMALL_SUPPORT, active_set_newton
+from .penalised.block_descent import block_coordinate_descent
+from .penalised.coordinate_descent import coordinate_descent
+from .penalised.dual_newton import dual_newton
+from .penalised.fista import fista
+from .penalised.group_newton import group_newton
+from .penalised.proximal_point import least_penalty, proximal_point
+from .penalised.working_set import WorkingSet
 from .problem import Problem, Solution, Status
-from .proximal_point import least_penalty, proximal_point
 from .solver import Request, Solver
-from .stepwise import stepwise_selection
-from .support import Support
-from .working_set import WorkingSet
 
 #: About how many points the automatic alpha takes.
 PATH_POINTS = 13
@@ -55,11 +56,11 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if request.misfit is not None:
         return [*_on_blocks(solver, request), *_to_match_a_misfit(solver)]
     if not solver.options.finish:
-        return [Method("Kaczmarz", kaczmarz.solve)]
+        return [Method("Kaczmarz", row_steps.solve)]
     opening = _on_blocks(solver, request)
     is_first = not (opening or solver.hints.has_opened or request.start.size)
     if problem.rows.takes_row_steps and is_first:
-        opening = [Method("Kaczmarz", kaczmarz.find_seeds)]
+        opening = [Method("Kaczmarz", row_steps.find_seeds)]
     if problem.anchor is not None:
         return [*opening, _PROXIMAL_POINT]
     if request.alpha > 0:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.forward import TRACKED_FALL
-from .._kernels.members import subtract_rows
-from .._rows.meter import charge
-from .._types import EPS, Floats, Indices, Mask
-from .optimality import evaluate, evaluate_primal, shrinkage_allowance
-from .problem import Problem, Solution, State, norm
-from .solver import Request, Solver
+from ..._kernels.forward import TRACKED_FALL
+from ..._kernels.members import subtract_rows
+from ..._rows.meter import charge
+from ..._types import EPS, Floats, Indices, Mask
+from ..optimality import evaluate, evaluate_primal, shrinkage_allowance
+from ..problem import Problem, Solution, State, norm
+from ..solver import Request, Solver
 
 #: The slack that is enough to rank the points of a path.
 RANKING_SLACK = 0.1

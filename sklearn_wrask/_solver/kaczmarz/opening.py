@@ -1,14 +1,14 @@
 """The few row steps that open a default fit, to find its largest coefficients.
 
-They are the steps of `kaczmarz.py`, in NumPy. Compiling that loop would take seconds for each kind
+They are the steps of `row_steps.py`, in NumPy. Compiling that loop would take seconds for each kind
 of X, and so few steps could never repay it. The rule draws their rows together, as for a block.
 """
 
-from .._rows.stepping import RowStepper
-from .._types import Floats
-from .problem import State
+from ..._rows.stepping import RowStepper
+from ..._types import Floats
+from ..problem import State
+from ..solver import Solver
 from .sampling import choose_rows
-from .solver import Solver
 
 N_STEPS = 3
 # With sampling="auto", each draw looks at this many rows.

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from .._kernels.forward import TRACKED_FALL, select_forward
-from .._rows.columns import Columns
-from .._types import Floats, Indices
+from ..._kernels.forward import TRACKED_FALL, select_forward
+from ..._rows.columns import Columns
+from ..._types import Floats, Indices
+from ..problem import Problem, Solution, norm
+from ..solver import Request, Solver
+from ..systems import Factor
 from .certificates import certify_by_active_set, certify_by_least_squares
-from .problem import Problem, Solution, norm
-from .solver import Request, Solver
 from .support import Effort, Support
-from .systems import Factor
 
 _MAX_REFINEMENTS = 60
 

@@ -7,14 +7,14 @@ rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method.
 
 from collections.abc import Callable
 
-from .._rows.meter import charge
-from .._rows.stepping import RowStepper, Start
+from ..._rows.meter import charge
+from ..._rows.stepping import RowStepper, Start
+from ..monitor import StoppedError
+from ..optimality import evaluate_dual
+from ..problem import Solution, State
+from ..solver import Request, Solver
 from .block_steps import BlockSteps
-from .monitor import StoppedError
 from .opening import N_STEPS, OpeningSteps
-from .optimality import evaluate_dual
-from .problem import Solution, State
-from .solver import Request, Solver
 
 # Python regains control, and so notices Ctrl-C, after this much work: about 50 ms.
 _WORK_PER_CALL = 50_000_000

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Indices
-from .problem import Solution, norm
-from .sampling import choose_rows
-from .solver import Request, Solver
+from ..._types import Floats, Indices
+from ..kaczmarz.sampling import choose_rows
+from ..problem import Solution, norm
+from ..solver import Request, Solver
 from .support import Effort, Support, significant
 
 _MAX_ROUNDS = 40

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.active_set import ActiveSet, minimise
-from .._penalty import FREE
-from .._rows.meter import charge
-from .._types import Floats, Indices
-from .solver import Solver
-from .systems import Factor
+from ..._kernels.active_set import ActiveSet, minimise
+from ..._penalty import FREE
+from ..._rows.meter import charge
+from ..._types import Floats, Indices
+from ..solver import Solver
+from ..systems import Factor
 from .working_set import Subproblem
 
 #: Up to this support, Newton steps cost no more than a few dozen sweeps, and they are exact.

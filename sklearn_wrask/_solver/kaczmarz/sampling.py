@@ -10,9 +10,9 @@ from random import Random
 
 import numpy as np
 
-from .._largest import largest
-from .._types import Floats, Indices
-from .solver import Solver
+from ..._largest import largest
+from ..._types import Floats, Indices
+from ..solver import Solver
 
 # None of the exponential numbers below is e to this power times another.
 _LUCK = 27.0

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.block_descent import (
+from ..._kernels.block_descent import (
     Blocks,
     ColumnForm,
     DenseForm,
@@ -19,12 +19,12 @@ from .._kernels.block_descent import (
     measure_blocks,
     sweep,
 )
-from .._rows.columns import ColumnSet
-from .._rows.meter import charge
-from .._types import Floats, Indices
+from ..._rows.columns import ColumnSet
+from ..._rows.meter import charge
+from ..._types import Floats, Indices
+from ..solver import Solver
+from ..systems import Factor
 from .coordinate_descent import goal_of, newton_work, sweep_until
-from .solver import Solver
-from .systems import Factor
 from .working_set import Subproblem
 
 # Anderson's extrapolation follows this many sweeps.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows.columns import ColumnSet
-from .._types import EPS, Floats, Indices, Mask
+from ..._rows.columns import ColumnSet
+from ..._types import EPS, Floats, Indices, Mask
+from ..problem import norm
+from ..solver import Solver
 from .block_descent import sort_by_group
 from .group_ridge import ByColumn, ByRow, Solve, Vectors, minimise_with_signs
-from .problem import norm
-from .solver import Solver
 from .working_set import Subproblem
 
 _MAX_STEPS = 50

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from .._kernels.vectors import extrapolate
-from .._types import EPS, Floats
-from .optimality import evaluate_primal
-from .problem import Problem, Solution, norm
-from .solver import Request, Solver
+from ..._kernels.vectors import extrapolate
+from ..._types import EPS, Floats
+from ..optimality import evaluate_primal
+from ..problem import Problem, Solution, norm
+from ..solver import Request, Solver
 
 _MAX_STEPS = 100_000
 _MAX_BACKTRACKS = 50

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.sparse import csr_array
 
-from .._rows.meter import charge
-from .._types import Floats, Indices, Mask
+from ..._rows.meter import charge
+from ..._types import Floats, Indices, Mask
+from ..systems import FLOPS_PER_READ, Factor
 from .active_set import Minimum, minimise_quadratic
-from .systems import FLOPS_PER_READ, Factor
 
 
 class Solve(NamedTuple):

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from .._kernels.forward import TRACKED_FALL, select_forward
-from .._types import Indices
-from .problem import Solution
-from .solver import Request, Solver
+from ..._kernels.forward import TRACKED_FALL, select_forward
+from ..._types import Indices
+from ..problem import Solution
+from ..solver import Request, Solver
+from ..systems import Factor
 from .support import Support
-from .systems import Factor
 
 # The work grows with the square of this, and is lost on noisy data.
 MOST_COLUMNS = 100

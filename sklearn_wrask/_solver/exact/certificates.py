@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from .._types import Floats
-from .active_set import minimise_on_members
-from .optimality import evaluate, shrinkage_allowance
-from .problem import Solution, State
-from .solver import Request, Solver
+from ..._types import Floats
+from ..optimality import evaluate, shrinkage_allowance
+from ..penalised.active_set import minimise_on_members
+from ..penalised.working_set import grow, violators
+from ..problem import Solution, State
+from ..solver import Request, Solver
 from .support import Support
-from .working_set import grow, violators
 
 _MAX_ROUNDS = 40
 _MAX_ACTIVE_SET_ROUNDS = 200

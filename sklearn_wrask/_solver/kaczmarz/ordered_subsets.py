@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from ..problem import Problem, Solution, norm
+from ..solver import Request, Solver
+from ..starts import from_dual
 from .block_steps import BlockSteps
-from .kaczmarz import Steps
-from .problem import Problem, Solution, norm
-from .solver import Request, Solver
-from .starts import from_dual
+from .row_steps import Steps
 
 _MAX_PASSES = 1000
 # It has stalled if the residual has not halved in so many passes: at alpha = 0, and above.

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from .._penalty import Curvature
-from .._rows.base import Rows
-from .._rows.columns import Columns, Product
-from .._rows.meter import charge
-from .._types import Floats
-from .optimality import evaluate_dual
-from .problem import Problem, Solution, State, norm
-from .solver import Solver
-from .systems import FLOPS_PER_READ, Factor, NormalEquations, conjugate_gradients, dividing_by
+from ..._penalty import Curvature
+from ..._rows.base import Rows
+from ..._rows.columns import Columns, Product
+from ..._rows.meter import charge
+from ..._types import Floats
+from ..optimality import evaluate_dual
+from ..problem import Problem, Solution, State, norm
+from ..solver import Solver
+from ..systems import FLOPS_PER_READ, Factor, NormalEquations, conjugate_gradients, dividing_by
 from .working_set import Stage
 
 _MAX_STEPS = 60

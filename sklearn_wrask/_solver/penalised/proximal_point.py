@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import EPS
-from .optimality import evaluate_dual
-from .problem import Problem, Solution, Tolerance, norm
-from .solver import Request, Solver
+from ..._types import EPS
+from ..optimality import evaluate_dual
+from ..problem import Problem, Solution, Tolerance, norm
+from ..solver import Request, Solver
 from .working_set import Stage, WorkingSet
 
 _MAX_STEPS = 150

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.rules import MAX_TIES
-from .._penalty import Penalty
-from .._rows.stepping import RowStepper
-from .._types import Floats
-from .problem import State, norm
-from .solver import Solver
+from ..._kernels.rules import MAX_TIES
+from ..._penalty import Penalty
+from ..._rows.stepping import RowStepper
+from ..._types import Floats
+from ..problem import State, norm
+from ..solver import Solver
 
 
 class _Candidate(NamedTuple):

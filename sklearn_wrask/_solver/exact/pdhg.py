@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from .._types import Floats
-from .fista import step_squares
-from .optimality import evaluate_dual
-from .problem import Problem, Solution, State, norm
-from .solver import Request, Solver
+from ..._types import Floats
+from ..optimality import evaluate_dual
+from ..penalised.fista import step_squares
+from ..problem import Problem, Solution, State, norm
+from ..solver import Request, Solver
 
 _MAX_STEPS = 1_000_000
 # It has stalled after this many steps, if the error has not halved in the last nine tenths of them.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices, Mask
-from .problem import Solution, norm
-from .solver import Solver
-from .systems import MAX_CG_STEPS, NormalEquations
+from ..._types import Floats, Indices, Mask
+from ..problem import Solution, norm
+from ..solver import Solver
+from ..systems import MAX_CG_STEPS, NormalEquations
 
 _MAX_POLISHES = 50
 

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from .._kernels.coordinate_descent import Separable, descend_on_gram
-from .._rows.meter import charge
-from .._types import Floats
-from .solver import Solver
+from ..._kernels.coordinate_descent import Separable, descend_on_gram
+from ..._rows.meter import charge
+from ..._types import Floats
+from ..solver import Solver
 from .working_set import Subproblem
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1600

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from .._types import Floats, Indices
+from ..._types import Floats, Indices
+from ..kaczmarz.sampling import choose_rows
+from ..problem import Problem, Solution, norm
+from ..solver import Request, Solver
 from .certificates import certify_by_least_squares
 from .greedy import GreedySearch
-from .problem import Problem, Solution, norm
-from .sampling import choose_rows
-from .solver import Request, Solver
 from .support import Support
 
 # With a smaller first block, a fit on 20000×60 takes a quarter longer.

@@ -1,0 +1,1 @@
+"""The paper's method: steps on one row, or on one block, at a time."""
