@@ -13,10 +13,10 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._fit.data import Data
+from ._fit.fit import Fit
+from ._fit.settings import Settings
 from ._rows.prediction import predict
-from ._selection.data import Data
-from ._selection.fit import Fit
-from ._selection.settings import Settings
 from ._types import Floats, Matrix
 from ._validation.data import check_data, check_matrix, computed, flattened_image
 from ._validation.frames import with_names
@@ -32,6 +32,7 @@ _SINCE_VERSION_1 = {
     "loss": "squared_error",
     "epsilon": 1.35,
     "bounds": None,
+    "max_features": None,
 }
 
 
@@ -41,6 +42,11 @@ def dense_coef(model: Any) -> Floats:
         return model.coef_
     coef = model.coef_.toarray()
     return coef[0] if len(coef) == 1 else coef
+
+
+def gathered(values: list[Any]) -> Any:
+    """From a value for each separate problem."""
+    return values[0] if len(values) == 1 else np.array(values)
 
 
 class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -172,25 +178,22 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise
 
     def _store(self, fits: Sequence[Fit]) -> None:
-        def gather(values: list[Any]) -> Any:
-            return values[0] if len(fits) == 1 else np.array(values)
-
-        self.coef_ = gather([fit.coef for fit in fits])
-        self.intercept_ = gather([fit.intercept for fit in fits])
-        self.dual_coef_ = gather([fit.dual for fit in fits])
-        self.lam_ = gather([fit.lam for fit in fits])
-        self.alpha_ = gather([fit.outcome.alpha for fit in fits])
-        self.alpha_criterion_ = gather([fit.criterion for fit in fits])
-        self.penalty_factor_ = gather([fit.factors for fit in fits])
+        self.coef_ = gathered([fit.coef for fit in fits])
+        self.intercept_ = gathered([fit.intercept for fit in fits])
+        self.dual_coef_ = gathered([fit.dual for fit in fits])
+        self.lam_ = gathered([fit.lam for fit in fits])
+        self.alpha_ = gathered([fit.outcome.alpha for fit in fits])
+        self.alpha_criterion_ = gathered([fit.criterion for fit in fits])
+        self.penalty_factor_ = gathered([fit.factors for fit in fits])
         if fits[0].scale is None:
             self.__dict__.pop("scale_", None)
             self.__dict__.pop("outliers_", None)
         else:
-            self.scale_ = gather([fit.scale for fit in fits])
-            self.outliers_ = gather([fit.outliers for fit in fits])
+            self.scale_ = gathered([fit.scale for fit in fits])
+            self.outliers_ = gathered([fit.outliers for fit in fits])
         self.p_ = fits[0].p
-        self.n_iter_ = gather([fit.n_iter for fit in fits])
-        self.n_newton_steps_ = gather([fit.n_newton_steps for fit in fits])
-        self.n_support_steps_ = gather([fit.n_support_steps for fit in fits])
+        self.n_iter_ = gathered([fit.n_iter for fit in fits])
+        self.n_newton_steps_ = gathered([fit.n_newton_steps for fit in fits])
+        self.n_support_steps_ = gathered([fit.n_support_steps for fit in fits])
         self.converged_ = all(fit.outcome.status == "converged" for fit in fits)
         self.history_ = fits[0].history if len(fits) == 1 else [fit.history for fit in fits]

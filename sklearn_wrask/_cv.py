@@ -1,83 +1,85 @@
 """The cross-validated regressor."""
 
-import math
-from collections.abc import Hashable, Iterable
+import warnings
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from itertools import product
+from functools import partial
+from itertools import islice
+from operator import call
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils import metadata_routing as routing
 from sklearn.utils.parallel import delayed
 
-from ._base import LinearRegressor
+from ._base import LinearRegressor, gathered
+from ._fit.data import Data
+from ._fit.fit import Fit, fit_target
 from ._parallel import parallel
 from ._regressor import SparseKaczmarzRegressor
 from ._rows.operators import Operator
-from ._scoring import FoldScorer, make_scorer, requests_of
-from ._selection.data import Data
-from ._selection.fit import Outcome
-from ._selection.folds import measure_solve, score_fold
-from ._selection.grid import Grid, make_grid
-from ._selection.pilot import Plan, make_plan
-from ._selection.ranking import Scores
-from ._selection.settings import Settings
+from ._scoring import FoldScorer, make_scorer, requests_of, without_unwanted_weights
+from ._search.scores import Score
+from ._search.search import Search, Split, Winner
 from ._solver.monitor import progress_bar, show_status
-from ._solver.solver import automatic_p
-from ._types import Floats, Indices, Matrix, Seed
-from ._validation.data import computed, flattened_image, require_some_weight
+from ._types import Matrix, Seed
+from ._validation.data import computed, require_some_weight
 from ._validation.frames import is_dask_frame, with_names
-from ._validation.parameters import EXPONENT, SIZE, check_alphas, check_grid
+from ._validation.parameters import EXPONENT, LAM, check_alphas, check_grid
 from ._warnings import warn_if_unconverged
 
-_DEFAULT_PS = (2.0, "auto", math.inf)
 _FEATURE_ATTRIBUTES = ("n_features_in_", "feature_names_in_")
 
 
 class SparseKaczmarzRegressorCV(LinearRegressor):
     """:class:`SparseKaczmarzRegressor` with `lam`, `alpha` and `p` tuned by cross-validation.
 
-    `lam` and `alpha` are chosen by held-out score, along one warm path for each fold and `lam`.
-    `p` does not change a converged answer, so it is chosen by the counted work of a solve.
-    Several targets share one choice.
+    Each fold follows one warm path of `alpha` for each `lam`. With `ps`, or as `finish` says,
+    noisy data is fitted by the paper's iteration instead, and the score chooses `p` and `lam`.
+    Each target gets the model that it would get alone, unless they are `joint`.
 
     Parameters
     ----------
     lams : array-like, default=None
-        The values of `lam`; ``"auto"`` may be one. None is 0, 0.01, 0.1, 1 and 100 times the
-        automatic one, from ridge regression to the Lasso. The first two are then preferred unless
-        they lose by a standard error, or `one_standard_error` or `debias` asks for sparsity. They
-        are left out if a few columns explain nearly all of y.
+        The values of `lam`, such as ``2.5`` or ``"0.1*max"``. None is 0, 0.1, 1, 10 and 1000 times
+        "max", from ridge regression to the Lasso. The first three are left out if a few columns
+        explain nearly all of y, or X has dozens of rows for each column. For the paper's
+        iteration, None is 0.1, 1 and 10 times "max".
     alphas : int or array-like, default=30
         The values of `alpha`, or how many to try for each `lam`. They then run from where all
         coefficients vanish to well below the automatic choice, and include 0 for noiseless data.
+        A fold uses each times the root of its share of the rows.
     ps : array-like, default=None
-        The values of `p`; ``"auto"`` may be one. None is ``(2, "auto", inf)``.
+        The values of `p`; ``"auto"`` may be one, and is the only one by default. Where `p` cannot
+        change the model, as on noiseless data or at given `alphas`, the least work wins.
     cv : int, splitter or iterable, default=None
-        As in :func:`sklearn.model_selection.cross_validate`. None is five folds, not shuffled.
+        As in :func:`sklearn.model_selection.cross_validate`. None is the five folds of
+        :class:`SparseKaczmarzRegressor`, which keep dependent rows together.
     scoring : str or callable, default=None
         One scikit-learn metric or scorer. None is the negated mean squared error. It gets a fitted
         :class:`SparseKaczmarzRegressor`, the test rows as they were given, and the weights unless
-        its ``set_score_request`` says otherwise.
+        its ``set_score_request`` says otherwise. If it raises, that score is NaN, with a warning.
     one_standard_error : bool, default=False
-        At the best `lam`, take the largest `alpha` that scores within one standard error of the
-        best. This gives a sparser model.
+        Take the sparsest candidate that scores within one standard error of the best.
     step, sampling, pool_size, positive, fit_intercept, finish, tol, random_state
         As in :class:`SparseKaczmarzRegressor`.
     penalty_factor, feature_groups, joint, bounds
         Likewise.
     reweight : bool, default=False
         Reweight every model at its own `alpha`, before it is scored.
+    max_features : int, default=None
+        Limit every model to this many features, which each fold chooses for itself.
     loss, epsilon
-        With ``"huber"``, the automatic fit on all rows gives one `scale_` for all folds, and the
-        default score first moves each y to within three times `scale_` of that fit.
+        With ``"huber"``, the outliers are found on all rows. No fold is fitted to them, and the
+        default score leaves them out.
     debias : bool, default=False
         Refit every model by least squares on its support, before it is scored.
     max_iter : int, default=None
-        Most row projections at each point of a path.
+        Most row projections in one solve, or in one run of the paper's iteration.
     n_jobs : int, default=None
         How many folds to solve at once, with joblib.
     verbose : int, default=0
@@ -85,21 +87,21 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
 
     Attributes
     ----------
-    lam_, alpha_, p_ : float
+    lam_, alpha_ : float or ndarray of shape (n_targets,)
         The chosen values.
-    alpha_criterion_ : str
-        ``"cross_validation"``.
-    best_index_ : int
-        Their row in `cv_results_`.
-    best_score_ : float
-        Their mean held-out score.
-    cv_results_ : dict
-        A row for each `lam`, `alpha` and `p`, ready for ``pandas.DataFrame``. The keys for
+    p_ : float
+        Likewise. With several `ps` and several targets, there is one for each target.
+    alpha_criterion_ : str or ndarray of shape (n_targets,)
+        ``"cross_validation"``, or ``"early_stopping"`` for the paper's iteration.
+    best_index_ : int or ndarray of shape (n_targets,)
+        The chosen row of `cv_results_`.
+    best_score_ : float or ndarray of shape (n_targets,)
+        Its mean held-out score.
+    cv_results_ : dict, or a list of one for each target
+        A row for each `lam`, `p` and `alpha`, ready for ``pandas.DataFrame``. The keys for
         parameters and test scores are those of :class:`~sklearn.model_selection.GridSearchCV`.
-        ``"work"`` (about the number of entries read) and ``"mean_fit_time"`` are those of one
-        cold fit on all data, at the row's `lam` and `p` and at the `alpha` chosen for that `lam`.
-        Where `p` cannot matter, with block steps and `alpha` above 0, one fit serves for all, and
-        it is only as accurate as those on the folds.
+        ``"mean_support_size"``, ``"work"`` (about the number of entries read) and
+        ``"mean_fit_time"`` are means over the folds, where each fit starts from the last.
     coef_, intercept_, dual_coef_, n_iter_, n_newton_steps_, n_support_steps_, history_
         Of the final fit on all data, as in :class:`SparseKaczmarzRegressor`.
     penalty_factor_, scale_, outliers_
@@ -142,12 +144,13 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         feature_groups: Iterable[Hashable] | None = None,
         joint: bool = False,
         reweight: bool = False,
+        max_features: int | None = None,
         loss: str = "squared_error",
         epsilon: float = 1.35,
         positive: bool = False,
         bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
-        finish: bool = True,
+        finish: bool | str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
         random_state: Seed = None,
@@ -168,6 +171,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         self.feature_groups = feature_groups
         self.joint = joint
         self.reweight = reweight
+        self.max_features = max_features
         self.loss = loss
         self.epsilon = epsilon
         self.positive = positive
@@ -209,32 +213,26 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             The fitted estimator.
         """
         settings = replace(self._check_settings(X), verbose=0)
-        lams = None if self.lams is None else check_grid("lams", self.lams, SIZE.or_else("auto"))
-        ps = check_grid("ps", _DEFAULT_PS if self.ps is None else self.ps, EXPONENT.or_else("auto"))
+        lams = None if self.lams is None else check_grid("lams", self.lams, LAM)
+        ps = None if self.ps is None else check_grid("ps", self.ps, EXPONENT.or_else("auto"))
         alphas = check_alphas(self.alphas)
         with self._all_or_nothing():
-            data = self._check_data(X, y, sample_weight, settings)
+            for_fit, for_splitter, for_scorer = self._route(sample_weight, groups, params)
+            data = self._check_data(X, y, for_fit, settings)
             require_some_weight(data)
-            for_splitter, for_scorer = self._route(sample_weight, groups, params)
-            splits = self._splits(data, for_splitter)
-            if isinstance(data.X, Operator):
-                y = flattened_image(y, data.X.shape[0], "y")
-                if data.X.is_readable:  # So many fits will repay it.
-                    data = data.with_operator_read()
-            scorer = self._scorer(X, y, data, for_scorer)
-            plan = make_plan(data, settings)
-            # The grid and the choice of p must not be led by outliers either.
-            tamed = replace(data, targets=plan.truth, posed=[]) if plan.pilots else data
-            settings = replace(settings, loss="squared_error")
-            grid = make_grid(tamed, settings, lams, alphas)
-            scores, outcomes = self._score_paths(plan, splits, grid, scorer)
-            chosen = self._choose(tamed, settings, scores, _numeric_ps(ps, data))
-            fits = plan.final_fits(chosen.lam, chosen.alpha, chosen.p)
-            self._store(fits)
-            self.lam_, self.alpha_ = chosen.lam, chosen.alpha
-            self.alpha_criterion_ = "cross_validation"
+            if isinstance(data.X, Operator) and data.X.is_readable:  # So many fits will repay it.
+                data = data.with_operator_read()
+            splits, run = self._splits(data, for_splitter), partial(self._run, data)
+            scorers = self._scorers(X, y, data, for_scorer)
+            winners, fits = [], []
+            for target, scorer in zip(data.each_target(), scorers, strict=True):
+                search = Search(lams, alphas, ps, splits, scorer, self.one_standard_error, run)
+                winners.append(search.winner(target, settings))
+                fits.append(fit_target(target, winners[-1].settings)[0])
+            outcomes = [outcome for winner in winners for outcome in winner.outcomes]
+            self._store_search(winners, fits, has_one_p=ps is None or len(ps) == 1)
             self.converged_ &= all(outcome.status == "converged" for outcome in outcomes)
-        warn_if_unconverged(outcomes + [fit.outcome for fit in fits], chosen)
+        warn_if_unconverged(outcomes + [fit.outcome for fit in fits], winners[0].settings)
         return self
 
     def get_metadata_routing(self) -> routing.MetadataRouter:
@@ -255,24 +253,30 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
 
     def _route(
         self, sample_weight: Any, groups: Any, params: dict[str, Any]
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Return the metadata of the splitter and of the scorer."""
+    ) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+        """Return the weights of the fit, and the metadata of the splitter and of the scorer."""
         metadata = params if groups is None else {"groups": groups, **params}
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         if get_config()["enable_metadata_routing"]:
             routed = routing.process_routing(self, "fit", **metadata, **weights)
-            unasked = weights if requests_of(self.scoring)[1] else {}
-            return routed.splitter.split, unasked | routed.scorer.score
+            own = super().get_metadata_routing().fit.requests["sample_weight"]
+            for_fit = None if own is False else sample_weight
+            unasked = weights if own is not False and requests_of(self.scoring)[1] else {}
+            return for_fit, routed.splitter.split, unasked | routed.scorer.score
         if params:
             raise ValueError(
                 f"Passing {sorted(params)} to fit needs "
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
-        return metadata, weights
+        return sample_weight, metadata, weights
 
-    def _scorer(self, X: Matrix, y: Any, data: Data, metadata: dict[str, Any]) -> FoldScorer | None:
+    def _scorers(
+        self, X: Matrix, y: Any, data: Data, metadata: dict[str, Any]
+    ) -> list[FoldScorer | None]:
+        """One for each separate problem."""
+        n_problems = len(data.each_target())
         if self.scoring is None:
-            return None
+            return [None] * n_problems
         template = SparseKaczmarzRegressor()
         shared = template.get_params().keys() & vars(self).keys() - {"n_jobs", "verbose"}
         template.set_params(**{name: getattr(self, name) for name in shared})
@@ -283,83 +287,50 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             features.pop("feature_names_in_", None)
         if is_dask_frame(X) or with_names(X) is None:
             X = data.X
-        metadata = {key: computed(value) for key, value in metadata.items()}
-        return FoldScorer(
-            make_scorer(self.scoring),
-            template,
-            features,
-            X,
-            np.array(y) if isinstance(y, np.ndarray) else computed(y),
-            metadata,
-        )
-
-    def _splits(self, data: Data, metadata: dict[str, Any]) -> list[tuple[Indices, Indices]]:
-        y = data.targets[0] if len(data.targets) == 1 else data.targets.T
-        rows = np.arange(len(y))
-        weights = data.weights_in_the_fit
-        present = np.ones(len(y), dtype=bool) if weights is None else weights > 0
-        splits = [
-            (rows[train], rows[test])
-            for train, test in check_cv(self.cv).split(data.X, y, **metadata)
-            if present[train].any() and present[test].any()
-        ]
-        if not splits:
-            raise ValueError("cv gave no split with samples of non-zero weight on both sides.")
-        return splits
-
-    def _score_paths(
-        self,
-        plan: Plan,
-        splits: list[tuple[Indices, Indices]],
-        grid: Grid,
-        scorer: FoldScorer | None,
-    ) -> tuple[Scores, list[Outcome]]:
-        data = plan.data
-        tasks = [delayed(score_fold)(plan, split, grid, scorer) for split in splits]
-        if not self.verbose:
-            results = parallel(self.n_jobs, data)(tasks)
+        scorer = make_scorer(self.scoring)
+        metadata = without_unwanted_weights(scorer, {k: computed(v) for k, v in metadata.items()})
+        if hasattr(y, "iloc") and not is_dask_frame(y) and len(y) == data.X.shape[0]:
+            targets = [y] if n_problems == 1 else [y.iloc[:, k] for k in range(n_problems)]
         else:
-            results = []
-            with progress_bar(1, desc="Sparse Kaczmarz CV", total=len(tasks), unit="fold") as bar:
-                for result in parallel(self.n_jobs, data, return_as="generator")(tasks):
-                    results.append(result)
-                    show_status(bar, result.outcomes[-1].residual, result.support_size)
-                    bar.update()
-        scores = Scores(grid, np.stack([result.scores for result in results], axis=2))
-        if not np.isfinite(scores.mean).any():
-            raise ValueError(
-                "No candidate has a finite score. Use another scoring or larger folds."
-            )
-        return scores, [outcome for result in results for outcome in result.outcomes]
+            targets = [
+                each.targets.T if data.joint else each.targets[0] for each in data.each_target()
+            ]
+        return [FoldScorer(scorer, template, features, X, each, metadata) for each in targets]
 
-    def _choose(self, data: Data, settings: Settings, scores: Scores, ps: Floats) -> Settings:
-        """Measure the work at each p, record the results, and return the winning settings."""
-        grid, picks = scores.grid, scores.chosen_alphas(self.one_standard_error)
+    def _splits(self, data: Data, metadata: dict[str, Any]) -> list[Split] | None:
+        if self.cv is None:
+            if "groups" in metadata:
+                warnings.warn("groups is ignored with cv=None. Pass cv=GroupKFold().", stacklevel=3)
+            return None
+        y = data.targets[0] if len(data.targets) == 1 else data.targets.T
+        rows, splitter = np.arange(len(y)), check_cv(self.cv)
+        return [(rows[train], rows[test]) for train, test in splitter.split(data.X, y, **metadata)]
 
-        def candidate(row: int, p: float) -> Settings:
-            lam, alpha = float(grid.lams[row]), float(grid.alphas[row, picks[row]])
-            return replace(settings, lam=lam, alpha=alpha, p=float(p))
+    def _run(
+        self, data: Data, tasks: Iterable[Callable[[], list[Score]]], count: int
+    ) -> list[list[Score]]:
+        jobs = (delayed(call)(task) for task in tasks)
+        with progress_bar(self.verbose, desc="Sparse Kaczmarz CV", total=count, unit="fold") as bar:
+            if bar is None:
+                return parallel(self.n_jobs, data)(jobs)
+            # Not every back end can hand over results as they come, so they run in waves.
+            results: list[list[Score]] = []
+            with parallel(self.n_jobs, data) as pool:
+                while wave := pool(islice(jobs, effective_n_jobs(self.n_jobs))):
+                    results += wave
+                    show_status(bar, wave[-1][-1].outcome.residual, wave[-1][-1].support_size)
+                    bar.update(len(wave))
+            return results
 
-        def stand_in(row: int, p: float) -> tuple[int, float]:
-            """Newton steps read all rows, so one p can stand for the others."""
-            return row, ps[0] if settings.finish and grid.alphas[row, picks[row]] > 0 else p
-
-        cells = [stand_in(row, p) for row, p in product(range(len(grid.lams)), ps)]
-        distinct = list(dict.fromkeys(cells))
-        measured = parallel(self.n_jobs, data)(
-            delayed(measure_solve)(data, candidate(*cell)) for cell in distinct
+    def _store_search(self, winners: list[Winner], fits: list[Fit], has_one_p: bool) -> None:
+        names = [
+            "early_stopping" if each.settings.curve else "cross_validation" for each in winners
+        ]
+        self._store([replace(fit, criterion=name) for fit, name in zip(fits, names, strict=True)])
+        self.p_ = fits[0].p if has_one_p else gathered([fit.p for fit in fits])
+        self.best_index_ = gathered([each.row for each in winners])
+        self.best_score_ = gathered(
+            [float(each.table["mean_test_score"][each.row]) for each in winners]
         )
-        costs = [measured[distinct.index(cell)] for cell in cells]
-        work, seconds = (np.reshape(v, (-1, len(ps))) for v in zip(*costs, strict=True))
-        wants_the_best = self.one_standard_error or self.debias
-        row = scores.best_lam(0 if wants_the_best else grid.n_dense)
-        cheapest = int(work[row].argmin())
-        self.cv_results_ = scores.table(ps, work, seconds)
-        self.best_index_ = int((row * grid.alphas.shape[1] + picks[row]) * len(ps) + cheapest)
-        self.best_score_ = float(scores.mean[row, picks[row]])
-        return candidate(row, ps[cheapest])
-
-
-def _numeric_ps(ps: list[float | str], data: Data) -> Floats:
-    values = (automatic_p(data.n_present) if isinstance(p, str) else float(p) for p in ps)
-    return np.array(list(dict.fromkeys(values)))
+        tables = [each.table for each in winners]
+        self.cv_results_ = tables[0] if len(tables) == 1 else tables

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._fit.budget import attempts
+from ._fit.data import Data
+from ._fit.fit import Outcome, linear_model, outcome_of
+from ._fit.settings import Settings
+from ._fit.targets import fit_targets
+from ._penalty import MODERATE_MULTIPLE
 from ._results import SparseKaczmarzPath, SparseKaczmarzResult
 from ._rows.meter import OutOfWorkError
-from ._rows.operators import Operator
-from ._selection.budget import attempts
-from ._selection.data import Data
-from ._selection.fit import Outcome, linear_model, outcome_of
-from ._selection.noiseless import Evidence
-from ._selection.path import Path
-from ._selection.settings import Settings
-from ._selection.targets import fit_targets
 from ._solver.monitor import Callback, Monitor
 from ._solver.plan import expect_solves
+from ._solver.solve import solve
 from ._solver.solver import Solver
 from ._types import Floats, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
@@ -46,11 +45,12 @@ def sparse_kaczmarz(
     feature_groups: Iterable[Hashable] | None = None,
     joint: bool = False,
     reweight: bool = False,
+    max_features: int | None = None,
     loss: str = "squared_error",
     epsilon: float = 1.35,
     positive: bool = False,
     bounds: tuple[Any, Any] | None = None,
-    finish: bool = True,
+    finish: bool | str = "auto",
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_passes: float | None = None,
@@ -79,8 +79,8 @@ def sparse_kaczmarz(
         As in :class:`SparseKaczmarzRegressor`.
     alpha : float or "auto", default=0.0
         Above zero, minimise ``½‖Ax - b‖² + alpha·(lam·‖x‖₁ + ½‖x‖²)`` instead. ``"auto"`` chooses
-        it as the estimator does. At zero, an operator's data that looks noisy gets a warning
-        at once, unless ``noise_level=0``.
+        it as the estimator does. At zero, data that looks noisy gets a warning,
+        unless ``noise_level=0``.
     noise_level : float, default=None
         The standard deviation of the noise. Unless `alpha` is above zero, it is then the largest
         that keeps the root-mean-square of ``|Ax - b|`` within this level.
@@ -115,7 +115,7 @@ def sparse_kaczmarz(
     if settings.alpha == 0 and noise_level:
         settings = replace(settings, alpha="auto")
     data = _checked(A, b, None, ("A", "b"), settings)
-    if isinstance(data.X, Operator) and noise_level is None:
+    if noise_level is None and settings.alpha == 0:
         settings = replace(settings, on_noise=noise_warner())
     guesses = check_guesses(x0, data)
     fits = [fit for fit, _ in fit_targets(data, settings, guesses, callback, callback_every)]
@@ -205,6 +205,8 @@ def sparse_kaczmarz_path(
     [0, 5, 8, 10]
     """
     settings = check_settings(locals(), feature_names(X))
+    if settings.lam == "auto":  # As at any given alpha.
+        settings = replace(settings, lam=f"{MODERATE_MULTIPLE}*max")
     grid = check_alphas(alphas)
     data = _checked(X, y, sample_weight, ("X", "y"), settings)
     if len(data.targets) > 1:
@@ -226,10 +228,11 @@ def _solve_path(solver: Solver, grid: int | Floats) -> tuple[SparseKaczmarzPath,
         grid = solver.problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
     if grid[0] > 0:
         expect_solves(solver, len(grid))
-    models, outcomes, counts = [], [], [0]
-    for point in Path(solver, Evidence(solver.problem), needs_dual=False).follow(grid):
-        models.append(linear_model(point.solution))
-        outcomes.append(outcome_of(point.solution))
+    models, outcomes, counts, point = [], [], [0], solver.problem.origin()
+    for alpha in grid.tolist():
+        point = solve(solver, alpha, point, needs_dual=False)
+        models.append(linear_model(point))
+        outcomes.append(outcome_of(point))
         counts.append(solver.monitor.n_iter)
     path = SparseKaczmarzPath(
         alphas=grid,

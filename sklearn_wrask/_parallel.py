@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.utils.parallel import Parallel
 
+from ._fit.data import Data
 from ._rows.operators import Operator
-from ._selection.data import Data
 
 
 def jobs_for(data: Data, n_jobs: int | None) -> int | None:

@@ -6,36 +6,29 @@ from typing import Any, Self
 import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import delayed
 
 from ._base import LinearRegressor, dense_coef
+from ._fit.data import Data
+from ._fit.fit import Fit
+from ._fit.settings import Settings
+from ._fit.targets import fit_targets
+from ._fit.warm import Guess
 from ._parallel import jobs_for, parallel
-from ._selection.data import Data
-from ._selection.fit import Fit
-from ._selection.settings import Settings
-from ._selection.stream import Stream, continue_stream, start_streams
-from ._selection.warm import Guess
+from ._stream.batches import take_batch
+from ._stream.state import Stream, stream_after
 from ._types import Matrix, Seed
 from ._validation.data import require_some_weight
 from ._warnings import warn_if_unconverged
 
 
-class _NoStreamError(AttributeError, ValueError):
-    """To `hasattr` the method is missing, and to a caller the parameters are at fault."""
-
-
-class _UnlessReweighting:
-    """As scikit-learn's `available_if`, whose own error could not name the cause."""
-
-    def __init__(self, method: Callable[..., Any]) -> None:
-        self.method = method
-
-    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
-        if estimator is not None and np.any(estimator.reweight):
-            raise _NoStreamError(
-                "partial_fit cannot be used with reweight=True, which solves again on all rows."
-            )
-        return self.method.__get__(estimator, owner)
+def _can_stream(estimator: Any) -> bool:
+    if np.any(estimator.reweight) or estimator.max_features is not None:
+        raise AttributeError(
+            "partial_fit cannot be used with reweight or max_features, which need all rows."
+        )
+    return True
 
 
 class SparseKaczmarzRegressor(LinearRegressor):
@@ -202,12 +195,13 @@ class SparseKaczmarzRegressor(LinearRegressor):
         feature_groups: Iterable[Hashable] | None = None,
         joint: bool = False,
         reweight: bool = False,
+        max_features: int | None = None,
         loss: str = "squared_error",
         epsilon: float = 1.35,
         positive: bool = False,
         bounds: tuple[Any, Any] | None = None,
         fit_intercept: bool = True,
-        finish: bool = True,
+        finish: bool | str = "auto",
         tol: float = 1e-8,
         max_iter: int | None = None,
         max_passes: float | None = None,
@@ -228,6 +222,7 @@ class SparseKaczmarzRegressor(LinearRegressor):
         self.feature_groups = feature_groups
         self.joint = joint
         self.reweight = reweight
+        self.max_features = max_features
         self.loss = loss
         self.epsilon = epsilon
         self.positive = positive
@@ -286,11 +281,11 @@ class SparseKaczmarzRegressor(LinearRegressor):
         with self._all_or_nothing():
             data = self._check_data(X, y, sample_weight, settings)
             require_some_weight(data)
-            fits = self._fit_each(start_streams, data, settings, self._earlier_fits(data))
+            fits = self._fit_each(_fit_targets, data, settings, self._earlier_fits(data))
         warn_if_unconverged([fit.outcome for fit in fits], settings)
         return self
 
-    @_UnlessReweighting
+    @available_if(_can_stream)
     def partial_fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Update the model with a batch of rows, keeping O(n_features) numbers about the past.
 
@@ -337,14 +332,13 @@ class SparseKaczmarzRegressor(LinearRegressor):
         if coefs.shape != (n_targets, data.X.shape[1]):
             return [None] * n_problems
         duals = np.atleast_2d(self.dual_coef_)
-        choices = [np.atleast_1d(each) for each in (self.alpha_, self.lam_, self.alpha_criterion_)]
+        criteria = np.resize(self.alpha_criterion_, n_problems)
+        is_noisy = (np.resize(self.alpha_, n_problems) > 0) | (criteria == "early_stopping")
         guesses: list[Guess | None] = []
         for k in range(n_problems):
             targets = slice(None) if data.joint else k
             dual = duals[targets] if duals.shape[1] == n_rows else None
-            is_alike = len(choices[0]) == n_problems
-            choice = [each[k].item() for each in choices] if is_alike else []
-            guesses.append(Guess(coefs[targets], dual, *choice))
+            guesses.append(Guess(coefs[targets], dual, bool(is_noisy[k])))
         return guesses
 
     def _fit_each(
@@ -368,9 +362,16 @@ class SparseKaczmarzRegressor(LinearRegressor):
         return fits
 
 
+def _fit_targets(
+    data: Data, settings: Settings, guesses: list[Guess | None]
+) -> list[tuple[Fit, Stream | None]]:
+    fits = fit_targets(data, settings, guesses)
+    return [(fit, None if data.joint else stream_after(found, fit)) for fit, found in fits]
+
+
 def _continue_streams(
     data: Data, settings: Settings, pasts: list[dict[str, Any] | None]
 ) -> list[tuple[Fit, Stream | None]]:
     streams = (None if past is None else Stream(**past) for past in pasts)
     pairs = zip(data.each_target(), streams, strict=True)
-    return [continue_stream(target, settings, stream) for target, stream in pairs]
+    return [take_batch(target, settings, stream) for target, stream in pairs]

@@ -1,8 +1,8 @@
 """A scikit-learn scorer, given what `GridSearchCV` would give it."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from sklearn.metrics import check_scoring
 from sklearn.utils import _safe_indexing  # Public in spite of its name.
 from sklearn.utils import metadata_routing as routing
 
+from ._fit.fit import Fit
 from ._regressor import SparseKaczmarzRegressor
-from ._selection.fit import Fit
-from ._selection.folds import Scorer
+from ._search.scores import Scorer
 from ._types import Indices
 
 
@@ -37,6 +37,18 @@ def requests_of(scoring: Any) -> tuple[routing.MetadataRequest, bool]:
     return request, is_open
 
 
+def without_unwanted_weights(scorer: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """Leave the weights out, with a warning, if the scorer's function has no place for them."""
+    function = getattr(scorer, "_score_func", scorer)  # `make_scorer` has no public name for it.
+    parameters = signature(function).parameters.values()
+    takes_them = any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
+    if takes_them or "sample_weight" not in metadata:
+        return metadata
+    message = "The scorer takes no sample_weight, so the scores are not weighted."
+    warnings.warn(message, UserWarning, stacklevel=4)
+    return {key: value for key, value in metadata.items() if key != "sample_weight"}
+
+
 @dataclass(frozen=True)
 class FoldScorer:
     """Scores fits on the test rows of the user's own X, y and metadata."""
@@ -56,19 +68,16 @@ class FoldScorer:
         X, y = _take(self.X, test), _take(self.y, test)
         return replace(self, X=X, y=y, metadata=metadata)._score
 
-    def _score(self, fits: Sequence[Fit]) -> float:
-        model = clone(self.template).set_params(lam=fits[0].lam, alpha=fits[0].outcome.alpha)
-        model._store(fits)
+    def _score(self, fit: Fit) -> float:
+        model = clone(self.template).set_params(lam=fit.lam, alpha=fit.outcome.alpha)
+        model._store([fit])
         vars(model).update(self.features)
         try:
             return self.scorer(model, self.X, self.y, **self.metadata)
-        except TypeError as error:
-            if "sample_weight" not in str(error) or "sample_weight" not in self.metadata:
-                raise
-        message = "The scorer takes no sample_weight, so the scores are not weighted."
-        warnings.warn(message, UserWarning, stacklevel=1)
-        others = {key: value for key, value in self.metadata.items() if key != "sample_weight"}
-        return self.scorer(model, self.X, self.y, **others)
+        except Exception as error:
+            message = f"Scoring failed for some candidates, whose score is NaN: {error!r}"
+            warnings.warn(message, UserWarning, stacklevel=1)
+            return np.nan
 
 
 def _has_rows(value: Any, n_rows: int) -> bool:

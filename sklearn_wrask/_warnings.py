@@ -7,8 +7,8 @@ from functools import cache
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ._selection.fit import Outcome
-from ._selection.settings import Settings
+from ._fit.fit import Outcome
+from ._fit.settings import Settings
 
 
 def warn_if_unconverged(outcomes: Sequence[Outcome], settings: Settings) -> None:
@@ -34,7 +34,7 @@ def noise_warner() -> Callable[[], None]:
     def warn() -> None:
         warnings.warn(
             "The data looks noisy, or the signal is not sparse. With alpha=0 the fit must match "
-            'the noise too, which can take very many products. Pass alpha="auto", or noise_level '
+            'the noise too, which makes it dense and slow. Pass alpha="auto", or noise_level '
             "if you know it. If you do want the exact fit, noise_level=0 says so.",
             UserWarning,
             stacklevel=len(traceback.extract_stack()) - depth_of_the_caller + 1,

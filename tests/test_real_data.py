@@ -13,7 +13,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
-from sklearn_wrask._selection import automatic, walk
 from sklearn_wrask.datasets import make_sparse_system
 
 from .reference import dense, shrink
@@ -86,18 +85,3 @@ def test_rows_with_a_rare_fingerprint_are_not_outliers(data_folder, seed):
     wrong = y + (rng.random(300) < 0.05) * 50 * rng.standard_normal(300)
     model = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, wrong)
     assert_allclose(model.predict(X), y, atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "long_way",
-    [(walk, "_LEVEL", np.inf), (automatic, "_hardly_moves", lambda *_: False)],
-    ids=["past a level error", "at a second lam"],
-)
-def test_rare_levels_cost_no_points_that_cannot_win(data_folder, monkeypatch, long_way):
-    data = np.load(data_folder / "regression" / "ames.npz")
-    X, y = StandardScaler().fit_transform(data["X"].astype(float)), data["y"]
-    short = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, y)
-    monkeypatch.setattr(*long_way)
-    long = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, y)
-    assert_allclose(short.predict(X), long.predict(X), rtol=1e-6)
-    assert short.n_newton_steps_ < 0.9 * long.n_newton_steps_

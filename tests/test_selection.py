@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import HuberRegressor, LassoCV
 
 from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
-from sklearn_wrask._selection.outliers import robust_scale
+from sklearn_wrask._robust.scale import robust_scale
 from sklearn_wrask.datasets import make_sparse_system
 
 from . import kinds

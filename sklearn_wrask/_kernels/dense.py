@@ -4,8 +4,8 @@ import numpy as np
 
 from .._types import Floats, Matrix
 from .compile import helper, summing_helper
-from .state import SUPPORT_SIZE, WORK, Copied, Dense, KaczmarzState
-from .step import exact_step, shrink
+from .state import STEPS, SUPPORT_SIZE, WORK, Copied, Dense, KaczmarzState
+from .step import capped, exact_step, shrink
 from .vectors import inner
 
 # Reading an entry out of order costs about as much as this many in order.
@@ -83,11 +83,13 @@ def project(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
     for j in range(len(a)):
         a[j] = root_weight * (x[j] - state.mean[j])
     residual = inner(a, w) + state.alpha * state.u[i] - state.target[i]
+    t = residual * state.inverse_norm[i] * state.inverse_norm[i]
     if state.exact:
-        t = exact_step(a, z, residual, state.alpha, state.low, state.high)
-    else:
-        t = residual * state.inverse_norm[i] * state.inverse_norm[i]
+        t = capped(exact_step(a, z, residual, state.alpha, state.low, state.high), t, a, state.cap)
     state.u[i] -= t
+    lag, n_steps = state.lag, float(state.counts[STEPS])
+    for j in range(len(lag)):
+        lag[j] += n_steps * (shrink(z[j] - t * a[j], state.low, state.high) - w[j])
     for j in range(len(a)):
         z[j] -= t * a[j]
         w[j] = shrink(z[j], state.low, state.high)

@@ -145,3 +145,15 @@ def dense_gather(
         for k in range(len(columns)):
             j, copy = np.uint64(columns[k]), out[k]
             copy[i0], copy[i1], copy[i2], copy[i3] = _column(x, q, j, mean[j])
+
+
+@kernel
+def dense_augment(
+    X: Matrix, mean: Floats, root_weight: Floats, y: Floats, rows: Indices, out: Floats
+) -> None:
+    """Copy these rows of [X - mean, y, 1], with their weights."""
+    for k in range(len(rows)):
+        x, weight, row = X[rows[k]], root_weight[rows[k]], out[k]
+        for j in range(len(mean)):
+            row[j] = weight * (x[j] - mean[j])
+        row[len(mean)], row[len(mean) + 1] = weight * y[rows[k]], weight

@@ -14,7 +14,8 @@ from .compile import dispatched, helper
 from .dense import support_size
 from .groups import exact_step, share_of
 from .sparse import draw_partner, load_difference, load_row
-from .state import SUPPORT_SIZE, WORK, Dense, Grouped, KaczmarzState, Sparse
+from .state import STEPS, SUPPORT_SIZE, WORK, Dense, Grouped, KaczmarzState, Sparse
+from .step import capped
 
 # In units of one dense entry read in order.
 _ENTRY_COST = 8
@@ -163,6 +164,8 @@ def _move(X: Grouped, state: KaczmarzState, g: Integer, t: float) -> None:
             for part in range(n_parts):
                 mean = state.mean[j // width * n_parts + part]
                 X.mean_block[part, j % width] += mean * (moved - state.w[j])
+            if len(state.lag):
+                state.lag[j] += state.counts[STEPS] * (moved - state.w[j])
             state.w[j] = moved
 
 
@@ -195,7 +198,8 @@ def project(X: Grouped, state: KaczmarzState, i: int) -> None:
             steepest += X.direction[X.groups.members[k]] ** 2
     t = residual / steepest if steepest > 0.0 else 0.0
     if state.exact and steepest > 0.0:
-        t = exact_step(X.groups, touched, X.direction, state.z, residual, slack, steepest)
+        exact = exact_step(X.groups, touched, X.direction, state.z, residual, slack, steepest)
+        t = capped(exact, t, state.row[:size], state.cap)
     for component in range(len(X.maps)):
         state.u[i, component] -= t * share * X.shares[component]
         state.u[partner, component] += t * partner_share * X.shares[component]

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from .._types import Floats, Indices
 from .active_set import ActiveSet, minimise
-from .cholesky import factorise, forward_substitute
+from .cholesky import factorise
 from .compile import kernel
-from .vectors import inner
 
 _MAX_STEPS = 300
 
@@ -31,9 +30,8 @@ def minimise_each(
     targets: Targets,
     chosen: Indices,
     max_size: int,
-    inverse_diagonals: Floats,
 ) -> None:
-    """`shared` gives the Gram matrix and the scratch arrays. `inverse_diagonals` may be empty."""
+    """`shared` gives the Gram matrix and the scratch arrays."""
     low, high, sign, active, R = shared.low, shared.high, shared.sign, shared.active, shared.R
     for t in chosen:
         start, change, size = targets.start[t], targets.change[t], 0
@@ -56,9 +54,3 @@ def minimise_each(
         )  # fmt: skip
         size, steps, is_minimum = minimise(state, size, _MAX_STEPS)
         targets.n_steps[t] = targets.n_steps[t] + steps if is_minimum else -1
-        for k in range(size if len(inverse_diagonals) else 0):
-            unit = shared.direction[:size]
-            for i in range(size):
-                unit[i] = i == k
-            forward_substitute(R, unit, k)
-            inverse_diagonals[t, active[k]] = inner(unit, unit)

@@ -11,8 +11,8 @@ from .compile import helper
 from .instructions import prefetch
 from .sparse_passes import prefetch_entries
 from .split_mix import random
-from .state import MEAN_PRODUCT, WORK, KaczmarzState, Sparse
-from .step import exact_step, shrink
+from .state import MEAN_PRODUCT, STEPS, WORK, KaczmarzState, Sparse
+from .step import capped, exact_step, shrink
 from .tree import refresh_leaf
 from .vectors import inner
 
@@ -124,10 +124,9 @@ def project(X: Sparse, state: KaczmarzState, i: int) -> None:
     squared_norm = inner(a, a) + slack
     if residual == 0.0 or squared_norm == 0.0:
         return
+    t = residual / squared_norm
     if state.exact:
-        t = exact_step(a, z, residual, slack, state.low, state.high)
-    else:
-        t = residual / squared_norm
+        t = capped(exact_step(a, z, residual, slack, state.low, state.high), t, a, state.cap)
     _move_dual(state, i, -t * share)
     if state.centred:
         _move_dual(state, partner, t * partner_share)
@@ -138,6 +137,8 @@ def project(X: Sparse, state: KaczmarzState, i: int) -> None:
         if moved != shrink(z[k], state.low, state.high):
             change = moved - state.w[j]
             state.w[j] = moved
+            if len(state.lag):
+                state.lag[j] += state.counts[STEPS] * change
             state.sums[MEAN_PRODUCT] += state.mean[j] * change
             if len(state.residual):
                 _track_residuals(X, state, j, change)

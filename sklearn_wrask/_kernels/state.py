@@ -66,12 +66,14 @@ class KaczmarzState(NamedTuple):
     low: float
     high: float
     exact: bool
+    cap: float  # See `step.capped`.
     p: float
     pool_size: int  # 0 sizes the pool by cost.
 
     u: Floats
     z: Floats
     w: Floats
+    lag: Floats  # See `stepping.Averaging`. It is empty if the iterates are not averaged.
     random_state: Indices  # One 64-bit word.
 
     usable: Indices  # Rows that may be chosen. Draws without replacement permute it.

@@ -86,6 +86,18 @@ def exact_step(
     return sign * length
 
 
+@helper
+def capped(exact: float, inexact: float, a: Floats, cap: float) -> float:
+    """Shorten an exact step that moves some entry of z by more than `cap`, down to the inexact."""
+    if cap == math.inf:
+        return exact
+    largest = np.int64(0)
+    for j in range(len(a)):
+        largest = max(largest, np.float64(abs(a[j])).view(np.int64))  # As in `_end_of_flat`.
+    longest = max(abs(inexact), cap / np.int64(largest).view(np.float64))
+    return math.copysign(min(abs(exact), longest), exact)
+
+
 @kernel
 def line_search(
     a: Floats, z: Floats, residual: float, slack: float, low: float, high: float

@@ -3,6 +3,14 @@
 from .bounds import FREE, Bounds
 from .curvature import Curvature
 from .groups import Grouping, GroupPenalty
-from .separable import Penalty
+from .separable import MODERATE_MULTIPLE, Penalty
 
-__all__ = ["FREE", "Bounds", "Curvature", "GroupPenalty", "Grouping", "Penalty"]
+__all__ = [
+    "FREE",
+    "MODERATE_MULTIPLE",
+    "Bounds",
+    "Curvature",
+    "GroupPenalty",
+    "Grouping",
+    "Penalty",
+]

@@ -25,11 +25,6 @@ class Curvature:
         along = self._along(v)
         return along + (v - along) / (1 + self.ridges)
 
-    def root(self, v: Floats) -> Floats:
-        """Return the symmetric root of I + C, times v."""
-        along = self._along(v)
-        return along + (v - along) * np.sqrt(1 + self.ridges)
-
     def relax_each(self, matrix: Floats) -> Floats:
         """The same for each column of a matrix."""
         units = csr_array((self.unit, (self.labels, np.arange(len(self.labels)))))

@@ -121,13 +121,6 @@ class GroupPenalty(Penalty):
         labels = np.unique(self.grouping.labels[columns], return_inverse=True)[1]
         return Curvature(labels, w / sizes, radii / np.maximum(sizes, _SHORTEST * radii))
 
-    def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
-        """A group is taken to stop when its columns shrink together, as a rare one's do."""
-        closeness = (self.radii[columns] > 0) * w / self.sizes(w, columns) ** 2
-        if self.bounds.is_free:
-            return closeness
-        return np.divide(1.0, w, out=closeness, where=self.bounds.forbids_a_sign(columns))
-
     def contributions(self, fitted: Floats, columns: Indices, chance: float = 0.0) -> Floats:
         labels = self.grouping.labels[columns]
         sizes = self._lengths(self.bounds.with_allowed_signs(fitted, columns), columns)[labels]

@@ -18,8 +18,8 @@ from .._types import Floats, Indices, Mask
 from .bounds import ALL, Bounds, Some
 from .curvature import Curvature
 
-# lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin).
-_LAM_FACTOR = 10.0
+#: lam = 10·‖w‖∞ recovers what basis pursuit recovers (Lai and Yin). More slows row steps down.
+MODERATE_MULTIPLE = 10.0
 # In the estimate of ‖w‖∞, a column counts as at least this share of the median one, squared, and
 # its factor as this share of the median factor. Otherwise one such column would set lam.
 _SMALLEST_SHARE = 0.01
@@ -47,24 +47,26 @@ class Penalty:
 
     def favouring(self, columns: Indices, share: float) -> Self:
         """With this share of the factors of these columns' groups."""
-        factors = np.ones(self.n_features) if self.factors is None else self.factors.copy()
+        factors = self.given_factors.copy()
         factors[self.whole(columns)] *= share
         return self.with_factors(factors)
 
     def scaled(self, factor: float) -> Self:
         return self.with_lam(factor * self.lam)
 
-    def suited_to(self, correlation: Floats, column_squares: Floats) -> Self:
-        """With thresholds ten times as large as the coefficients of regressions on one column."""
+    def suited_to(
+        self, correlation: Floats, column_squares: Floats, multiple: float = MODERATE_MULTIPLE
+    ) -> Self:
+        """With lam a multiple of the largest coefficient of a regression on one column."""
         if column_squares.min() <= _SMALLEST_SHARE * column_squares.max():
             present = column_squares[column_squares > 0]
             if not len(present):
                 return self.with_lam(0.0)
-            column_squares = np.maximum(column_squares, _SMALLEST_SHARE * _median(present))
+            column_squares = np.maximum(column_squares, _SMALLEST_SHARE * np.median(present))
         guess = correlation / column_squares
         if self.bounds.has_box:
             guess = np.minimum(np.abs(guess), np.abs(self.bounds.limits).max(axis=0))
-        return self.with_lam(_LAM_FACTOR * self.largest_relative_size(guess))
+        return self.with_lam(multiple * self.largest_relative_size(guess))
 
     def largest_relative_size(self, w: Floats) -> float:
         """The largest size of a group, over its threshold for each unit of lam."""
@@ -89,7 +91,7 @@ class Penalty:
         if (widths := self._widths) is None:
             return 1.0
         ordinary = widths[(widths > 0) & (widths < math.inf)]
-        return _median(ordinary) if len(ordinary) else 1.0
+        return float(np.median(ordinary)) if len(ordinary) else 1.0
 
     @property
     def typical_threshold(self) -> float:
@@ -112,6 +114,14 @@ class Penalty:
     def free(self) -> Indices:
         """The columns that have no threshold, whatever lam is."""
         return np.empty(0, np.intp) if self.factors is None else np.flatnonzero(self.factors == 0)
+
+    @cached_property
+    def is_free(self) -> Mask:
+        return self.given_factors == 0
+
+    @property
+    def given_factors(self) -> Floats:
+        return np.ones(self.n_features) if self.factors is None else self.factors
 
     @property
     def uniform_thresholds(self) -> tuple[float, float]:
@@ -231,11 +241,6 @@ class Penalty:
         """The second derivative of the 1-norm term on active columns, unless it is zero."""
         return None
 
-    def closeness_to_kink(self, w: Floats, columns: Indices) -> Floats:
-        """1/w where an active column would stop at zero, and zero where it would pass through."""
-        stops = self.thresholds[1, columns] > self.thresholds[0, columns]
-        return stops / w
-
     def line_search(self, z: Floats, row: Floats, residual: float, slack: float) -> float:
         """The root t of `residual + ⟨row, shrink(z - t·row) - shrink(z)⟩ - slack·t`."""
         if self.is_uniform:
@@ -301,8 +306,3 @@ class Penalty:
     def moved_from(self, other: Self, z: Floats, w: Floats) -> Floats:
         """The z that gives the same w under this penalty as `z` gave under the other."""
         return self.dual_of(w, self.lam / other.lam * z if other.lam else z)
-
-
-def _median(values: Floats) -> float:
-    middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])

@@ -173,6 +173,19 @@ class Rows(ABC):
         """Return an empty set of columns."""
         return ProductColumns(self.shape[1], self.dot, self.tdot)
 
+    @cached_property
+    def gram(self) -> Floats:
+        """XᵀX. This and the next two are for X whose columns can be `complete`."""
+        raise NotImplementedError
+
+    def moments(self, y: Floats, labels: Indices, count: int) -> Floats:
+        """For each label from 0 to `count`, the weighted Gram matrix of its rows of [X, y, 1]."""
+        raise NotImplementedError
+
+    def with_gram(self, weights: Floats, shift: Floats, gram: Floats) -> "Rows":
+        """As `reweighted`, with no pass: the mean moves by `shift`, and XᵀX is known."""
+        raise NotImplementedError
+
     def outer_gram(self, columns: Indices) -> Floats | None:
         """Return BBᵀ for these columns B, if it can."""
         return None

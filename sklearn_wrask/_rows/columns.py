@@ -127,10 +127,6 @@ class Columns(ColumnSet):
             self._n_in_gram = size
         return self._gram
 
-    def n_outside_gram(self, wanted: Mask) -> int:
-        """How many of the columns in a mask over all of X it would still have to gather."""
-        return int(np.count_nonzero(wanted) - wanted[self.indices[: self._n_in_gram]].sum())
-
     def gram_product(self) -> Product:
         """Return v ↦ BᵀB·v, which is valid until the members change."""
         return lambda v: self.tdot(self.dot(v))

@@ -14,15 +14,13 @@ from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
 from .columns import COPY_BYTES, COPY_CEILING, Columns, Product, room_for_columns
 from .meter import charge
-from .sources import BLOCK_BYTES, RESIDENT_BYTES, LocalSource, Partial, Source
+from .sources import RESIDENT_BYTES, LocalSource, Partial, Source
 from .steppers import BlockStepper, DenseStepper
 from .stepping import RowStepper, Start
 
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
 _CHUNK_ENTRIES = 2**16
-# So many rows show the spread of the columns.
-_FIRST_ROWS = 64
 
 
 class DenseRows(Rows):
@@ -32,7 +30,6 @@ class DenseRows(Rows):
     def __init__(self, source: Source, mean: Floats, root_weight: Floats, centred: bool) -> None:
         super().__init__(mean, root_weight, centred)
         self.source = source
-        self._held: tuple[Indices, Matrix] = np.empty(0), None
         self.most_rows = RESIDENT_BYTES // (8 * self.shape[1])
         self.is_out_of_core = source.resident is None
         self.gram_passes = 1 if self.is_out_of_core else self.shape[1] / _COLUMNS_PER_PASS
@@ -76,29 +73,37 @@ class DenseRows(Rows):
     @cached_property
     def gram(self) -> Floats:
         """XᵀX. Offsets that would lose digits are subtracted before entries are multiplied."""
-        charge(max(self.gram_passes, 1) * self.pass_work)
-        X = self.source.resident
-        if X is None:
-            gram = self.source.reduce(_gram, (self.root_weight,), (self.mean,)).total
-        elif len(X) > len(self.mean) and not self._weighted and _has_small_means(X, self.mean):
-            gram = _gram_in_place(X, self.mean)
-        else:  # In one piece, since each block would hold a Gram matrix of its own.
-            gram = _gram(X, self.root_weight, self.mean).total
-        gram = np.require(gram, requirements=["C", "W"])
-        mirror(gram)
-        return gram
+        self.moments(np.zeros(self.shape[0]), np.zeros(self.shape[0], np.intp), 0)
+        return self.gram
+
+    def moments(self, y: Floats, labels: Indices, count: int) -> Floats:
+        # The other rows complete XᵀX in the same pass, if that is still to be found.
+        n_parts = count + ("gram" not in vars(self))
+        labels = np.minimum(labels, count)
+        charge(max(np.mean(labels < n_parts) * self.gram_passes, 1) * self.pass_work)
+        by_row, shared = (self.root_weight, y, labels), (self.mean, n_parts)
+        if self.source.resident is None:
+            moments = self.source.reduce(_moments, by_row, shared).total
+        else:
+            moments = _moments(self.source.resident, *by_row, *shared).total
+        moments = np.require(moments, requirements=["C", "W"])
+        for each in moments:
+            mirror(each)
+        if n_parts > count:
+            self.gram = moments[:, :-2, :-2].sum(axis=0)
+        return moments[:count]
+
+    def with_gram(self, weights: Floats, shift: Floats, gram: Floats) -> Rows:
+        rows = DenseRows(self.source, self.mean + shift, np.sqrt(weights), self.centred)
+        rows.gram, rows.gram_passes = gram, 0
+        return rows
 
     def columns(self) -> Columns:
         return DenseColumns(self)
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
         charge(len(rows) * (self.shape[1] if self.is_out_of_core else len(columns)))
-        is_small = 8 * len(rows) * self.shape[1] <= 2 * BLOCK_BYTES
-        if not (self.is_out_of_core and is_small):
-            return self.source.gather(rows, columns) - self.mean[columns]
-        if not np.array_equal(rows, self._held[0]):  # A path asks for the same rows at each point.
-            self._held = rows, self.source.gather(rows)
-        return self._held[1][:, columns] - self.mean[columns]
+        return self.source.gather(rows, columns) - self.mean[columns]
 
     def outer_gram(self, columns: Indices) -> Floats | None:
         if self.source.resident is None:
@@ -314,34 +319,21 @@ def _misfit(block: Matrix, root_weight: Floats, target: Floats, mean: Floats, w:
     return Partial(residual, _combine(block, root_weight * residual, mean).total)
 
 
-def _gram(block: Matrix, root_weight: Floats, mean: Floats) -> Partial:
-    """The upper triangle alone."""
-    total = np.zeros((len(mean), len(mean)), order="F")
-    buffer = np.empty((max(min(COPY_BYTES // 8, block.size // 8) // len(mean), 128), len(mean)))
-    for start in range(0, len(block), len(buffer)):
-        rows = slice(start, start + len(buffer))
-        chunk = np.subtract(block[rows], mean, out=buffer[: len(block) - start])
-        if (root_weight[rows] != 1).any():
-            chunk *= root_weight[rows, None]
-        total = dsyrk(1.0, chunk.T, beta=1.0, c=total, lower=True, overwrite_c=True)
-    return Partial(total=total.T)
-
-
-def _has_small_means(X: Matrix, mean: Floats) -> bool:
-    """Whether BLAS can read X as it is, and the means are within the spread of its first rows."""
-    if X.dtype != np.float64 or not X.flags.c_contiguous:
-        return False
-    first = X[:_FIRST_ROWS] - mean
-    return bool((len(first) * mean**2 <= np.einsum("ij,ij->j", first, first)).all())
-
-
-def _gram_in_place(X: Matrix, mean: Floats) -> Floats:
-    """The upper triangle alone. Centring each chunk would take a fifth longer."""
-    total = dsyrk(-float(len(X)), mean[:, None], lower=True)
-    step = max(COPY_BYTES // 8 // len(mean), 128)
-    for start in range(0, len(X), step):
-        total = dsyrk(1.0, X[start : start + step].T, 1.0, total, lower=True, overwrite_c=True)
-    return total.T
+def _moments(
+    block: Matrix, root_weight: Floats, y: Floats, labels: Indices, mean: Floats, count: int
+) -> Partial:
+    """The upper triangles alone."""
+    size = len(mean) + 2
+    total = np.zeros((count, size, size))
+    buffer = np.empty((max(min(COPY_BYTES // 8, block.size // 8) // size, 128), size))
+    for label in range(count):
+        (members,) = ((labels == label) & (root_weight > 0)).nonzero()
+        for start in range(0, len(members), len(buffer)):
+            rows = members[start : start + len(buffer)]
+            chunk = buffer[: len(rows)]
+            passes.dense_augment(block, mean, root_weight, y, rows, chunk)
+            dsyrk(1.0, chunk.T, beta=1.0, c=total[label].T, lower=True, overwrite_c=True)
+    return Partial(total=total)
 
 
 def _gram_rows(

@@ -55,6 +55,8 @@ class Operator:
         self.traits = Traits()
         #: The work of the probes, which came before any fit.
         self.probing_work = 0
+        #: By how much, relative, its adjoint missed the dot test.
+        self.adjoint_gap = 0.0
         self._matrix: Matrix | None = None
 
     @property
@@ -77,7 +79,8 @@ class Operator:
     @property
     def n_reading_products(self) -> int:
         """With real unknowns, the adjoint gives only the real part of a complex row."""
-        return min(self.shape) if self.traits.complex_w == self.traits.complex_y else self.shape[1]
+        by_either = self.traits.complex_w == self.traits.complex_y and not self.adjoint_gap
+        return min(self.shape) if by_either else self.shape[1]
 
     def matrix(self) -> Matrix:
         """Read the entries, by a product for each column or for each row."""

@@ -14,6 +14,9 @@ from .meter import charge
 from .operator_rows import OperatorRows
 from .operators import Operator, Traits
 
+#: With more rows than this for each column, blocks are no projections of an image.
+TALL = 4
+
 
 class MatrixBlock(Operator):
     """Its entries are at hand, so it needs no probing."""
@@ -65,6 +68,19 @@ class Stack(Operator):
     def n_products(self) -> int:
         return sum(block.n_products for block in self.blocks)
 
+    def as_table(self) -> Matrix | None:
+        """The stacked matrix, unless some block is an operator, or they look like projections."""
+        parts = [block.entries for block in self.blocks if isinstance(block, MatrixBlock)]
+        if len(parts) < len(self.blocks):
+            return None
+        if not any(map(sp.issparse, parts)):
+            return np.vstack(parts)
+        parts, (n_rows, n_columns) = [sp.csr_array(part) for part in parts], self.shape
+        n_seen = np.median([np.count_nonzero(np.bincount(part.indices)) for part in parts])
+        if n_rows <= TALL * n_columns and 2 * n_seen > n_columns:
+            return None
+        return sp.vstack(parts, format="csr")
+
     def take_traits_from_blocks(self) -> None:
         traits = [block.traits for block in self.blocks]
         complex_w, complex_y = any(t.complex_w for t in traits), any(t.complex_y for t in traits)
@@ -78,6 +94,7 @@ class Stack(Operator):
             zero_rows=np.concatenate([np.asarray(t.zero_rows) for t in traits]),
             ignores_imaginary_part=any(t.ignores_imaginary_part for t in traits),
         )
+        self.adjoint_gap = max(block.adjoint_gap for block in self.blocks)
         self.probing_work = sum(block.probing_work for block in self.blocks)
 
     def call(self, method: str, vector: Matrix) -> Matrix:

@@ -28,7 +28,7 @@ from .sources import Source
 from .stepping import RowStepper, Start
 
 _FULL_RULES = ("weighted", "greedy")
-_CHANGING = ("u", "z", "w", "random_state", "usable", "entries", "counts", "sums")
+_CHANGING = ("u", "z", "w", "lag", "random_state", "usable", "entries", "counts", "sums")
 
 
 class _ResidentStepper(RowStepper):
@@ -64,7 +64,8 @@ class SparseStepper(_ResidentStepper):
         state.sums[MEAN_PRODUCT] = rows.mean @ start.w
         if rule in _FULL_RULES:
             by_column = compressed_arrays(X.tocsc())
-            state = state._replace(residual=np.empty(X.shape[0]), scores=np.zeros(2 * X.shape[0]))
+            scores = np.zeros(max(2 * X.shape[0], len(state.usable)))
+            state = state._replace(residual=np.empty(X.shape[0]), scores=scores)
         super().__init__(Sparse(*by_row, *by_column), state, rule)
         if rule in _FULL_RULES:
             self.resynchronise(rows.dot(start.w) + start.alpha * start.u - start.target)
@@ -111,6 +112,9 @@ class BlockStepper(RowStepper):
             job = rule, state, limits, start.groups, start.maps
             state = state._replace(**self._source.run(self._index, _step_on_block, *job))
             _by_row(start, start.u)[self._source.blocks[self._index]] = state.u
+            if start.averaging:  # The kernel counted only the steps of this visit.
+                state = state._replace(lag=state.lag + steps_before * (state.w - start.w))
+                start.averaging.lag[:] = state.lag
             start.z[:], start.w[:] = state.z, state.w
             self.steps = steps_before + int(state.counts[STEPS])
             self.work = work_before + int(state.counts[WORK])
@@ -174,6 +178,11 @@ def _lay_out(
     inverse_norm = np.empty(len(squares))
     n_usable = invert_norms(squares, root_weight, alpha, rounding, inverse_norm)
     usable = np.arange(n_usable) if n_usable == len(squares) else np.flatnonzero(inverse_norm)
+    if start.averaging:
+        drawn = start.averaging.rows - (block.start or 0)
+        drawn = drawn[(drawn >= 0) & (drawn < len(squares))]
+        usable = drawn[inverse_norm[drawn] > 0]
+        squares = squares / np.where(root_weight > 0, root_weight**2, 1.0)  # The draws weigh them.
     by_norm = start.sampling == "norm"
     scores = np.cumsum(squares[usable] + alpha) if by_norm else np.empty(len(usable))
 
@@ -196,11 +205,13 @@ def _lay_out(
         low=low,
         high=high,
         exact=start.exact,
+        cap=start.averaging.cap if start.averaging else math.inf,
         p=float(p),
         pool_size=min(pool_size, len(usable)),
         u=_by_row(start, start.u)[block],
         z=start.z,
         w=start.w,
+        lag=start.averaging.lag if start.averaging else np.empty(0),
         random_state=np.array([start.rng.getrandbits(64)], dtype=np.uint64),
         usable=usable,
         scores=scores,

@@ -3,9 +3,22 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from random import Random
+from typing import NamedTuple
 
 from .._kernels.groups import Groups
-from .._types import Floats
+from .._types import Floats, Indices
+
+
+class Averaging(NamedTuple):
+    """What steps need if the mean of their iterates is the model."""
+
+    #: The rows to draw from, each about as often as its weight asks.
+    rows: Indices
+    #: An exact step moves no entry of z further, unless the inexact one does.
+    cap: float
+    #: Steps add each change in w, times the number of steps before it. After k steps, the iterates
+    #: add up to k·w - lag, and a sparse step has touched only its own entries.
+    lag: Floats
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,7 @@ class Start:
     # Unless every column has those thresholds and every row one equation: see `state.Grouped`.
     groups: Groups | None = None
     maps: Floats | None = None
+    averaging: Averaging | None = None
 
 
 class RowStepper(ABC):

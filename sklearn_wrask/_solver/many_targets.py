@@ -23,7 +23,6 @@ from .systems import Factor
 _STRIDE, _MAX_STRIDES = 0.1, 30
 # A column with less than this share of its square outside the others needs a fit that is refined.
 _INDEPENDENT = 1e-4
-_NONE = np.empty((0, 0))
 
 
 class Batch:
@@ -74,14 +73,8 @@ class Batch:
             if not len(chosen := chosen[self.is_open[chosen] & (levels[chosen] > alpha)]):
                 break
 
-    def inverse_diagonals(self) -> Floats:
-        """Of the Hessians on the supports, and zero elsewhere."""
-        diagonals = np.zeros(self.w.shape)
-        self._minimise(self._state, self.is_open.nonzero()[0], diagonals)
-        return diagonals
-
-    def _minimise(self, state: Targets, chosen: Indices, diagonals: Floats = _NONE) -> None:
-        minimise_each(self._shared, self._thresholds, state, chosen, SMALL_SUPPORT, diagonals)
+    def _minimise(self, state: Targets, chosen: Indices) -> None:
+        minimise_each(self._shared, self._thresholds, state, chosen, SMALL_SUPPORT)
 
     def penalised_fits(self) -> Iterator[Solution | None]:
         """Test the last solutions against X itself."""
@@ -91,8 +84,6 @@ class Batch:
             if self.n_steps[t] < 0:
                 yield None
                 continue
-            if self.lams[t] != problem.penalty.lam:
-                problem = problem.with_penalty(problem.penalty.with_lam(float(self.lams[t])))
             alpha = float(self.alphas[t])
             yield _if_converged(
                 evaluate_primal(problem, self.w[t], alpha, residuals[t], correlations[t])

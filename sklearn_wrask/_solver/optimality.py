@@ -19,6 +19,7 @@ from .problem import Problem, Solution, State, Status, norm
 # Of z, relative to itself. No method is asked for more.
 _FINEST = 1e-11
 _MOST_ROUNDING = 1e-6
+_LOOSE = 1e-6
 
 
 def evaluate(
@@ -75,8 +76,9 @@ def _beyond_rounding(
 
 
 def _shrinkage_unit(problem: Problem, largest: float) -> float:
-    """The size of z on the support, except that a lam beyond the automatic one adds nothing."""
-    return min(largest + problem.penalty.typical_threshold, 10 * largest)
+    """The size of z on the support, up to ten times that of w. A loose tol allows a larger lam."""
+    multiple = min(max(10.0, problem.tol / _LOOSE * 10), 1000.0)
+    return min(largest + problem.penalty.typical_threshold, multiple * largest)
 
 
 def _z_rounding(problem: Problem, largest: float) -> float:

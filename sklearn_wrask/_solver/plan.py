@@ -9,15 +9,16 @@ from functools import partial
 from typing import NamedTuple
 
 from .._rows.meter import allowed_passes
+from .._rows.stack import TALL
 from .exact import greedy
 from .exact.block_kaczmarz import block_kaczmarz, first_block_size
 from .exact.certificates import least_squares_certificate
-from .exact.forward_selection import MOST_COLUMNS, SEEDED_SHARE, forward_selection, seeded_selection
+from .exact.forward_selection import forward_selection
 from .exact.pdhg import pdhg
 from .exact.stepwise import stepwise_selection
 from .exact.support import Support
 from .kaczmarz import row_steps
-from .kaczmarz.ordered_subsets import approach_a_misfit, ordered_subsets, overlap
+from .kaczmarz.ordered_subsets import ordered_subsets, overlap
 from .penalised.active_set import SMALL_SUPPORT, active_set_newton
 from .penalised.block_descent import block_coordinate_descent
 from .penalised.coordinate_descent import coordinate_descent
@@ -40,7 +41,7 @@ _MODERATE_SUPPORT = 300
 _WORTH_SAMPLING = 10_000_000
 # With less, a pass over the blocks gains little on a gradient step, and lacks its momentum. Under
 # noise the steps hover as well: on eight MRI coils, whose overlap is 3, they lose to FISTA.
-_LEAST_OVERLAP, _LEAST_NOISY_OVERLAP = 2.0, 5.0
+_LEAST_OVERLAP, _LEAST_NOISY_OVERLAP = 2.0, 4.0
 
 
 class Method(NamedTuple):
@@ -54,7 +55,7 @@ class Method(NamedTuple):
 def plan(solver: Solver, request: Request) -> list[Method]:
     problem = solver.problem
     if request.misfit is not None:
-        return [*_on_blocks(solver, request), *_to_match_a_misfit(solver)]
+        return _to_match_a_misfit(solver)
     if not solver.options.finish:
         return [Method("Kaczmarz", row_steps.solve)]
     opening = _on_blocks(solver, request)
@@ -77,11 +78,19 @@ def _on_blocks(solver: Solver, request: Request) -> list[Method]:
     if not (problem.rows.blocks and solver.options.finish) or solver.hints.has_opened:
         return []
     is_warm = request.alpha > 0 and request.start.size
-    is_zero = request.misfit is None and request.alpha >= problem.largest_alpha
+    is_zero = request.alpha >= problem.largest_alpha
     least_overlap = _LEAST_NOISY_OVERLAP if request.alpha else _LEAST_OVERLAP
     if is_warm or is_zero or overlap(problem) < least_overlap:
         return []
-    return [Method("Kaczmarz", ordered_subsets if request.misfit is None else approach_a_misfit)]
+    return [Method("Kaczmarz", ordered_subsets)]
+
+
+def sees_an_image(solver: Solver) -> bool:
+    """Whether X is a list of blocks that say much the same about many unknowns."""
+    problem, (n_rows, n_columns) = solver.problem, solver.problem.rows.shape
+    if not problem.rows.blocks or n_rows > TALL * n_columns:
+        return False
+    return overlap(problem) >= _LEAST_NOISY_OVERLAP
 
 
 def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
@@ -138,10 +147,6 @@ def _to_search_for_an_exact_fit(solver: Solver, request: Request) -> list[Method
     support, has_gram = Support(solver, effort), solver.columns.is_complete
     on_gram = Method("forward selection", partial(forward_selection, support))
     methods = [on_gram] if has_gram else []
-    is_small_and_wide = SEEDED_SHARE * problem.n_equations <= min(MOST_COLUMNS, 0.8 * rows.shape[1])
-    is_from_a_path = request.is_quick and request.start.size and 0 < request.start.alpha < math.inf
-    if has_gram and is_small_and_wide and is_from_a_path and problem.penalty.is_separable:
-        methods = [on_gram._replace(run=partial(seeded_selection, support))]
     most_rows = min(rows.n_present // 3, rows.most_rows)  # A larger block would spare too little.
     if first_block_size(problem) <= most_rows:
         by_blocks = partial(block_kaczmarz, support, most_rows=most_rows)
@@ -227,6 +232,13 @@ def expect_solves(solver: Solver, n_solves: int) -> None:
     """Take all columns into the working set, if their Gram matrix costs less than it spares."""
     if solver.options.finish and _gram_pays(solver.problem, n_solves):
         solver.columns.complete()
+
+
+def subtracts_gram(solver: Solver) -> bool:
+    """Whether the Gram matrix without some rows is best found as a difference."""
+    rows = solver.problem.rows
+    is_at_hand = solver.columns.is_complete or _gram_pays(solver.problem, PATH_POINTS)
+    return is_at_hand and rows.n_present > rows.shape[1]
 
 
 def solves_together(solver: Solver, n_targets: int) -> bool:

@@ -153,16 +153,29 @@ class Problem:
     def reweighted(self, weights: Floats) -> Self:
         return self._on(self.rows.reweighted(weights, self.rows.centred), self.y)
 
+    def with_statistics(self, rows: Rows, mean: float, statistics: Statistics) -> Self:
+        """As `reweighted`, where these rows' mean of y and their statistics are known."""
+        return self._with_rows(rows, self.y, rows.weigh(self.y - mean), mean, statistics)
+
+    def _with_rows(
+        self, rows: Rows, y: Floats, target: Floats, mean: Floats | float, statistics: Statistics
+    ) -> Self:
+        """With the same tolerance, relative to the target."""
+        tolerance = self.tolerance.scaled(self.relative(norm(target)))
+        accuracy = tolerance, self.tol, self.precision
+        return type(self)(rows, y, target, mean, statistics, self.penalty, *accuracy)
+
+    def with_relative_lam(self, multiple: float) -> Self:
+        """With lam that multiple of the largest coefficient of a regression on one column."""
+        _, squares, correlation = self.statistics
+        return self.with_penalty(self.penalty.suited_to(correlation, squares, multiple))
+
     def on_rows(self, chosen: Indices) -> Self:
         """With an intercept of their own, so that their dual vector is one for all rows too."""
         return self._on(self.rows.subset(chosen), self.y[chosen])
 
     def _on(self, rows: Rows, y: Floats) -> Self:
-        """With the same tolerance, relative to the target."""
-        target, mean, statistics = _posed(rows, y)
-        tolerance = self.tolerance.scaled(self.relative(norm(target)))
-        accuracy = tolerance, self.tol, self.precision
-        return type(self)(rows, y, target, mean, statistics, self.penalty, *accuracy)
+        return self._with_rows(rows, y, *_posed(rows, y))
 
     @cached_property
     def equilibrated(self) -> Self | None:

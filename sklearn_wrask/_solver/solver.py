@@ -21,7 +21,7 @@ class Options:
     sampling: str
     pool_size: int | None
     finish: bool
-    max_iter: int
+    max_iter: int  # In one solve.
 
 
 class Request(NamedTuple):
@@ -80,40 +80,24 @@ class Solver:
         """Whatever else a method would compute from X again at each solve."""
         return {}
 
-    @property
-    def steps_left(self) -> int:
-        return self.options.max_iter - self.monitor.n_iter
-
     def on(self, problem: Problem) -> Self:
         """For a related problem, whose steps count towards the same fit."""
         if problem is self.problem:
             return self
-        return self._changed(problem, self.options)
+        other = type(self)(problem, self.options, self.rng, self.monitor, self.hints)
+        if problem.rows is self.problem.rows:
+            vars(other).update(columns=self.columns, cache=self.cache)
+        return other
+
+    def with_options(self, **changes: Any) -> Self:
+        other = replace(self, options=replace(self.options, **changes))
+        vars(other).update(columns=self.columns, cache=self.cache)
+        return other
 
     def with_penalty(self, penalty: Penalty) -> Self:
         return (
             self if penalty is self.problem.penalty else self.on(self.problem.with_penalty(penalty))
         )
-
-    def with_share(self, share: float) -> Self:
-        """For a stage of a fit by row steps alone, which must leave some for the other stages."""
-        return self._with_steps(int(share * self.steps_left))
-
-    def afresh(self) -> Self:
-        """With the whole budget of row steps again."""
-        return self._with_steps(self.options.max_iter)
-
-    def _with_steps(self, count: int) -> Self:
-        if self.options.finish or count == self.steps_left:
-            return self
-        options = replace(self.options, max_iter=self.monitor.n_iter + count)
-        return self._changed(self.problem, options)
-
-    def _changed(self, problem: Problem, options: Options) -> Self:
-        other = type(self)(problem, options, self.rng, self.monitor, self.hints)
-        if problem.rows is self.problem.rows:
-            vars(other).update(columns=self.columns, cache=self.cache)
-        return other
 
 
 def automatic_p(n_rows: int) -> float:

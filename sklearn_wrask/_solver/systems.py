@@ -22,8 +22,6 @@ _LAPACK_SIZE = 500
 # A factor of size k takes as long as reading k³ over this many entries.
 FLOPS_PER_READ = 30
 MAX_CG_STEPS = 1000
-# The error of a trace falls with its size as it does with the probes, so large ones need fewer.
-_MOST_PROBES, _PROBED_ENTRIES = 8, 1500
 
 
 class Factor:
@@ -95,23 +93,10 @@ class Factor:
         half = self._inverse_half()
         return half @ half.T
 
-    def inverse_diagonal(self) -> Floats:
-        half = self._inverse_half()
-        return np.einsum("ij,ij->i", half, half)
-
     def _inverse_half(self) -> Floats:
         half = np.eye(self.size)
         cholesky.invert(self.R, half)
         return half
-
-
-def estimate_trace(multiply: Product, labels: Indices, most_probes: int = _MOST_PROBES) -> float:
-    """Hutchinson's estimate. Signs are a hash of the labels, so it is smooth along a path."""
-    mixed = (labels.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    n_probes = min(_PROBED_ENTRIES // len(labels) + 1, most_probes)
-    bits = (mixed >> np.arange(40, 40 + n_probes, dtype=np.uint64)[:, None]) & np.uint64(1)
-    return float(np.mean([probe @ multiply(probe) for probe in 2.0 * bits - 1.0]))
 
 
 def dividing_by(diagonal: Floats) -> Product:

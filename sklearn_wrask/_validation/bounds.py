@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._selection.data import Data
+from .._fit.data import Data
 from .._types import Floats
 from .data import check_values
 from .names import in_column_order

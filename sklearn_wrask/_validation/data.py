@@ -1,6 +1,7 @@
 """X, y and weights."""
 
 import math
+import warnings
 from functools import partial
 from typing import Any
 
@@ -8,10 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import check_array
 
+from .._fit.data import Data
 from .._rows.arrays import NotFiniteError, for_kernels, kernel_dtype
 from .._rows.operators import Operator, has_imaginary_part, is_operator
 from .._rows.sources import detached, is_dask_array, left_on_disk
-from .._selection.data import Data
 from .._types import EPS, Floats, Matrix
 from . import frames
 from .blocks import as_stack, is_list_of_blocks, probe_all
@@ -52,6 +53,13 @@ def check_data(
     if isinstance(X, Operator):
         probe_all(X, y.dtype.kind == "c")
         _check_numbers(X.dtype, X_name, real)
+        if X.adjoint_gap:
+            warnings.warn(
+                f"The adjoint of {X_name} misses a dot test by {X.adjoint_gap:.2%}. The fit goes "
+                "on, to no finer a tolerance than that, and has no dual certificate.",
+                UserWarning,
+                stacklevel=4,
+            )
         complex_y = _has_complex_values(X, y, y_name)
         real_w = X.traits.complex_y and not X.traits.complex_w
     single = any(kernel_dtype(dtype).char in "fF" for dtype in (X.dtype, y.dtype))

@@ -10,6 +10,8 @@ from .._types import Matrix
 
 # Relative. Far above the rounding of single precision, and below any wrong scale that matters.
 _DOT_TEST = 1e-4
+# Projectors and back-projectors that interpolate in different ways miss it by less than this.
+_UNMATCHED = 0.05
 # Products that repeat less closely than this were not computed in double precision.
 _DOUBLE = 1e-10
 _SINGLE = 8 * float(np.finfo(np.float32).eps)
@@ -56,7 +58,8 @@ def probe(X: Operator, y_is_complex: bool) -> None:
 
     there = complex(np.vdot(forward.product, back.vector))
     back_again = complex(np.vdot(forward.vector, back.product))
-    if not abs((there - back_again).real) <= _DOT_TEST * there.real:
+    gap = abs((there - back_again).real)
+    if not gap <= _UNMATCHED * there.real:
         raise ValueError(
             f"{X.name}.rmatvec is not the adjoint of {X.name}.matvec. In a dot test, "
             f"<{X.name} v, u> is {there.real:.6g} but <v, {X.name}^H u> is {back_again.real:.6g}. "
@@ -73,6 +76,7 @@ def probe(X: Operator, y_is_complex: bool) -> None:
     X.traits = Traits(
         complex_w, complex_y, has_matrix, rounding, not all(pure), zero_rows, ignores, row_square
     )
+    X.adjoint_gap = gap / there.real if gap > _DOT_TEST * there.real else 0.0
     X.probing_work = X.n_products * math.prod(X.shape)
 
 

@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._fit.data import Data
+from .._fit.settings import Settings
+from .._fit.warm import Guess
 from .._rows.operators import Operator
-from .._selection.data import Data
-from .._selection.settings import Settings
-from .._selection.warm import Guess
+from .._rows.stack import MatrixBlock, Stack
 from .._types import Floats, Indices
 from .bounds import check_bounds, check_bounds_on
 from .data import check_values, flattened_image
 from .names import in_column_order
+from .sparse import canonical_csr
 
 
 def check_penalty(parameters: Mapping[str, Any], names: list[Any] | None) -> dict[str, Any]:
@@ -87,6 +90,13 @@ def check_together(data: Data, settings: Settings, is_batch: bool = False) -> Da
             "joint=True cannot be combined with loss='huber': each target has a scale of its own, "
             "but joint targets are one problem."
         )
+    # Folds need the rows of a table, which a list of its chunks would hide.
+    if (
+        isinstance(data.X, Stack)
+        and settings.alpha == "auto"
+        and (table := data.X.as_table()) is not None
+    ):
+        data = replace(data, X=canonical_csr(table, data.name) if sp.issparse(table) else table)
     if isinstance(data.X, Operator):
         data = _without_missing_samples(data, settings)
     return replace(data, joint=True) if joint else data
@@ -95,6 +105,10 @@ def check_together(data: Data, settings: Settings, is_batch: bool = False) -> Da
 def _without_missing_samples(data: Data, settings: Settings) -> Data:
     """A mask writes them as rows of zeros. But such rows measure an intercept, if y is not zero."""
     zero_rows = data.X.traits.zero_rows
+    if settings.fit_intercept and isinstance(data.X, Stack):  # A matrix's zeros are data.
+        blocks = data.X.blocks
+        is_operator = [not isinstance(block, MatrixBlock) for block in blocks]
+        zero_rows = zero_rows & np.repeat(is_operator, [block.shape[0] for block in blocks])
     if settings.fit_intercept and data.targets[:, zero_rows].any():
         return data
     return data.without(zero_rows)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._fit.settings import Settings, multiple_in
 from .._kernels.rules import RULES
-from .._selection.settings import Settings
 from .._types import Floats
 from .options import check_penalty
 
@@ -53,9 +53,21 @@ _SEED = Allowed(
     ),
 )
 
+
+def _is_lam(value: Any) -> bool:
+    if not isinstance(value, str):
+        return SIZE.accepts(value)
+    try:
+        return value == "auto" or SIZE.accepts(multiple_in(value))
+    except ValueError:
+        return False
+
+
+LAM = Allowed(f"{SIZE.words}, 'auto' or a multiple such as '0.1*max'", _is_lam)
+
 _PLAIN = {bool, int, float, str, type(None)}
 _ALLOWED = {
-    "lam": SIZE.or_else("auto"),
+    "lam": LAM,
     "p": EXPONENT.or_else("auto"),
     "step": one_of(["exact", "inexact"]),
     "sampling": one_of(RULES),
@@ -69,7 +81,8 @@ _ALLOWED = {
     "joint": FLAG,
     "positive": FLAG,
     "fit_intercept": FLAG,
-    "finish": FLAG,
+    "finish": FLAG.or_else("auto"),
+    "max_features": COUNT.or_else(None),
     "tol": SIZE,
     "max_iter": COUNT.or_else(None),
     "max_passes": _POSITIVE.or_else(None),

@@ -84,7 +84,9 @@ class PathDisplay(Display):
                 f"got {type(estimator).__name__}."
             )
         is_robust = estimator.loss == "huber"
-        if (is_robust or estimator.reweight) and not hasattr(estimator, "coef_"):
+        if (is_robust or estimator.reweight or estimator.max_features) and not hasattr(
+            estimator, "coef_"
+        ):
             estimator = clone(estimator).fit(X, y, sample_weight)
         accepted = signature(sparse_kaczmarz_path).parameters
         options = {key: v for key, v in estimator.get_params().items() if key in accepted}
@@ -92,7 +94,7 @@ class PathDisplay(Display):
         is_fitted = hasattr(estimator, "coef_") and np.ndim(estimator.intercept_) == 0
         if is_fitted:
             options["lam"] = estimator.lam_
-            if estimator.reweight:
+            if estimator.reweight or is_robust or estimator.max_features:
                 options["penalty_factor"] = estimator.penalty_factor_
             if is_robust and hasattr(estimator, "scale_"):
                 fitted = np.asarray(estimator.predict(X))

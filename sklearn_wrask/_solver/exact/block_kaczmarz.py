@@ -14,6 +14,7 @@ from ..kaczmarz.sampling import choose_rows
 from ..problem import Problem, Solution, norm
 from ..solver import Request, Solver
 from .certificates import certify_by_least_squares
+from .forward_selection import is_inconsistent
 from .greedy import GreedySearch
 from .support import Support
 
@@ -45,7 +46,12 @@ def block_kaczmarz(
         if found.status != "uncertified":
             on_block = GreedySearch(block).run(seeds, np.zeros(n_columns))
             if not on_block.fits and size >= 2 * n_columns:
-                break  # These rows would settle w, so the fault is not in their number.
+                # These rows would settle w, so the fault is not in their number.
+                if n_columns <= problem.rows.gram_limit:
+                    block.solver.columns.complete()
+                if is_inconsistent(block.solver):
+                    return found._replace(status="inconsistent")
+                break
             if on_block.fits:
                 w = on_block.state.w
                 seeds, residual = (w != 0).nonzero()[0], problem.errors(w)

@@ -17,9 +17,7 @@ from ..systems import Factor
 from .support import Support
 
 # The work grows with the square of this, and is lost on noisy data.
-MOST_COLUMNS = 100
-# Of the rows. A greedy search holds at most the first, and this selection the second.
-_SEED_SHARE, SEEDED_SHARE = 0.6, 0.8
+_MOST_COLUMNS = 100
 
 
 def forward_selection(
@@ -30,46 +28,28 @@ def forward_selection(
     solver.columns.complete()
     if not solver.columns.is_complete:
         return found
-    chosen = _select(solver, min(problem.n_equations // 2, MOST_COLUMNS))
+    chosen = _select(solver, min(problem.n_equations // 2, _MOST_COLUMNS))
     if chosen is not None:
         support.columns.add(problem.penalty.whole(chosen))
-    elif _is_inconsistent(solver):
+    elif is_inconsistent(solver):
         return problem.without_dual(found.state.w, math.inf)._replace(status="inconsistent")
     return found
 
 
-def seeded_selection(
-    support: Support, solver: Solver, request: Request, found: Solution
-) -> Solution:
-    """Begin with the columns of a penalised fit. If this finds no exact fit, nor would a search."""
-    problem = solver.problem
-    seeds = problem.strongest_columns(found.state.w)[: int(_SEED_SHARE * problem.n_equations)]
-    chosen = _select(solver, int(SEEDED_SHARE * problem.n_equations), seeds)
-    if chosen is None:
-        return problem.without_dual(found.state.w, math.inf)._replace(status="inconsistent")
-    support.columns.add(chosen)
-    return found
-
-
-def _select(solver: Solver, most: int, seeds: Indices | None = None) -> Indices | None:
+def _select(solver: Solver, most: int) -> Indices | None:
     """Return columns that fit the target, if at most so many do."""
     problem, gram = solver.problem, solver.columns.gram()
     squares, correlation = problem.column_norms**2, problem.statistics.correlation.copy()
     halves, chosen = np.empty((most, len(gram))), np.empty(most, np.intp)
-    wanted, outside, count = (1 - TRACKED_FALL) * problem.target_norm**2, squares.copy(), 0
-    if seeds is not None:
-        squares[seeds] = 0.0
-        outside -= squares  # Hides the other columns.
-        count, wanted = select_forward(gram, correlation, outside, halves, chosen, 0, wanted)
-        outside += squares
-    count, wanted = select_forward(gram, correlation, outside, halves, chosen, count, wanted)
+    wanted = (1 - TRACKED_FALL) * problem.target_norm**2
+    count, wanted = select_forward(gram, correlation, squares, halves, chosen, 0, wanted)
     return chosen[:count] if wanted <= 0 else None
 
 
-def _is_inconsistent(solver: Solver) -> bool:
+def is_inconsistent(solver: Solver) -> bool:
     """Whether even least squares on all columns leaves a clear misfit."""
     problem, columns = solver.problem, solver.columns
-    if len(columns) >= problem.n_equations:
+    if not columns.is_complete or len(columns) >= problem.n_equations:
         return False
     _, squares, correlation = problem.statistics
     factor = Factor.of(columns.gram(), 0.0, columns.indices)

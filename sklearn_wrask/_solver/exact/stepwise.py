@@ -12,6 +12,7 @@ import numpy as np
 from ..._kernels.forward import TRACKED_FALL, select_forward
 from ..._rows.columns import Columns
 from ..._types import Floats, Indices
+from ..pivoting import backward_steps
 from ..problem import Problem, Solution, norm
 from ..solver import Request, Solver
 from ..systems import Factor
@@ -64,7 +65,7 @@ def _fewest_columns(problem: Problem, dense: Floats) -> Solution | None:
         misfit = norm(residual)
     if not count or not misfit <= tolerance:
         return None
-    kept = _without_needless(gram, chosen[:count], w, tolerance**2 - misfit**2)
+    kept = _without_needless(problem, columns, chosen[:count], w, tolerance**2 - misfit**2)
     w, residual = _least_squares(problem, columns, kept)
     if ((within := problem.penalty.bounds.project(w, columns.indices)) != w).any():
         w, residual = within, problem.target - columns.dot(within)
@@ -84,17 +85,10 @@ def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple
     return w, residual
 
 
-def _without_needless(gram: Floats, chosen: Indices, w: Floats, spare: float) -> Indices:
-    """Drop the column that is missed least, while the squared residual has room to grow."""
-    inverse, w = Factor.of(gram, 0.0, chosen).inverse(), w[chosen]
-    kept = np.ones(len(chosen), dtype=bool)
-    for _ in chosen:
-        losses = np.divide(w**2, inverse.diagonal(), out=np.full(len(w), np.inf), where=kept)
-        least = losses.argmin()
-        if (spare := spare - abs(losses[least])) < 0:
-            break
-        shares = inverse[least] / inverse[least, least]
-        w -= w[least] * shares
-        inverse -= np.outer(shares, inverse[least])
-        kept[least] = False
-    return chosen[kept]
+def _without_needless(
+    problem: Problem, columns: Columns, chosen: Indices, w: Floats, spare: float
+) -> Indices:
+    """Drop the columns that are missed least, while the squared residual has room to grow."""
+    inverse, members = Factor.of(columns.gram(), 0.0, chosen).inverse(), columns.indices[chosen]
+    steps = backward_steps(problem, members, inverse, w[chosen])
+    return chosen[~np.isin(members, steps.groups[steps.changes.cumsum() <= spare])]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels.rules import MAX_TIES
 from ..._penalty import Penalty
-from ..._rows.stepping import RowStepper
+from ..._rows.stepping import Averaging, RowStepper
 from ..._types import Floats
 from ..problem import State, norm
 from ..solver import Solver
@@ -30,8 +30,11 @@ class BlockSteps(RowStepper):
 
     charges_its_work = True
 
-    def __init__(self, solver: Solver, alpha: float, state: State) -> None:
+    def __init__(
+        self, solver: Solver, alpha: float, state: State, averaging: Averaging | None = None
+    ) -> None:
         super().__init__()
+        self._averaging = averaging
         problem, self._options, self._rng = solver.problem, solver.options, solver.rng
         self.penalty: Penalty = problem.penalty
         self.alpha, self._state, self._target = alpha, state, problem.target
@@ -63,7 +66,10 @@ class BlockSteps(RowStepper):
         row = block.tdot(unit)
         self.work += self._work_of_a_row * len(unit)
         is_exact = self._options.step == "exact"
+        before = w.copy() if self._averaging else w
         u[block.rows] -= self.penalty.project(z, w, row, size, self.alpha, is_exact) * unit
+        if self._averaging:
+            self._averaging.lag[:] += self.steps * (w - before)
 
     def _candidate(self, index: int) -> _Candidate:
         (u, _, w), block = self._state, self._blocks[index]

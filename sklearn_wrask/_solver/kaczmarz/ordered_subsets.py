@@ -1,8 +1,8 @@
 """Kaczmarz steps on a list of blocks, in passes, as in ordered subsets (Hudson and Larkin, 1994).
 
 It goes first where the blocks see much the same, as the angles of a tomography do. A pass then does
-the work of many gradient steps. It ends at the solution, or once the residual falls slowly. For a
-given noise level it only finds a start for FISTA. The steps are in `block_steps.py`.
+the work of many gradient steps. It ends at the solution, or once the residual falls slowly.
+The steps are in `block_steps.py`.
 """
 
 import math
@@ -21,8 +21,6 @@ _PATIENCE, _NOISY_PATIENCE = 20, 4
 # z takes many passes to climb to a large lam. So lam starts at this share of the automatic one,
 # and grows by this factor in each pass, with u and z. That spares tomography ten passes of thirty.
 _FIRST_SHARE, _GROWTH = 1 / 30, 1.5
-# FISTA's first alpha·lam is this many times the correlation of a column with the noise.
-_ABOVE_NOISE = 5.0
 
 
 def overlap(problem: Problem) -> float:
@@ -46,38 +44,16 @@ def ordered_subsets(solver: Solver, request: Request, start: Solution) -> Soluti
             least, halved_at = residual, count
         # An exact fit has pauses, while a small coefficient waits to enter.
         deadline = halved_at + (_NOISY_PATIENCE if alpha else max(_PATIENCE, 2 * halved_at))
-        if passes.share < 1 and solver.steps_left > 0:
+        if passes.share < 1 and not passes.is_out_of_steps:
             passes.scale_lam(_GROWTH)
             least, halved_at = math.inf, count
-        elif count >= deadline or solver.steps_left <= 0:
+        elif count >= deadline or passes.is_out_of_steps:
             break
         elif passes.seems_solved(residual):
             found = passes.steps.check()
             if found.status == "converged":
                 return found
     return passes.steps.check()
-
-
-def approach_a_misfit(solver: Solver, request: Request, start: Solution) -> Solution:
-    """Return coefficients that fit about as closely as is sought, with a guess of their alpha."""
-    problem, sought = solver.problem, request.misfit or 0.0
-    passes = _Passes(solver, 0.0, problem.origin())
-    least, halved_at = math.inf, 0
-    for count in range(1, _MAX_PASSES):
-        misfit = passes.take()
-        if misfit < 0.5 * least:
-            least, halved_at = misfit, count
-        if solver.steps_left <= 0 or misfit <= sought:
-            break
-        if passes.share < 1 and not passes.lam_is_large_enough:
-            passes.scale_lam(_GROWTH)
-            least, halved_at = math.inf, count
-        elif count >= halved_at + _NOISY_PATIENCE:
-            break
-    n_entries = problem.rows.n_present * problem.rows.shape[1]
-    strength = _ABOVE_NOISE * sought * problem.frobenius_norm / math.sqrt(n_entries)
-    alpha = min(strength / (problem.penalty.typical_threshold or 1e-300), problem.largest_alpha)
-    return passes.steps.check()._replace(alpha=alpha, status="stalled")
 
 
 class _Passes:
@@ -94,10 +70,8 @@ class _Passes:
             self.scale_lam(first / penalty.lam)
 
     @property
-    def lam_is_large_enough(self) -> bool:
-        """For a sparse start, it need only be well above the coefficients."""
-        penalty = self._blocks.penalty
-        return penalty.lam >= 10 * penalty.largest_relative_size(self.steps.state.w) > 0
+    def is_out_of_steps(self) -> bool:
+        return self._blocks.steps >= self._solver.options.max_iter
 
     def seems_solved(self, residual: float) -> bool:
         """The steps of a pass saw a larger residual than they left."""
@@ -116,7 +90,7 @@ class _Passes:
     def take(self) -> float:
         """Make a pass, and return the residual as its steps saw it, which costs no product."""
         solver, steps, blocks = self._solver, self.steps, self._blocks
-        steps.advance(blocks.steps + min(len(blocks), solver.steps_left))
+        steps.advance(min(blocks.steps + len(blocks), solver.options.max_iter))
         residual, misfit = np.sqrt(blocks.last_seen.sum(axis=1))
         estimate = solver.problem.without_dual(steps.state.w, misfit)
         solver.monitor.offer(estimate._replace(state=steps.state._replace(u=np.empty(0))))

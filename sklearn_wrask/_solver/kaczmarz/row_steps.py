@@ -8,7 +8,7 @@ rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method.
 from collections.abc import Callable
 
 from ..._rows.meter import charge
-from ..._rows.stepping import RowStepper, Start
+from ..._rows.stepping import Averaging, RowStepper, Start
 from ..monitor import StoppedError
 from ..optimality import evaluate_dual
 from ..problem import Solution, State
@@ -31,7 +31,7 @@ def solve(solver: Solver, request: Request, start: Solution) -> Solution:
     steps = Steps(solver, request.alpha, start.state)
     monitor = solver.monitor
     rows = start.problem.rows
-    max_steps = solver.steps_left
+    max_steps = solver.options.max_iter
     found = steps.check()
     while found.status != "converged" and steps.can_move:
         taken = steps.stepper.steps
@@ -70,8 +70,7 @@ class Steps:
         problem, state = solver.problem, start.copy()
         self.problem, self.alpha, self.state, self.monitor = problem, alpha, state, solver.monitor
         self.can_move = True
-        make = make or (BlockSteps if problem.rows.blocks else _row_stepper)
-        self.stepper = make(solver, alpha, state)
+        self.stepper = (make or stepper_for)(solver, alpha, state)
 
     def check(self) -> Solution:
         errors = self.problem.errors(self.state.w)
@@ -107,8 +106,12 @@ class Steps:
                 self.check()
 
 
-def _row_stepper(solver: Solver, alpha: float, state: State) -> RowStepper:
+def stepper_for(
+    solver: Solver, alpha: float, state: State, averaging: Averaging | None = None
+) -> RowStepper:
     problem, options = solver.problem, solver.options
+    if problem.rows.blocks:
+        return BlockSteps(solver, alpha, state, averaging)
     is_plain = problem.penalty.is_uniform and problem.rows.n_components == 1
     start = Start(
         problem.target,
@@ -124,5 +127,6 @@ def _row_stepper(solver: Solver, alpha: float, state: State) -> RowStepper:
         state.w,
         solver.rng,
         None if is_plain else problem.penalty.groups,
+        averaging=averaging,
     )
     return problem.rows.stepper(start)

@@ -22,6 +22,7 @@ from ..._kernels.block_descent import (
 from ..._rows.columns import ColumnSet
 from ..._rows.meter import charge
 from ..._types import Floats, Indices
+from ..pivoting import sort_by_group
 from ..solver import Solver
 from ..systems import Factor
 from .coordinate_descent import goal_of, newton_work, sweep_until
@@ -180,13 +181,3 @@ class _Hessians:
             values, vectors = np.linalg.eigh(blocks.bases[where].reshape(-1, size, size))
             blocks.bases[where] = vectors.reshape(len(alike), -1)
             blocks.curvatures[blocks.starts[alike, None] + np.arange(size)] = np.maximum(values, 0)
-
-
-def sort_by_group(labels: Indices, columns: Indices) -> tuple[Indices, Indices, Indices]:
-    """Return an order of the columns by group, where each group starts in it, and its label."""
-    order = np.lexsort((columns, labels[columns]))
-    labels = labels[columns[order]]
-    is_first = np.ones(len(labels) + 1, dtype=bool)
-    np.not_equal(labels[1:], labels[:-1], out=is_first[1:-1])
-    (starts,) = is_first.nonzero()
-    return order, starts, labels[starts[:-1]]

@@ -13,10 +13,15 @@ import numpy as np
 from ..._kernels.coordinate_descent import Separable, descend_on_gram
 from ..._rows.meter import charge
 from ..._types import Floats
+from ..problem import norm
 from ..solver import Solver
+from ..systems import NormalEquations
 from .working_set import Subproblem
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1600
+# Without a Gram matrix, a Newton step follows so many sweeps.
+_SWEEPS_PER_NEWTON_STEP, _MAX_NEWTON_STEPS = 40, 25
+_NEWTON_RTOL, _MAX_HALVINGS = 1e-3, 12
 # Bounds one call of a kernel to a fraction of a second, for Ctrl-C.
 _WORK_PER_CALL = 200_000_000
 
@@ -27,6 +32,10 @@ def coordinate_descent(
     problem, columns, w = solver.problem, solver.columns, subproblem.w.copy()
     squares = problem.statistics.column_squares[columns.indices]
     has_gram = len(columns) <= problem.rows.gram_limit
+    thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
+    limits = problem.penalty.bounds.box_on(columns.indices)
+    penalty = Separable(thresholds, limits, float(subproblem.ridge))
+    goal = goal_of(solver, subproblem, squares)
     prefers_gram = has_gram and len(columns) ** 2 <= columns.n_entries
     if not prefers_gram and (descend := columns.coordinate_descent(subproblem.target, w, squares)):
         work = 2 * columns.n_entries
@@ -40,13 +49,34 @@ def coordinate_descent(
         descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy(), horizon)
     else:
         return np.zeros(len(w)), False
-    thresholds = problem.penalty.thresholds.take(columns.indices, axis=1)
-    penalty = Separable(
-        thresholds, problem.penalty.bounds.box_on(columns.indices), float(subproblem.ridge)
-    )
-    sweep = partial(descend, penalty, w, goal_of(solver, subproblem, squares))
-    is_minimum = sweep_until(solver, sweep, work, newton_work(len(w)) if has_gram else math.inf)
+    instead = newton_work(len(w)) if has_gram else _SWEEPS_PER_NEWTON_STEP * work
+    is_minimum = sweep_until(solver, partial(descend, penalty, w, goal), work, instead)
+    for _ in range(0 if has_gram else _MAX_NEWTON_STEPS):
+        if is_minimum:
+            break
+        w = _newton_step(solver, subproblem, w)
+        descend = columns.coordinate_descent(subproblem.target, w, squares) or descend
+        is_minimum = sweep_until(solver, partial(descend, penalty, w, goal), work, instead)
     return w - subproblem.w, is_minimum
+
+
+def _newton_step(solver: Solver, subproblem: Subproblem, w: Floats) -> Floats:
+    """On the support, by conjugate gradients. Coefficients stop at zero or at a bound.
+
+    Only the ridge says how equal columns share their fit, and sweeps take very long to feel it.
+    """
+    problem, members, ridge = solver.problem, solver.columns.indices, subproblem.ridge
+    penalty, columns, full = problem.penalty, solver.scratch_columns, solver.columns.expand(w)
+    columns.select(penalty.bounds.interior(full) != 0)
+    start, residual = full[columns.indices], subproblem.target - solver.columns.dot(w)
+    descent = columns.tdot(residual) - ridge * (start + penalty.slope(start, columns.indices))
+    step = NormalEquations(columns, problem.column_norms, 0, ridge).solve(descent, _NEWTON_RTOL)
+    for length in 0.5 ** np.arange(_MAX_HALVINGS):
+        moved = penalty.bounds.project(start + length * step, columns.indices)
+        change = np.where(moved * start > 0, moved, 0.0) - start
+        if norm(columns.dot(change)) ** 2 + ridge * (change @ change) <= 2 * (descent @ change):
+            return w + columns.expand(change)[members]
+    return w
 
 
 def newton_work(size: float) -> float:

@@ -19,6 +19,8 @@ _MAX_STEPS = 100_000
 _MAX_BACKTRACKS = 50
 # It has stalled after this many steps, if the error has not halved in the last two thirds of them.
 _PATIENCE = 150
+# With no Newton steps to take over, the proximal point method would be slower still.
+_LONG_PATIENCE = 3000
 # What an inexact fit still lacks is taken to be this many times its last move, squared.
 _STEPS_TO_COME = 10
 # The step grows by this factor each time, and shrinks when it proves too long.
@@ -72,7 +74,8 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         log_errors.append(math.log(max(min(error, least_error) / _FULL_ACCURACY, 1.0)))
         if error < 0.5 * least_error:
             least_error, halved_at = error, n_steps
-        has_stalled = n_steps > max(_PATIENCE, 3 * halved_at)
+        patience = _PATIENCE if size <= newton_limit else _LONG_PATIENCE
+        has_stalled = n_steps > max(patience, 3 * halved_at)
         # A column of the Gram matrix costs about as much as a step.
         n_to_come = 0.0 if request.slack else _steps_to_come(log_errors)
         newton_is_cheaper = size <= newton_limit and max(n_steps, n_to_come) > _PATIENCE + size

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._rows.columns import ColumnSet
 from ..._types import EPS, Floats, Indices, Mask
+from ..pivoting import sort_by_group
 from ..problem import norm
 from ..solver import Solver
-from .block_descent import sort_by_group
 from .group_ridge import ByColumn, ByRow, Solve, Vectors, minimise_with_signs
 from .working_set import Subproblem
 

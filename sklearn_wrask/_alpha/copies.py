@@ -1,0 +1,49 @@
+"""Sets of rows that are equal or nearly so, by random hyperplanes (Charikar, 2002).
+
+Close rows fall on the same side of most planes. So sorting by those sides makes neighbours of
+them, and only neighbours have to be compared.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._types import Floats, Indices
+
+SKETCH_WIDTH = 8
+# Near-copies are closer than this share of a typical row's distance from the mean.
+_NEAR = 0.2
+# With few columns every row has close neighbours. So no set of copies has a larger share of them.
+_LARGEST_SHARE = 0.1
+_PLANES = np.random.default_rng(0).standard_normal((4, SKETCH_WIDTH, 32)).astype(np.float32)
+
+
+def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
+    """Label the rows, with numbers that rise in the order of each set's first row."""
+    labels, centred = np.arange(len(sketch)), sketch - sketch.mean(axis=0)
+    radius = _NEAR * np.sqrt(np.median(np.einsum("ij,ij->i", centred, centred))) + rounding
+    pairs, distances = _close_pairs(centred, radius)
+    if not len(distances):
+        return labels
+    for limit in (rounding, radius):
+        edges = pairs[:, distances <= limit]
+        graph = sp.coo_array((np.ones(edges.shape[1]), tuple(edges)), (len(labels), len(labels)))
+        sets = connected_components(graph, directed=False)[1]
+        _, firsts, sizes = np.unique(sets, return_index=True, return_counts=True)
+        labels = np.where(sizes[sets] <= _LARGEST_SHARE * len(labels), firsts[sets], labels)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _close_pairs(points: Floats, radius: float) -> tuple[Indices, Floats]:
+    """The first planes find most of them. If those are very few, the rest cannot matter."""
+    pairs, distances, single = [], [], points.astype(np.float32)
+    for planes in _PLANES:
+        order = np.packbits(single @ planes > 0).view(np.uint32).argsort()
+        steps = np.diff(points.take(order, axis=0), axis=0)
+        lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+        (close,) = (lengths <= radius).nonzero()
+        pairs.append([order[close], order[close + 1]])
+        distances.append(lengths[close])
+        if 100 * len(close) < len(points):
+            break
+    return np.hstack(pairs), np.hstack(distances)

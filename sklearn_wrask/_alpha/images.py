@@ -1,0 +1,71 @@
+"""Noisy measurements of an image, in blocks that each see much of it, as angles or shots do.
+
+Filled objects are not sparse, and the Lasso draws them as spikes. The paper's iteration at a lam of
+a few times the brightest pixel suits both them and outlines, and takes a few passes.
+"""
+
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from .._rows.meter import OutOfWorkError
+from .._solver.kaczmarz.averaged import AveragedSteps
+from .._solver.problem import Solution
+from .._solver.solver import Solver
+from .early_stopping import final_run, held_out_curve, mean_iterates, measured, stop_at_noise_level
+from .exact import ExactSearch, certified
+from .folds import N_FOLDS, Fold, split
+from .path import Selected
+from .samples import Samples
+
+#: Of the largest value. From 4 to 10 do about as well.
+PIXEL_MULTIPLE = 5.0
+
+
+def with_lam_for_an_image(solver: Solver, samples: Samples) -> Solver:
+    """Two passes at lam = 0 show the largest value.
+
+    A regression on one column credits a pixel with all that its rays cross, and is far larger.
+    """
+    penalty, n_steps = solver.problem.penalty, 2 * len(solver.problem.rows.blocks)
+    plain = solver.with_penalty(penalty.with_lam(0.0))
+    steps = AveragedSteps(plain.with_options(step="inexact"), samples.rows, samples.weights)
+    steps.mean_until(n_steps // 2)
+    w = steps.mean_until(n_steps)
+    return solver.with_penalty(penalty.with_lam(PIXEL_MULTIPLE * penalty.largest_relative_size(w)))
+
+
+def _held_out_blocks(samples: Samples) -> list[Fold]:
+    """Every fifth block, so that neighbouring angles stay in the fit."""
+    rows = samples.problem.rows
+    is_held = np.zeros(rows.shape[0], dtype=bool)
+    blocks = [block for block in rows.blocks if block.has_weight]
+    for block in blocks[min(N_FOLDS, len(blocks)) // 2 :: N_FOLDS]:
+        is_held[block.rows] = True
+    weights, is_held = samples.row_weights, is_held[:: rows.n_components]
+    return [split(samples, weights * ~is_held, weights * is_held)]
+
+
+def fit_image(solver: Solver, stepping: Solver, samples: Samples) -> Selected:
+    """Stop by held-out blocks, unless there is an exact fit. A path would take too many passes."""
+    curve = held_out_curve(stepping, samples, _held_out_blocks(samples))
+    averaged = None if curve.is_noiseless else final_run(stepping, samples, curve)
+    try:
+        if exact := ExactSearch(solver, samples).greedily(solver.problem.origin()):
+            return Selected(certified(solver, exact), "exact_fit")
+    except OutOfWorkError:
+        if not averaged:
+            raise
+    return averaged or final_run(stepping, samples, curve)
+
+
+def image_at_noise_level(stepping: Solver, samples: Samples, allowed: float) -> Solution:
+    """Go on until all iterates in the mean are within the level, if the budget allows."""
+    points = mean_iterates(stepping, samples)
+    fit = stop_at_noise_level(stepping, points, allowed)
+    if fit.status == "converged":
+        with suppress(OutOfWorkError):
+            for _, w in islice(points, 2):
+                fit = measured(stepping, fit.problem, w)._replace(status="converged")
+    return fit

@@ -1,0 +1,1 @@
+"""A fit, from validated data and settings to plain results."""

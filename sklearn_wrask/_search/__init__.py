@@ -1,0 +1,1 @@
+"""The CV estimator's grid, its scores and its table of results."""

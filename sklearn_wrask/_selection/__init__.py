@@ -1,1 +1,0 @@
-"""What is done with solves: paths over alpha, the choice of alpha, debiasing, streams."""

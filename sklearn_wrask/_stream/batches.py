@@ -1,0 +1,53 @@
+"""Which kind of stream takes a batch."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._fit.data import Data
+from .._fit.fit import Fit, fit_target
+from .._fit.settings import Settings
+from .._rows.operators import Operator
+from .state import Stream, stream_after
+from .steps import step_on_batch
+from .summary import Summary, fit_summary
+
+# A summary of this many features takes 8 MB, and those of all targets may take as much as 16 such.
+_MOST_FEATURES, _MOST_SUMMARIES = 400, 16
+# A batch's operator is read if that takes no more products than probing it and stepping on it.
+_FEW_PRODUCTS = 24
+
+
+def take_batch(batch: Data, settings: Settings, past: Stream | None) -> tuple[Fit, Stream]:
+    n_features, X = batch.X.shape[1], batch.X
+    if isinstance(X, Operator):
+        batch = replace(batch, weights=batch.weights_in_the_fit, zero_rows=None)
+        is_cheap = X.is_readable and X.n_reading_products <= _FEW_PRODUCTS
+        if is_cheap or (past and past.summary):
+            batch = batch.with_operator_read()
+    wants_steps = not settings.finish or settings.loss == "huber" or settings.max_passes
+    if past is None:
+        is_small = n_features <= _MOST_FEATURES * min((_MOST_SUMMARIES / batch.n_sharing) ** 0.5, 1)
+        if wants_steps or not is_small or isinstance(batch.X, Operator):
+            return step_on_batch(batch, settings, None)
+        fit, solution = fit_target(batch, settings)
+        summary = Summary.empty(n_features).with_batch(batch)
+        stream = replace(stream_after(solution, fit), summary=vars(summary))
+        return replace(fit, dual=np.empty(0)), stream
+    if wants_steps or past.summary is None:
+        return step_on_batch(batch, settings, replace(past, summary=None))
+    summary = Summary(**past.summary).with_batch(batch)
+    fit, solution, means, summary = fit_summary(summary, settings, past.w)
+    # Steps can take over from here, if the parameters change.
+    error = solution.misfit**2 / summary.n_rows
+    return fit, replace(
+        stream_after(solution, fit),
+        n_rows=summary.n_rows,
+        n_averaged=summary.n_rows,
+        total_weight=summary.total_weight,
+        x_mean=means[:-1],
+        y_mean=float(means[-1]),
+        error=error,
+        average_error=error,
+        summary=vars(summary),
+    )
