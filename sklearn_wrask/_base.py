@@ -18,8 +18,9 @@ from ._fit.fit import Fit
 from ._fit.settings import Settings
 from ._rows.prediction import predict
 from ._types import Floats, Matrix
-from ._validation.data import check_data, check_matrix, computed, flattened_image
+from ._validation.data import as_rows_of, check_data, check_matrix
 from ._validation.frames import with_names
+from ._validation.lazy import computed, in_one_order
 from ._validation.names import feature_names
 from ._validation.options import check_together, refuse_iterator
 from ._validation.parameters import check_settings
@@ -88,10 +89,12 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         score : float
             The mean over the targets.
         """
-        y, predicted, sample_weight = map(computed, (y, self.predict(X), sample_weight))
-        if np.shape(y)[:1] != predicted.shape[:1]:
-            y = flattened_image(y, len(predicted), "y")
-        return r2_score(y, predicted, sample_weight=sample_weight)
+        check_is_fitted(self)
+        rows, y, sample_weight = in_one_order(X, y, sample_weight)
+        clean = check_matrix(rows)
+        self._check_features(X, clean, reset=False)
+        predicted = computed(predict(clean, dense_coef(self), self.intercept_))
+        return r2_score(as_rows_of(clean, y, "y"), predicted, sample_weight=sample_weight)
 
     @property
     def sparse_coef_(self) -> sp.csr_matrix | sp.csr_array:
@@ -158,14 +161,10 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return check_together(data, settings, is_batch)
 
     def _check_features(self, given: Matrix, clean: Matrix, reset: bool) -> None:
+        # The clean X may not know its length, which scikit-learn would ask for.
         named = with_names(given)
-        if named is not None or not reset:
-            # The clean X may not know its length, which scikit-learn would ask for.
-            described = np.empty((0, clean.shape[1])) if named is None else named
-            validate_data(self, described, reset=reset, skip_check_array=True)
-        else:  # All that `validate_data` would do, in a tenth of a small fit's time.
-            self.n_features_in_ = clean.shape[1]
-            self.__dict__.pop("feature_names_in_", None)
+        described = np.empty((0, clean.shape[1])) if named is None else named
+        validate_data(self, described, reset=reset, skip_check_array=True)
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:

@@ -27,8 +27,10 @@ from ._search.scores import Score
 from ._search.search import Search, Split, Winner
 from ._solver.monitor import progress_bar, show_status
 from ._types import Matrix, Seed
-from ._validation.data import computed, require_some_weight
-from ._validation.frames import is_dask_frame, with_names
+from ._validation.data import check_data, require_some_weight
+from ._validation.frames import with_names
+from ._validation.lazy import computed, in_one_order
+from ._validation.options import check_together
 from ._validation.parameters import EXPONENT, LAM, check_alphas, check_grid
 from ._warnings import warn_if_unconverged
 
@@ -217,8 +219,10 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         ps = None if self.ps is None else check_grid("ps", self.ps, EXPONENT.or_else("auto"))
         alphas = check_alphas(self.alphas)
         with self._all_or_nothing():
+            rows, y, sample_weight, groups = in_one_order(X, y, sample_weight, groups)
             for_fit, for_splitter, for_scorer = self._route(sample_weight, groups, params)
-            data = self._check_data(X, y, for_fit, settings)
+            data = check_together(check_data(rows, y, for_fit), settings)
+            self._check_features(X, data.X, reset=True)
             require_some_weight(data)
             if isinstance(data.X, Operator) and data.X.is_readable:  # So many fits will repay it.
                 data = data.with_operator_read()
@@ -283,13 +287,12 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         features = {k: v for k, v in vars(self).items() if k in _FEATURE_ATTRIBUTES}
         if "sample_weight" in metadata and np.ndim(metadata["sample_weight"]) == 0:
             metadata = metadata | {"sample_weight": data.weights}
-        if is_dask_frame(X):  # It cannot be indexed by position.
+        if with_names(X) is not X:  # It is no frame whose rows can be taken by position.
             features.pop("feature_names_in_", None)
-        if is_dask_frame(X) or with_names(X) is None:
             X = data.X
         scorer = make_scorer(self.scoring)
         metadata = without_unwanted_weights(scorer, {k: computed(v) for k, v in metadata.items()})
-        if hasattr(y, "iloc") and not is_dask_frame(y) and len(y) == data.X.shape[0]:
+        if hasattr(y, "iloc") and len(y) == data.X.shape[0]:
             targets = [y] if n_problems == 1 else [y.iloc[:, k] for k in range(n_problems)]
         else:
             targets = [

@@ -1,7 +1,5 @@
 """Running the fits on one X at once."""
 
-from typing import Any
-
 from sklearn.utils.parallel import Parallel
 
 from ._fit.data import Data
@@ -13,7 +11,7 @@ def jobs_for(data: Data, n_jobs: int | None) -> int | None:
     return 1 if isinstance(data.X, Operator) else n_jobs
 
 
-def parallel(n_jobs: int | None, data: Data, **options: Any) -> Parallel:
+def parallel(n_jobs: int | None, data: Data) -> Parallel:
     """Use threads for X on disk or on Dask, whose handles do not survive the way to a process."""
-    require = None if data.in_memory else "sharedmem"
-    return Parallel(jobs_for(data, n_jobs), require=require, **options)
+    options = {} if data.in_memory else {"prefer": "threads", "require": "sharedmem"}
+    return Parallel(jobs_for(data, n_jobs), **options)

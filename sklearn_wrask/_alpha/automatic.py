@@ -1,13 +1,15 @@
 """`alpha="auto"`: an exact fit if the data has one, and otherwise the least held-out error."""
 
+import math
 from collections.abc import Callable
 
 from .._solver.problem import Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
+from .dense_signals import SMALL_MULTIPLE, prepare_for_a_budget
 from .exact import ExactSearch, certified
 from .folds import FEW_COLUMNS, Fold, make_folds
-from .held_out import error_of_exact_fits, least_held_out_error
+from .held_out import NotSparseError, error_of_exact_fits, least_held_out_error
 from .noise_level import match_noise
 from .noiseless import is_convincing, is_sparse_fit
 from .path import Selected, for_choosing
@@ -25,9 +27,12 @@ def choose_alpha(
     guess: Solution,
     certify: Certify = certified,
     folds: list[Fold] | None = None,
+    may_lower_lam: bool = False,
 ) -> Selected:
     """The solution may be inexact. The guess counts only if it leads straight to the answer."""
     search, exact = ExactSearch(solver, samples), None
+    if solver.monitor.meter.max_passes < math.inf:
+        prepare_for_a_budget(solver)
     if guess.size:
         found = solve(solver, 0.0, guess, is_quick=True)
         exact = found if found.status == "converged" and is_sparse_fit(found, samples) else None
@@ -39,7 +44,14 @@ def choose_alpha(
     rows = solver.problem.rows
     are_cheap = rows.holds_columns and rows.shape[1] <= FEW_COLUMNS
     folds = folds or make_folds(choosing, samples, all_five=are_cheap).folds
-    choice = least_held_out_error(choosing, folds, samples.independent_count)
+    try:
+        choice = least_held_out_error(choosing, folds, samples.independent_count, may_lower_lam)
+    except NotSparseError:
+        penalty = solver.problem.with_relative_lam(SMALL_MULTIPLE).penalty
+        solver, choosing = solver.with_penalty(penalty), choosing.with_penalty(penalty)
+        folds = [fold._replace(training=fold.training.with_penalty(penalty)) for fold in folds]
+        search = ExactSearch(solver, samples)
+        choice = least_held_out_error(choosing, folds, samples.independent_count)
 
     if exact := exact or search.after(choice):
         if is_convincing(exact, samples) or (

@@ -15,13 +15,14 @@ from .._solver.problem import Problem, Solution, Status, norm
 from .._solver.solver import Solver
 from .._types import Floats
 from .folds import Fold, mean_error
+from .held_out import INTERPOLATES
 from .path import Selected
 from .samples import Samples
 
 #: The automatic lam is the best of these multiples. A smaller one suits correlated columns.
 LAM_MULTIPLES = 0.1, 1.0, 10.0
-# Each takes more steps than the last, and is tried only if that one gained this share of the error.
-_CLEAR_GAIN = 0.03
+# Each takes more steps than the last. Beyond this many, the last must have gained this share.
+_FEW_STEPS, _CLEAR_GAIN = 2000, 0.05
 _FIRST_CHECK, _GROWTH = 8, 2**0.5
 # A run ends once the error has not fallen by this share, in so many checks since it began to move.
 _LEAST_FALL, _PATIENCE = 2e-3, 3
@@ -60,9 +61,10 @@ def stop_early(candidates: list[Solver], samples: Samples, folds: list[Fold]) ->
     curves: list[Curve] = []
     for solver in candidates:
         curves.append(held_out_curve(solver, samples, folds))
-        errors = [curve.best.held_out_error for curve in curves[-2:]]
-        if len(errors) == 2 and errors[1] > (1 - _CLEAR_GAIN) * errors[0]:
-            break
+        if len(curves) > 1 and curves[-1].best.n_steps > _FEW_STEPS:
+            before, now = (curve.best.held_out_error for curve in curves[-2:])
+            if now > (1 - _CLEAR_GAIN) * before:
+                break
     pairs = zip(candidates, curves, strict=False)
     solver, curve = min(pairs, key=lambda pair: pair[1].best.held_out_error)
     return final_run(solver, samples, curve)
@@ -91,7 +93,7 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
         if error < (1 - _LEAST_FALL) * level:
             level, n_idle = error, 0
         curve = Curve(checks, "converged", best_fits)
-        if n_idle >= _PATIENCE or fit.mean_square < _LEAST_FALL * error or curve.is_noiseless:
+        if n_idle >= _PATIENCE or fit.mean_square < INTERPOLATES * error or curve.is_noiseless:
             return curve
     return Curve(checks, "max_iter", best_fits)
 

@@ -10,6 +10,7 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
 from .bic import Bic
+from .dense_signals import FAR_LOWER
 from .held_out import Choice
 from .noiseless import is_convincing, is_sparse_fit
 from .path import RATIO, degrees_of_freedom, descend, for_choosing, has_signal_left
@@ -28,8 +29,8 @@ _POINTS_BETWEEN_SEARCHES = 5
 _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
 # Relative to y. Where no greedy search can serve, a fit this close is worth one exact solve.
 _WORTH_SOLVING = 1e-3
-# Of a squared error. No chance fit scores so much better.
-_FAR_LOWER = 0.1
+#: Picking columns for their fit lowers the misfit by about this power of the rows' share left free.
+FLATTERY = 4
 
 
 class ExactSearch:
@@ -76,7 +77,7 @@ class ExactSearch:
 
     def faint_noise(self, choice: Choice) -> float | None:
         """The level of the noise, if a greedy fit shows far less than the folds saw."""
-        samples, low = self._samples, math.log(_FAR_LOWER * choice.error + 1e-300)
+        samples, low = self._samples, math.log(FAR_LOWER * choice.error + 1e-300)
         bic = Bic(samples.independent_count, samples.problem.penalty.n_groups)
         best = min(self._inexact, key=bic.of, default=None)
         if best is None or not (bic.of(best) < low and is_convincing(best, samples)):
@@ -90,9 +91,8 @@ class ExactSearch:
             # A loose tol is met by many fits, and the least of those is costly to find.
             found = solve(self._solver.with_penalty(penalty), 0.0, found, is_quick=True)
         self._is_over |= found.status == "inconsistent"
-        # Columns that were picked for their fit flatter it, by about this much.
         left_over = max(1 - found.size / (found.problem.n_equations + 1), 0.1)
-        self._reached = math.inf if found.fits else found.misfit / left_over**4
+        self._reached = math.inf if found.fits else found.misfit / left_over**FLATTERY
         if not found.fits:
             self._inexact.append(found)
         return found if is_sparse_fit(found, self._samples) else None

@@ -10,6 +10,7 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
 from .._solver.systems import Factor
+from .dense_signals import CROWDED, dense_fit_is_far_better
 from .folds import FEW_COLUMNS, Fold, mean_error
 from .path import MAX_POINTS, RATIO, has_signal_left, is_exhausted, solve_roughly
 
@@ -21,6 +22,12 @@ _LEAST_PROGRESS = 10.0
 _AMPLE_PROGRESS, _LEAST_SHARE = 100.0, 0.2
 # It goes on while its error is this many times that of least squares.
 _WELL_ABOVE = 1.2
+#: Once the training error is this share of the held-out one, closer fits predict much the same.
+INTERPOLATES = 2e-3
+
+
+class NotSparseError(Exception):
+    """A crowded fit still predicts far worse than a dense one."""
 
 
 class Choice(NamedTuple):
@@ -29,7 +36,9 @@ class Choice(NamedTuple):
     fits: list[Solution]  # Those of the folds.
 
 
-def least_held_out_error(solver: Solver, folds: list[Fold], n_rows: float) -> Choice:
+def least_held_out_error(
+    solver: Solver, folds: list[Fold], n_rows: float, must_be_sparse: bool = False
+) -> Choice:
     """All folds go down one path in step, until their error has stopped falling."""
     problem, top = solver.problem, solver.problem.largest_alpha
     if not folds:  # One row cannot be split.
@@ -45,6 +54,11 @@ def least_held_out_error(solver: Solver, folds: list[Fold], n_rows: float) -> Ch
         before, triples = fits, zip(solvers, folds, fits, strict=True)
         fits = [solve_roughly(on, fold.alpha_scale * alphas[-1], fit) for on, fold, fit in triples]
         errors.append(mean_error(folds, [fit.state.w for fit in fits]))
+        solver.monitor.offer(fits[0], errors[-1])
+        if must_be_sparse and CROWDED * n_rows < fits[0].size and n_rows < problem.rows.shape[1]:
+            must_be_sparse, is_held = False, folds[0].training.rows.root_weight == 0
+            if dense_fit_is_far_better(solver, is_held, errors[-1]):
+                raise NotSparseError
         if errors[-1] < (1 - 1e-9) * errors[best]:
             best, best_fits = index, fits
         n_idle += 1
@@ -58,7 +72,7 @@ def least_held_out_error(solver: Solver, folds: list[Fold], n_rows: float) -> Ch
         is_past &= errors[best] < _WELL_ABOVE * least_squares_error
         if is_past and not has_signal_left(fits[0], n_rows):
             break
-        if all(map(is_exhausted, fits, before)):
+        if all(map(is_exhausted, fits, before)) or _misfit(fits) < INTERPOLATES * errors[-1]:
             break
     alpha = _between_points(alphas, errors, best)
     near = carried_over(solver, best_fits[0])._replace(alpha=alphas[best])

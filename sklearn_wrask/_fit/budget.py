@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 
+from .._alpha.dense_signals import CROWDED
+from .._alpha.exact import FLATTERY
 from .._alpha.path import Selected
 from .._robust.final import noise_scale
 from .._robust.huber import error_sizes, winsorised
@@ -60,17 +62,20 @@ def ranking(problem: Problem, settings: Settings) -> Callable[[Solution], float]
         if settings.loss == "huber":  # Its iterates each have a target of their own.
             return 0.0
         misfit = solution.problem.relative(solution.misfit) * problem.target_norm
+        mean_square = misfit**2 / problem.rows.total_weight
         if settings.chooses_freely and problem.rows.blocks and solution.alpha == 0:
-            return misfit  # Steps on blocks use up few rows, even for an image with no zeros.
+            return mean_square  # Steps on blocks use up few rows, even for an image with no zeros.
         if solution.problem.rows.n_present < problem.rows.n_present:
             return math.inf
         if not isinstance(settings.alpha, str):
             return misfit**2 / 2 + settings.alpha * problem.penalty.value(solution.state.w)
         if settings.noise_level is not None:
             return max(misfit, 1.01 * settings.noise_level * norm(problem.rows.root_weight))
-        # As GCV, which cannot judge a fit that has used up nearly all rows.
+        # GCV competes with the folds' errors. It cannot judge a crowded fit.
         left_over = 1 - solution.size / (problem.n_equations + 1)
-        return misfit / left_over if left_over > 0.25 else math.inf
+        if not solution.size or left_over <= (1 - CROWDED if solution.alpha else CROWDED):
+            return math.inf
+        return mean_square / left_over ** (2 if solution.alpha else 2 * FLATTERY)
 
     return rank
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._rows.form import PLAIN, Form
 from .._rows.operators import Operator
-from .._solver.problem import Problem
+from .._solver.problem import Precision, Problem
 from .._types import Floats, Mask, Matrix
 
 
@@ -17,7 +17,7 @@ class Data:
     X: Matrix
     targets: Matrix  # One row for each target. They are complex if the values of X are.
     weights: Floats | None
-    precision: float  # The relative rounding of X and y as they were given.
+    precision: Precision
     name: str = "X"
     joint: bool = False  # Whether the targets are one problem.
     n_sharing: int = 1  # How many targets are fitted on this X.

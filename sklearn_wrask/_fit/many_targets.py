@@ -17,8 +17,7 @@ from .settings import Settings
 
 
 def can_be_batched(settings: Settings) -> bool:
-    has_options = settings.reweight or settings.debias or settings.loss != "squared_error"
-    return not (has_options or settings.max_passes or settings.max_features)
+    return not (settings.asks_for_few_features or settings.max_passes or settings.loss == "huber")
 
 
 def criterion_of(settings: Settings) -> str:

@@ -78,6 +78,10 @@ class Settings:
         return self.alpha == "auto" and self.noise_level is None
 
     @property
+    def asks_for_few_features(self) -> bool:
+        return bool(self.reweight or self.debias or self.max_features)
+
+    @property
     def lam_multiple(self) -> float:
         """For a lam that is a string."""
         if self.lam != "auto":
@@ -93,7 +97,7 @@ class Settings:
         """Whether the paper's iteration makes the model, if alpha is automatic."""
         if self.finish != "auto":
             return not self.finish
-        if self.reweight or self.debias or self.max_features or self.loss == "huber":
+        if self.asks_for_few_features or self.loss == "huber":
             return False
         is_tuned = (self.p, self.step, self.sampling, self.pool_size) != _DEFAULT_STEPS
         return is_tuned and problem.rows.takes_row_steps and not problem.rows.is_out_of_core

@@ -101,7 +101,8 @@ def _choose(solver: Solver, samples: Samples, settings: Settings, start: Solutio
         selected = fit_image(finishing, _for_an_image(solver, samples, settings), samples)
     else:
         certify = reweighting.certified_by_its_own_factors if settings.reweight else certified
-        selected = choose_alpha(finishing, samples, start, certify)
+        may_lower_lam = settings.lam == "auto" and not settings.asks_for_few_features
+        selected = choose_alpha(finishing, samples, start, certify, may_lower_lam=may_lower_lam)
         if selected.criterion != "exact_fit" and settings.iterates_under_noise(solver.problem):
             selected = _by_early_stopping(solver, samples, settings)
     if selected.curve:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from importlib.resources import files
 from typing import Any, TypeVar
 
 import numba
@@ -38,9 +38,10 @@ _REORDER = {"reassoc", "contract", "nsz"}
 def _source_digest() -> str:
     """Key the cache on all that kernels may import: Numba watches only the entry's own file."""
     digest = hashlib.sha256(repr((numba.config.BOUNDSCHECK, OPTIONS)).encode())
-    folder = Path(__file__).parent
-    for path in [*sorted(folder.glob("*.py")), folder.parent / "_types.py"]:
-        digest.update(path.read_bytes())
+    package = files(__name__.partition(".")[0])
+    for path in [*sorted((package / "_kernels").iterdir(), key=str), package / "_types.py"]:
+        if path.name.endswith(".py"):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:8]
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._alpha.bic import Bic
+from .._alpha.dense_signals import CROWDED
 from .._alpha.exact import ExactSearch, certified
 from .._alpha.noiseless import is_sparse_fit
 from .._alpha.path import RATIO, Selected, descend, for_choosing, has_signal_left, solve_roughly
@@ -30,8 +31,6 @@ _ABOVE_NOISE = 3.0
 # At one alpha, sizes are carried on by this share of their last change. Near the limit of recovery
 # they move slowly, and this recovers a third more signals.
 _MOMENTUM = 0.6
-# A plain fit on fewer columns for each row is well inside the limit of basis pursuit.
-_CROWDED = 0.25
 # The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
 _POINTS_ABOVE, _POINTS_ABOVE_LATER = 5, 2
 _NOISY_ROUNDS = 3
@@ -112,7 +111,7 @@ def along_the_path(solver: Solver, samples: Samples, plain: Selected) -> Selecte
     fit, n_rows, choosing = plain.solution, samples.effective_count, for_choosing(solver)
     if not fit.size:
         return plain
-    is_crowded = _CROWDED * n_rows < fit.size and n_rows < len(fit.state.w)
+    is_crowded = CROWDED * n_rows < fit.size and n_rows < len(fit.state.w)
     if is_crowded and (exact := _beyond_basis_pursuit(choosing, samples, fit)):
         return Selected(exact, "exact_fit")
     reweighting = Reweighting(samples)

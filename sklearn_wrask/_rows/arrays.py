@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Matrix
+from .._types import Indices, Matrix
 
 
 class NotFiniteError(ValueError):
@@ -50,3 +50,12 @@ def compressed_arrays(X: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     unsigned = f"u{X.indices.dtype.itemsize}"
     indices, indptr = X.indices.view(unsigned), X.indptr.astype(X.indices.dtype, copy=False)
     return read_only(X.data), read_only(indices), read_only(indptr.view(unsigned))
+
+
+def row_hashes(block: Matrix) -> Indices:
+    """64 bits for each row, which equal rows share."""
+    dtype = np.result_type(block.dtype.type, np.float64)
+    bits = np.add(np.asarray(block), 0.0, dtype=dtype, order="C").view(np.uint64)  # No -0.0.
+    odd = np.arange(1, 2 * bits.shape[1], 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (bits ^ (bits >> np.uint64(32))) * odd
+    return (mixed ^ (mixed >> np.uint64(29))).sum(axis=1) * np.uint64(0xBF58476D1CE4E5B9)

@@ -46,7 +46,7 @@ def score_paths(
     if paths[0].alphas[0] > 0:
         expect_solves(shared, sum(len(path.alphas) for path in paths))
     samples, scores = Samples(fold.training), []
-    is_refined = settings.reweight or settings.max_features or settings.debias
+    is_refined = settings.asks_for_few_features
     slack = 0.0 if scorer or is_refined else RANKING_SLACK
     with (meter := shared.monitor.meter).running():
         for lam, p, alphas in paths:

@@ -124,9 +124,9 @@ class Monitor:
             self._bar.update(self.n_iter + self.n_block_steps - self._bar.n)
         self.offer(solution)
 
-    def offer(self, solution: Solution) -> None:
+    def offer(self, solution: Solution, held_out_error: float | None = None) -> None:
         """Keep it if it is the best so far. With no dual vector, its misfit may be an estimate."""
-        rank = math.inf if self._rank is None else self._rank(solution)
+        rank = math.inf if self._rank is None else held_out_error or self._rank(solution)
         if rank < math.inf and rank <= self._best_rank:
             self.best, self._best_rank = solution._replace(state=solution.state.copy()), rank
 

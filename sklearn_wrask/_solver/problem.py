@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from .._penalty import Penalty
 from .._rows.arrays import NotFiniteError
 from .._rows.base import Rows, Statistics
-from .._types import Floats, Indices
+from .._types import EPS, Floats, Indices
 from .systems import NormalEquations, solve_within_bounds
 
 Status = Literal[
@@ -31,6 +31,8 @@ Status = Literal[
 _UNEVEN = 1e6
 # The columns' shares of an ordinary fit add up to at most this many times the whole.
 _MOST_CANCELLED = 100.0
+# Relative to y. Coarser rounding is noise like any other, and no fit is exact within it.
+_MOST_ROUNDING = 1e-4
 
 
 def norm(vector: Floats) -> float:
@@ -52,6 +54,13 @@ class State(NamedTuple):
 
     def copy(self) -> "State":
         return State(self.u.copy(), self.z.copy(), self.w.copy())
+
+
+class Precision(NamedTuple):
+    """The relative rounding of the data as it was given."""
+
+    X: float = EPS
+    y: float = EPS
 
 
 class Tolerance(NamedTuple):
@@ -88,7 +97,7 @@ class Problem:
     penalty: Penalty
     tolerance: Tolerance
     tol: float  # The tolerance comes from this,
-    precision: float  # and from the relative rounding of the data.
+    precision: Precision  # and from the relative rounding of the data.
     anchor: Floats | None = None  # The z that earlier batches of a stream left.
 
     @classmethod
@@ -98,7 +107,7 @@ class Problem:
         y: Floats,
         penalty: Penalty,
         tol: float,
-        precision: float,
+        precision: Precision,
         like: "Problem | None" = None,
     ) -> Self:
         """A problem `like` it spares the scan."""
@@ -353,18 +362,17 @@ def _tolerance(
     target_norm: float,
     y_mean: Floats | float,
     tol: float,
-    precision: float,
+    precision: Precision,
 ) -> Tolerance:
-    rounding = 8 * precision * target_norm
+    rounding, most = 8 * max(precision) * target_norm, _MOST_ROUNDING * target_norm
     if not rows.centred:
         return Tolerance(tol * target_norm, rounding)
-    per_offset = 2 * precision * math.sqrt(rows.total_weight)
-    rounding += per_offset * float(np.abs(y_mean).max())
-    offsets = per_offset * rows.offsets
+    per_offset = 2 * math.sqrt(rows.total_weight)
+    rounding = min(rounding + per_offset * precision.y * float(np.abs(y_mean).max()), most)
+    offsets = per_offset * precision.X * rows.offsets
     per_unit_of_fit = float((offsets / np.sqrt(np.where(squares > 0, squares, np.inf))).max())
-    return Tolerance(
-        tol * target_norm, rounding, offsets, _MOST_CANCELLED * target_norm * per_unit_of_fit
-    )
+    most = min(_MOST_CANCELLED * target_norm * per_unit_of_fit, most)
+    return Tolerance(tol * target_norm, rounding, offsets, most)
 
 
 def _centred(rows: Rows, y: Floats) -> tuple[Floats, Floats | float]:

@@ -22,11 +22,11 @@ from .._fit.fit import Fit, report
 from .._fit.settings import Settings
 from .._refit.debias import refit
 from .._refit.subsets import likely_support
-from .._rows.arrays import NotFiniteError, unmasked
+from .._rows.arrays import NotFiniteError, row_hashes, unmasked
 from .._rows.sources import row_blocks
 from .._solver import starts
 from .._solver.monitor import Monitor
-from .._solver.problem import Problem, Solution, norm
+from .._solver.problem import Precision, Problem, Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._types import EPS, Floats, Indices
@@ -68,22 +68,14 @@ class Summary:
             if not math.isfinite(np.vdot(rows, rows)):
                 raise NotFiniteError(batch.name)
             is_present = root_weights[block] > 0
-            keys = _hashes(rows[is_present, 1:-1])
+            keys = row_hashes(rows[is_present, 1:-1]) >> np.uint64(32)
             rows = (rows * root_weights[block, None])[is_present]
             for fold in range(N_FOLDS):
                 _take_in(factors[fold], rows[keys % np.uint64(N_FOLDS) == fold])
             _take_in(factors[-1], rows)
             hashes = np.union1d(hashes, keys)[:_FEWEST_DISTINCT]
-        n_rows, precision = self.n_rows + batch.n_present, max(self.precision, batch.precision)
+        n_rows, precision = self.n_rows + batch.n_present, max(self.precision, *batch.precision)
         return replace(self, factors=factors, hashes=hashes, n_rows=n_rows, precision=precision)
-
-
-def _hashes(X: Floats) -> Indices:
-    bits = (X + 0.0).view(np.uint64)  # No negative zeros.
-    odd = np.arange(1, 2 * X.shape[1], 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (bits ^ (bits >> np.uint64(32))) * odd
-    mixed = (mixed ^ (mixed >> np.uint64(29))).sum(axis=1) * np.uint64(0xBF58476D1CE4E5B9)
-    return mixed >> np.uint64(32)
 
 
 def _take_in(factor: Floats, rows: Floats) -> None:
@@ -128,7 +120,8 @@ def _posed(rows: Floats, settings: Settings, precision: float) -> tuple[Problem,
         # What is left of a constant column is rounding error.
         squares = np.einsum("ij,ij->j", centred, centred)
         centred[:, squares <= (1000 * EPS * means) ** 2 * (ones @ ones)] = 0.0
-    data = Data(np.ascontiguousarray(centred[:, :-1]), centred[None, :, -1], None, precision)
+    X, targets = np.ascontiguousarray(centred[:, :-1]), centred[None, :, -1]
+    data = Data(X, targets, None, Precision(precision, precision))
     data = replace(data, zero_rows=np.zeros(len(rows), dtype=bool))  # Its zeros are no samples.
     return replace(settings, fit_intercept=False).problem(data), means
 

@@ -10,6 +10,7 @@ from .._rows.arrays import NotFiniteError, kernel_dtype
 from .._rows.operators import Operator, is_operator
 from .._rows.stack import MatrixBlock, Stack
 from .._types import Matrix
+from .names import feature_names
 from .operators import probe
 
 
@@ -18,12 +19,13 @@ def is_list_of_blocks(X: Any) -> bool:
     if not isinstance(X, list | tuple) or not X:
         return False
     return any(
-        is_operator(each) or hasattr(each, "ishape") or getattr(each, "ndim", 0) == 2
+        is_operator(each) or hasattr(each, "ishape") or len(getattr(each, "shape", ())) == 2
         for each in (X[0], X[-1])
     )
 
 
 def as_stack(given: Sequence[Any], name: str, check_matrix: Callable[[Any, str], Matrix]) -> Stack:
+    _check_names(given, name)
     blocks: list[Operator] = []
     for index, each in enumerate(given):
         block = check_matrix(each, block_name := f"{name}[{index}]")
@@ -36,6 +38,16 @@ def as_stack(given: Sequence[Any], name: str, check_matrix: Callable[[Any, str],
             )
         blocks += block.blocks if isinstance(block, Stack) else [block]
     return Stack(blocks, name)
+
+
+def _check_names(given: Sequence[Any], name: str) -> None:
+    first = feature_names(given)
+    for index, each in enumerate(given):
+        if (names := feature_names(each)) not in (None, first):
+            raise ValueError(
+                f"The blocks of {name} must have the same columns in the same order, but "
+                f"{name}[{index}] has {names} and an earlier one has {first}."
+            )
 
 
 def _matrix_block(matrix: Matrix, name: str) -> MatrixBlock:

@@ -26,7 +26,7 @@ def _checked(values: Any, side: str, names: list[Any] | None) -> Floats | float:
     name, sign = f"the {side} of the bounds", -1 if side == "lower" else 1
     if values is None:
         return sign * np.inf
-    values = in_column_order(values, name, names)
+    values = in_column_order(values, name, names, lambda: sign * np.inf)
     is_one = not np.iterable(values) or isinstance(values, str)
     limits = check_values([values] if is_one else values, name).astype(np.float64)
     if limits.ndim != 1:

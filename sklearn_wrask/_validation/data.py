@@ -13,13 +13,14 @@ from .._fit.data import Data
 from .._rows.arrays import NotFiniteError, for_kernels, kernel_dtype
 from .._rows.operators import Operator, has_imaginary_part, is_operator
 from .._rows.sources import detached, is_dask_array, left_on_disk
-from .._types import EPS, Floats, Matrix
+from .._rows.stack import Stack
+from .._solver.problem import Precision
+from .._types import Floats, Matrix
 from . import frames
 from .blocks import as_stack, is_list_of_blocks, probe_all
+from .lazy import computed, in_one_order
 from .operators import as_operator, refuse_sigpy
 from .sparse import canonical_csr
-
-_EPS32 = float(np.finfo(np.float32).eps)
 
 
 def check_data(
@@ -31,6 +32,7 @@ def check_data(
 ) -> Data:
     """Return clean data, with one row of `targets` for each target."""
     X_name, y_name = names
+    X, y, sample_weight = in_one_order(X, y, sample_weight, name=X_name)
     X = check_matrix(X, X_name, real)
     if isinstance(X, np.ndarray):
         X = detached(for_kernels(X))
@@ -41,13 +43,11 @@ def check_data(
         raise ValueError(
             f"The fit requires {y_name} to be passed, but the target {y_name} is None."
         )
-    if isinstance(X, Operator) or not real:
-        y = flattened_image(y, X.shape[0], y_name)
-    y = check_values(y, y_name, real)
+    y = check_values(as_rows_of(X, y, y_name), y_name, real)
     if len(y) != X.shape[0]:
         raise ValueError(
             f"{X_name} and {y_name} have inconsistent numbers of samples: "
-            f"{X.shape[0]} and {len(y)}."
+            f"{X.shape[0]} and {len(y)}. The shape of {y_name} is {y.shape}."
         )
     complex_y, real_w = "c" in (X.dtype.kind, y.dtype.kind), False
     if isinstance(X, Operator):
@@ -62,21 +62,32 @@ def check_data(
             )
         complex_y = _has_complex_values(X, y, y_name)
         real_w = X.traits.complex_y and not X.traits.complex_w
-    single = any(kernel_dtype(dtype).char in "fF" for dtype in (X.dtype, y.dtype))
+    precision = Precision(*(float(np.finfo(kernel_dtype(each.dtype)).eps) for each in (X, y)))
     y, dtype = (y, np.complex128) if complex_y else (y.real, np.float64)
     targets = np.array(y.reshape(len(y), -1).T, dtype=dtype, order="C")
     _check_finite(targets, y_name)
     weights = _check_weights(sample_weight, len(y))
-    return Data(X, targets, weights, _EPS32 if single else EPS, X_name, real_w=real_w)
+    return Data(X, targets, weights, precision, X_name, real_w=real_w)
 
 
-def flattened_image(values: Any, size: int, name: str) -> Any:
-    """An array with several axes and this many entries becomes a vector."""
-    if sp.issparse(values):
-        return values
-    array = _as_array(computed(values), name)
-    is_image = array.ndim > 1 and array.size == size != len(array)
-    return array.reshape(size) if is_image else array
+def as_rows_of(X: Matrix, y: Any, name: str) -> Any:
+    """Flatten y if it can be an operator's own output, or has a first axis for its blocks."""
+    if not isinstance(X, Operator) or sp.issparse(y):
+        return y
+    array = _as_array(y, name)
+    if array.size != X.shape[0] or array.ndim < 2 or max(array.shape) == array.size:
+        return array.ravel() if array.size == X.shape[0] else array
+    if isinstance(X, Stack):
+        # Of a square array, nobody can tell which axis is for the blocks.
+        is_clear = isinstance(y, list | tuple) or array.shape != (len(X.blocks),) * 2
+        is_own = is_clear and all(block.shape[0] == array[0].size for block in X.blocks)
+        expected = "the outputs of the blocks one after another, as np.concatenate joins them"
+    else:
+        shape = tuple(getattr(X.given, "dimsd", array.shape))  # PyLops says what it returns.
+        is_own, expected = array.shape == shape, f"the shape of the operator's output, {shape}"
+    if not is_own:
+        raise ValueError(f"{name} has shape {array.shape}, but must have {expected}.")
+    return array.ravel()
 
 
 def _has_complex_values(X: Operator, y: Matrix, y_name: str) -> bool:
@@ -96,7 +107,7 @@ def _has_complex_values(X: Operator, y: Matrix, y_name: str) -> bool:
 def check_matrix(X: Any, name: str = "X", real: bool = True) -> Matrix:
     """Check all but finiteness, which the first pass over X checks for free."""
     if frames.is_dask_frame(X):
-        X = frames.dask_array(X, name)
+        X = frames.as_floats(X, name).to_dask_array()
     if is_dask_array(X):
         return _check_dask(X, name, real)
     if is_list_of_blocks(X):
@@ -123,10 +134,6 @@ def check_vector(values: Any, name: str) -> Floats:
     return vector
 
 
-def computed(values: Any) -> Any:
-    return values.compute() if hasattr(values, "__dask_graph__") else values
-
-
 def _check_dask(X: Matrix, name: str, real: bool) -> Matrix:
     if np.isnan(X.shape[1:]).any():
         X = X.copy().compute_chunk_sizes()
@@ -150,14 +157,18 @@ def check_values(values: Any, name: str, real: bool = True) -> Matrix:
 def _as_array(values: Any, name: str) -> Matrix:
     if np.ma.is_masked(values):
         raise ValueError(f"Input {name} has masked entries. Impute or drop them.")
+    if frames.has_dates(values):
+        raise ValueError(f"Input {name} must hold real numbers, not dates or times.")
     if hasattr(values, "iloc") and values.ndim == 2 and _has_complex_columns(values):
         _refuse_text_and_dates(values, name, real=False)
         return values.to_numpy(frames.float_type(values), na_value=np.nan)
     if not hasattr(values, "iloc") or _has_complex_columns(values):
         try:
             values = np.asarray(values)
-        except ValueError as error:
-            raise ValueError(f"Input {name} is not a rectangular array: {error}") from error
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"Input {name} is not a rectangular array of numbers: {error}"
+            ) from error
     if isinstance(values, np.ndarray) and values.dtype != object:
         return values
     _refuse_text_and_dates(values, name)

@@ -53,10 +53,10 @@ def is_dask_frame(X: Any) -> bool:
     return hasattr(X, "to_dask_array")
 
 
-def dask_array(frame: Any, name: str) -> Matrix:
-    """Stay lazy: the lengths of the chunks remain unknown."""
+def as_floats(frame: Any, name: str) -> Any:
+    """For a Dask frame, which stays lazy."""
     if frame.ndim != 2:
-        return frame.to_dask_array()
+        return frame
     for column, dtype in frame.dtypes.items():
         if getattr(dtype, "categories", None) is not None:
             dtype = dtype.categories.dtype
@@ -65,13 +65,26 @@ def dask_array(frame: Any, name: str) -> Matrix:
                 f"Input {name} must hold real numbers, but column {column!r} holds {dtype}. "
                 "Encode text and dates as numbers."
             )
-    return frame.astype(float_type(frame)).to_dask_array()
+    return frame.astype(float_type(frame))
 
 
 def with_names(X: Any) -> Any:
     """Return what scikit-learn can read the feature names from, or None if X has none."""
+    if isinstance(X, list | tuple) and X:  # Blocks, whose names must agree.
+        X = next((block for block in X if _has_names(block)), None)
     if is_dask_frame(X):
         import pandas as pd
 
         return pd.DataFrame(columns=X.columns)
-    return X if hasattr(X, "columns") or hasattr(X, "column_names") else None
+    return X if _has_names(X) else None
+
+
+def _has_names(X: Any) -> bool:
+    return hasattr(X, "columns") or hasattr(X, "column_names")
+
+
+def has_dates(values: Any) -> bool:
+    """In Polars, which would turn them into numbers."""
+    is_polars = hasattr(values, "to_arrow")
+    dtypes = getattr(values, "dtypes", None) or [values.dtype] if is_polars else []
+    return any(dtype.is_temporal() for dtype in dtypes)

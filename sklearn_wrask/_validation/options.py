@@ -14,17 +14,17 @@ from .._rows.operators import Operator
 from .._rows.stack import MatrixBlock, Stack
 from .._types import Floats, Indices
 from .bounds import check_bounds, check_bounds_on
-from .data import check_values, flattened_image
+from .data import check_values
 from .names import in_column_order
 from .sparse import canonical_csr
 
 
 def check_penalty(parameters: Mapping[str, Any], names: list[Any] | None) -> dict[str, Any]:
     """Return the options as arrays of their own, with the groups numbered."""
-    penalty_factor, feature_groups = (
-        in_column_order(parameters[option], option, names)
-        for option in ("penalty_factor", "feature_groups")
+    penalty_factor = in_column_order(
+        parameters["penalty_factor"], "penalty_factor", names, lambda: 1
     )
+    feature_groups = in_column_order(parameters["feature_groups"], "feature_groups", names, object)
     factors = None if penalty_factor is None else _check_factors(penalty_factor)
     labels = None if feature_groups is None else _numbered(feature_groups)
     if factors is not None and labels is not None and len(factors) == len(labels):
@@ -128,7 +128,8 @@ def check_guesses(x0: Any, data: Data) -> Sequence[Guess | None]:
     if x0 is None:
         return [None] * (1 if data.joint else len(data.targets))
     n_targets, n = len(data.targets), data.X.shape[1]
-    values = check_values(flattened_image(x0, n, "x0"), "x0", real=False)
+    is_image = not sp.issparse(x0) and np.size(x0) == n
+    values = check_values(np.ravel(x0) if is_image else x0, "x0", real=False)
     shape = (n,) if n_targets == 1 else (n, n_targets)
     if values.shape not in (shape, (n, n_targets)):
         raise ValueError(f"x0 must have the shape of the solution, {shape}. Got {values.shape}.")

@@ -1,4 +1,4 @@
-"""The residual over the course of fits."""
+"""The residual, or the held-out error, over the course of fits."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -12,11 +12,14 @@ from .._validation.parameters import check, one_of
 from ._common import Display, final_estimator, fitted_attribute
 
 _AXIS_LABELS = {"steps": "Row and block steps", "seconds": "Seconds"}
+_VALUE_LABELS = {"residual": "Relative residual", "held_out_error": "Held-out squared error"}
 _MOST_MARKERS = 30
 
 
 class ConvergenceDisplay(Display):
     """The relative residual at each check of one or several fits.
+
+    If all were stopped early, it shows their held-out error instead, and marks where each stopped.
 
     Parameters
     ----------
@@ -27,6 +30,8 @@ class ConvergenceDisplay(Display):
     ----------
     lines_ : list of Line2D
         One for each history.
+    stops_ : list of Line2D
+        A marker for each history, if they were stopped early.
     ax_, figure_
         Where they were drawn.
 
@@ -99,17 +104,21 @@ class ConvergenceDisplay(Display):
         """
         check("against", against, one_of(list(_AXIS_LABELS)))
         ax = self._use_axes(ax)
-        self.lines_ = []
+        self.lines_, self.stops_ = [], []
+        is_held_out = all("held_out_error" in history for history in self.histories.values())
+        key = "held_out_error" if is_held_out else "residual"
         for name, history in self.histories.items():
             steps = history["n_iter"] + history["n_block_steps"]
             marker = "." if len(steps) <= _MOST_MARKERS else ""
             style: dict[str, Any] = {"label": name, "marker": marker}
-            self.lines_ += ax.plot(
-                steps if against == "steps" else history["seconds"],
-                np.maximum(history["residual"], EPS),  # Zero has no place on the scale.
-                **(style | line_options),
-            )
-        ax.set(xlabel=_AXIS_LABELS[against], ylabel="Relative residual", yscale="log")
+            x = steps if against == "steps" else history["seconds"]
+            y = history[key] if is_held_out else np.maximum(history[key], EPS)  # Log scale.
+            self.lines_ += ax.plot(x, y, **(style | line_options))
+            if is_held_out:
+                self.stops_ += ax.plot(x[y.argmin()], y.min(), "o", c=self.lines_[-1].get_color())
+        ax.set(xlabel=_AXIS_LABELS[against], ylabel=_VALUE_LABELS[key], yscale="log")
+        if is_held_out and against == "steps":  # The checks grow apart.
+            ax.set_xscale("log", nonpositive="mask")
         if ax.get_legend_handles_labels()[0]:
             ax.legend()
         return self

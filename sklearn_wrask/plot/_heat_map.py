@@ -70,6 +70,7 @@ class HeatMapDisplay(Display):
         y: str = "lam",
         *,
         value: str = "mean_test_score",
+        target: int = 0,
         ax: Axes | None = None,
         **image_options: Any,
     ) -> Self:
@@ -83,6 +84,8 @@ class HeatMapDisplay(Display):
             The parameters. The prefix of a pipeline's step may be left out.
         value : str, default="mean_test_score"
             A key of ``cv_results_``, such as ``"mean_fit_time"``.
+        target : int, default=0
+            Which one to show, if the CV estimator has a table for each.
         ax, **image_options
             As in :meth:`plot`.
 
@@ -94,11 +97,13 @@ class HeatMapDisplay(Display):
         while isinstance(estimator, Pipeline):
             estimator = estimator[-1]
         results = fitted_attribute(estimator, "cv_results_")
+        results = results[target] if isinstance(results, list) else results
         if value not in results:
             choices = [key for key in results if not key.startswith(("param", "split"))]
             raise ValueError(f"value must be one of {choices}, got {value!r}.")
-        x_label, x_values, columns = _axis(estimator, x)
-        y_label, y_values, rows = _axis(estimator, y)
+        has_paths = isinstance(estimator, SparseKaczmarzRegressorCV)
+        x_label, x_values, columns = _axis(results["params"], x, has_paths)
+        y_label, y_values, rows = _axis(results["params"], y, has_paths)
         table = np.full((len(y_values), len(x_values)), np.nan)
         for k in _worst_first(results, value):
             if rows[k] is not None and columns[k] is not None:
@@ -140,11 +145,12 @@ class HeatMapDisplay(Display):
             self.ax_.text(j, i, _text(table[i, j]), ha="center", va="center", color=colour)
 
 
-def _axis(search: Any, name: str) -> tuple[str, list[Any], list[int | None]]:
+def _axis(
+    candidates: list[dict[str, Any]], name: str, has_paths: bool
+) -> tuple[str, list[Any], list[int | None]]:
     """Return a parameter's label, its values in order, and each candidate's place among them."""
-    candidates = search.cv_results_["params"]
     key = _key(name, sorted({key for candidate in candidates for key in candidate}))
-    if key == "alpha" and isinstance(search, SparseKaczmarzRegressorCV):
+    if key == "alpha" and has_paths:
         paths: dict[float, dict[float, int]] = {}
         for candidate in candidates:
             path = paths.setdefault(candidate["lam"], {})

@@ -25,8 +25,8 @@ _SLOW_FALL = 0.5
 _FAST_FALL = 0.8
 # A residual that falls by about this factor in a round is only the error of the round.
 _CLOSE = 1e-4
-# In a round on an operator. Columns that need more are too similar for a greedy search.
-_MOST_CG_STEPS = 15
+# In a round. Columns that need more are too similar for a greedy search.
+_MOST_CG_STEPS, _MOST_STORED_CG_STEPS = 15, 30
 
 # An accuracy of 1e-10 costs CSR a sixth more, chasing rounding errors a twelfth, and no limit on
 # the batch a third.
@@ -110,7 +110,7 @@ class GreedySearch:
 
     def _refit(self, w: Floats, rtol: float, misfit: float, correlation: Floats) -> Floats:
         if not self.support.effort.counts_products:
-            return self.support.refit(w, rtol)
+            return self.support.refit(w, rtol, _MOST_STORED_CG_STEPS)
         # Pruning before the residual is taken keeps its correlations valid: two products less.
         gradient = correlation[self.columns.indices]
         change = self.support.step(w, gradient, misfit, rtol, _MOST_CG_STEPS)

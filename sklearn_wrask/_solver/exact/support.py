@@ -71,10 +71,10 @@ class Support:
         w[self.columns.indices] += change
         return change
 
-    def refit(self, w: Floats, rtol: float) -> Floats:
+    def refit(self, w: Floats, rtol: float, max_steps: int = MAX_CG_STEPS) -> Floats:
         """Move w to the least-squares fit, and return the residual."""
         residual = self.residual(w) if w.any() else self.problem.target
-        self.step(w, self.columns.tdot(residual), norm(residual), rtol)
+        self.step(w, self.columns.tdot(residual), norm(residual), rtol, max_steps)
         return self.residual(w)
 
     def contributions(self, w: Floats, chance: float = 0.0) -> Floats:

@@ -66,7 +66,8 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         is_far_off = (
             found.misfit < (alpha / start_alpha) ** 0.65 * start.misfit and alpha < start_alpha
         )
-        if (1 if is_far_off else _STEPS_TO_COME) * squared_move < allowed:
+        is_still = (1 if is_far_off else _STEPS_TO_COME) * squared_move < allowed
+        if is_still and _least_alpha(found) <= alpha:
             return found._replace(status="inexact")
 
         n_steps += 1
