@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .._solver.problem import norm
+from .._solver.problem import Problem, Solution, norm
 from .._solver.solver import Solver
 from .._types import Mask
 from .path import RATIO
@@ -20,22 +20,28 @@ SMALL_MULTIPLE = 0.1
 CROWDED = 0.25
 #: Of a squared error. No chance fit scores so much better.
 FAR_LOWER = 0.1
-_MOST_STEPS = 8
+MOST_STEPS = 8
 
 
-def dense_fit_is_far_better(solver: Solver, is_held: Mask, rival: float) -> bool:
-    """Fit the other rows, within half of a budget, and compare the error on these with a rival's."""
-    problem, rows, monitor = solver.problem, solver.problem.rows, solver.monitor
+def least_squares_steps(problem: Problem, is_held: Mask, n_steps: int) -> tuple[Solution, float]:
+    """The fit to the other rows, and its mean squared error on these."""
+    rows = problem.rows
     X = LinearOperator(
         rows.shape, lambda w: ~is_held * rows.dot(w), lambda u: rows.tdot(~is_held * u), dtype=float
     )
-    n_steps = int(min(monitor.meter.left / (4 * rows.pass_work), _MOST_STEPS))
     w = lsqr(X, ~is_held * problem.target, iter_lim=n_steps)[0]
     w = problem.penalty.bounds.project(w * (problem.column_norms > 0))
     errors = problem.errors(w)
     error = (norm(errors[is_held]) / (norm(rows.root_weight[is_held]) or math.nan)) ** 2
+    return problem.without_dual(w, norm(errors)), error
+
+
+def dense_fit_is_far_better(solver: Solver, is_held: Mask, rival: float) -> bool:
+    """It may use half of a budget."""
+    affordable = solver.monitor.meter.left / (4 * solver.problem.rows.pass_work)
+    fit, error = least_squares_steps(solver.problem, is_held, int(min(affordable, MOST_STEPS)))
     # Spikes can predict a little better, and still draw the image far worse.
-    monitor.offer(problem.without_dual(w, norm(errors)), FAR_LOWER * error)
+    solver.monitor.offer(fit, FAR_LOWER * error)
     return error < FAR_LOWER * rival
 
 

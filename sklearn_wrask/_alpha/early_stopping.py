@@ -26,6 +26,8 @@ _FEW_STEPS, _CLEAR_GAIN = 2000, 0.05
 _FIRST_CHECK, _GROWTH = 8, 2**0.5
 # A run ends once the error has not fallen by this share, in so many checks since it began to move.
 _LEAST_FALL, _PATIENCE = 2e-3, 3
+# In passes. Beyond it the share grows with the steps, since a longer mean always gains a little.
+_LONG_RUN = 5
 # Of the variance of y. A run also ends at a held-out error this small.
 _NOISELESS = 1e-8
 # In steps for each column.
@@ -90,12 +92,13 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
         # It takes z a while to reach lam, and a mean of few steps is mostly chance.
         is_under_way = residual**2 < 0.99 or count > _MOST_WAIT * len(w)
         n_idle += is_under_way and count > min(one_pass, _MOST_WAIT * len(w))
-        if error < (1 - _LEAST_FALL) * level:
+        least_fall = _LEAST_FALL * max(count / (_LONG_RUN * max(one_pass, _FEW_STEPS)), 1.0)
+        if error < (1 - min(least_fall, _CLEAR_GAIN)) * level:
             level, n_idle = error, 0
         curve = Curve(checks, "converged", best_fits)
         if n_idle >= _PATIENCE or fit.mean_square < INTERPOLATES * error or curve.is_noiseless:
             return curve
-    return Curve(checks, "max_iter", best_fits)
+    return Curve(checks, "converged" if n_idle else "max_iter", best_fits)
 
 
 def final_run(solver: Solver, samples: Samples, curve: Curve) -> Selected:

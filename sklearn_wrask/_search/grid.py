@@ -4,17 +4,21 @@ import math
 
 import numpy as np
 
+from .._alpha.dense_signals import MOST_STEPS, least_squares_steps
+from .._alpha.folds import N_FOLDS
+from .._alpha.path import degrees_of_freedom
 from .._alpha.samples import Samples
 from .._solver.problem import Problem, Solution
 from .._types import Floats
 
 # From ridge regression to the Lasso.
-_DENSE_LAMS, _SPARSE_LAMS = ["0*max", "0.1*max", "1*max"], ["10*max", "1000*max"]
-# Dense fits are the dearest, and have nothing to gain once a sparse one leaves this little of y's
-# variance, with this share of the columns that the rows could determine,
-_LITTLE_LEFT, _FEW_COLUMNS = 0.02, 0.25
+_DENSE_LAMS, _SPARSE_LAMS = ["0*max", "0.1*max"], ["1*max", "10*max", "1000*max"]
+# Dense fits cost most, and are left out if a quick one has this many times the Lasso's error,
+_CLEARLY_HIGHER = 1.3
 # or where there are this many rows for each column.
 _TALL = 30
+# Fewer rows than this cannot show that, and make dense fits cheap.
+_FEW_ROWS = 150
 # A path reaches this far below the default fit's alpha. That choice grows more precise with the
 # rows, and beyond this many the costly small alphas are left out.
 _BEYOND_PILOT, _MANY_ROWS = 0.2, 400
@@ -25,13 +29,17 @@ _LEAST_NOISE = 0.2
 
 
 def default_lams(pilot: Solution, samples: Samples) -> list[str]:
-    problem = pilot.problem
-    n_columns = problem.rows.shape[1]
-    is_few = pilot.size <= _FEW_COLUMNS * min(problem.n_equations, n_columns)
-    is_plainly_sparse = is_few and pilot.misfit**2 <= _LITTLE_LEFT * problem.target_norm**2
-    if is_plainly_sparse or samples.independent_count >= _TALL * n_columns:
-        return _SPARSE_LAMS
-    return _DENSE_LAMS + _SPARSE_LAMS
+    problem, n_rows = pilot.problem, samples.independent_count
+    if n_rows >= _TALL * problem.rows.shape[1]:
+        return _SPARSE_LAMS[1:]
+    if n_rows > 2 * problem.rows.shape[1] or n_rows < _FEW_ROWS:
+        return _DENSE_LAMS + _SPARSE_LAMS
+    is_held = samples.by_row(samples.sets % N_FOLDS == 0, absent=0).repeat(
+        problem.rows.n_components
+    )
+    dense = min(least_squares_steps(problem, is_held, k)[1] for k in (1, 3, MOST_STEPS))
+    by_gcv = pilot.mean_square / max(1 - degrees_of_freedom(pilot) / n_rows, 0.25) ** 2
+    return _SPARSE_LAMS if dense > _CLEARLY_HIGHER * by_gcv else _DENSE_LAMS + _SPARSE_LAMS
 
 
 def default_alphas(problem: Problem, count: int, pilot: Solution, samples: Samples) -> Floats:

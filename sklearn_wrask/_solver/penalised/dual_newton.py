@@ -15,7 +15,7 @@ from ..._rows.columns import Columns, Product
 from ..._rows.meter import charge
 from ..._types import Floats
 from ..optimality import evaluate_dual
-from ..problem import Problem, Solution, State, norm
+from ..problem import Solution, State, norm
 from ..solver import Solver
 from ..systems import FLOPS_PER_READ, Factor, NormalEquations, conjugate_gradients, dividing_by
 from .working_set import Stage
@@ -43,7 +43,7 @@ def dual_newton(solver: Solver, stage: Stage, start: Solution) -> Solution:
             return found if found.status == "converged" else found._replace(status="inexact")
         if step == _MAX_STEPS:
             break
-        direction = inverse_by_row(problem, columns, ridge, w)(gap)
+        direction = _inverse_by_row(solver, columns, ridge, w)(gap)
         if not gap @ direction > 0:
             direction = gap
         row = problem.rows.tdot(direction)
@@ -54,9 +54,9 @@ def dual_newton(solver: Solver, stage: Stage, start: Solution) -> Solution:
     return found
 
 
-def inverse_by_row(problem: Problem, B: Columns, ridge: float, w: Floats) -> Product:
+def _inverse_by_row(solver: Solver, B: Columns, ridge: float, w: Floats) -> Product:
     """The inverse of ridge·I + BJBᵀ, solved on whichever side of B is shorter."""
-    rows, statistics = problem.rows, problem.statistics
+    problem, rows, statistics = solver.problem, solver.problem.rows, solver.problem.statistics
     curvature = problem.penalty.curvature(w[B.indices], B.indices) if len(B) else None
     if (
         curvature
@@ -70,8 +70,11 @@ def inverse_by_row(problem: Problem, B: Columns, ridge: float, w: Floats) -> Pro
         condition = statistics.column_squares[B.indices].max(initial=0.0) / ridge
         rtol = max(_FORCING / (1 + condition), 1e-14)
         return lambda gap: (gap - B.dot(normal.solve(B.tdot(gap), rtol))) / ridge
-    if not curvature and (factor := factor_by_row(problem, B, ridge)):
-        return factor.solve
+    if not curvature and rows.shape[0] <= rows.gram_limit:
+        if solver.cache.get("outer gram", (None,))[0] is not B.indices:  # A ridge keeps them all.
+            solver.cache["outer gram"] = B.indices, rows.outer_gram(B.indices)
+        if (gram := solver.cache["outer gram"][1]) is not None:
+            return Factor.of(gram, ridge, np.arange(len(gram))).solve
 
     def product(v: Floats) -> Floats:
         return ridge * v + B.dot(curvature.relax(B.tdot(v)) if curvature else B.tdot(v))
@@ -87,9 +90,3 @@ def _curved_factor(B: Columns, rows: Rows, ridge: float, curvature: Curvature) -
         return None
     charge(3 * n_rows * columns.size / FLOPS_PER_READ)
     return Factor.of(columns.T @ curvature.relax_each(columns), ridge, np.arange(n_rows))
-
-
-def factor_by_row(problem: Problem, B: Columns, ridge: float) -> Factor | None:
-    rows = problem.rows
-    gram = rows.outer_gram(B.indices) if rows.shape[0] <= rows.gram_limit else None
-    return None if gram is None else Factor.of(gram, ridge, np.arange(len(gram)))
