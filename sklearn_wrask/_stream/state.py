@@ -39,6 +39,8 @@ class Stream:
     latest: Floats = field(default_factory=lambda: np.zeros((2, 0)))
     # The fields of a `Summary`, if the stream is an ordinary fit on all rows so far.
     summary: dict[str, Any] | None = None
+    # If set, the fields above are for the columns divided by these.
+    column_scales: Floats | None = None
 
 
 def stream_after(solution: Solution, fit: Fit) -> Stream:

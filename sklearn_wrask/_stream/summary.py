@@ -1,7 +1,8 @@
 """A stream that is an ordinary fit on all rows so far, whatever their order or scale.
 
-The triangular factor of [1, X, y] holds all that least squares needs to know of some rows. There
-is one for each fold. A hash of X sends a row to its fold, so one that comes again stays there.
+The triangular factor of [1, X, y] holds all that least squares needs to know of the rows. The folds
+only choose alpha, so their Gram matrices will do, at a third of the cost. A hash of X sends a row
+to its fold, so one that comes again stays there.
 """
 
 import math
@@ -11,7 +12,8 @@ from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dtpqrt
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpstrf, dtpqrt
 
 from .._alpha.folds import N_FOLDS, Fold, can_be_predicted
 from .._alpha.held_out import least_held_out_error
@@ -32,7 +34,7 @@ from .._solver.solver import Solver
 from .._types import EPS, Floats, Indices
 
 # The folds choose again once the rows have grown by this factor.
-_GROWTH = 1.3
+_GROWTH = 1.5
 # With fewer distinct rows of X, folds would hold out whole levels of a factor.
 _FEWEST_DISTINCT = 20
 # Of the variance of y. A smaller held-out error is rounding.
@@ -44,7 +46,9 @@ _LAPACK_BLOCK = 16
 class Summary:
     """Estimators store these fields, so they are part of the pickle format."""
 
-    factors: Floats  # One for each fold, and then one for all rows.
+    factor: Floats
+    grams: Floats  # The upper triangles, for [1, X, y] less the shift.
+    shift: Floats  # The mean of the first rows, without which offsets would cost digits.
     hashes: Indices  # Of the first few distinct rows.
     n_rows: int = 0
     precision: float = EPS
@@ -53,41 +57,45 @@ class Summary:
 
     @classmethod
     def empty(cls, n_features: int) -> Self:
-        return cls(np.zeros((N_FOLDS + 1, n_features + 2, n_features + 2)), np.empty(0, np.uint64))
+        size = n_features + 2
+        grams, hashes = np.zeros((N_FOLDS, size, size)), np.empty(0, np.uint64)
+        return cls(np.zeros((size, size)), grams, np.zeros(size), hashes)
 
     @property
     def total_weight(self) -> float:
-        return float(self.factors[-1, 0, 0] ** 2)
+        return float(self.factor[0, 0] ** 2)
 
     def with_batch(self, batch: Data) -> Self:
-        factors, hashes, root_weights = self.factors.copy(), self.hashes, np.sqrt(batch.row_weights)
+        factor, grams, shift, hashes = self.factor, self.grams.copy(), self.shift, self.hashes
         for block in row_blocks(batch.X):
-            X = batch.X[block]
+            X, weights = batch.X[block], batch.row_weights[block]
             X = X.toarray() if sp.issparse(X) else np.asarray(unmasked(X))
             rows = np.column_stack([np.ones(len(X)), X, batch.targets[0, block]])
             if not math.isfinite(np.vdot(rows, rows)):
                 raise NotFiniteError(batch.name)
-            is_present = root_weights[block] > 0
-            keys = row_hashes(rows[is_present, 1:-1]) >> np.uint64(32)
-            rows = (rows * root_weights[block, None])[is_present]
-            for fold in range(N_FOLDS):
-                _take_in(factors[fold], rows[keys % np.uint64(N_FOLDS) == fold])
-            _take_in(factors[-1], rows)
+            if not weights.any():
+                continue
+            rows, roots = rows[weights > 0], np.sqrt(weights[weights > 0, None])
+            keys = row_hashes(rows[:, 1:-1]) >> np.uint64(32)
+            if not len(hashes):
+                shift = np.append(0.0, rows[0, 1:] + (rows - rows[0])[:, 1:].mean(axis=0))
             hashes = np.union1d(hashes, keys)[:_FEWEST_DISTINCT]
+            factor = dtpqrt(0, min(_LAPACK_BLOCK, len(factor)), factor, roots * rows)[0]
+            shifted = roots * (rows - shift)
+            for fold in np.unique(labels := keys % np.uint64(N_FOLDS)):
+                part = shifted[labels == fold].T
+                dsyrk(1.0, part, beta=1.0, c=grams[fold].T, lower=True, overwrite_c=True)
         n_rows, precision = self.n_rows + batch.n_present, max(self.precision, *batch.precision)
-        return replace(self, factors=factors, hashes=hashes, n_rows=n_rows, precision=precision)
-
-
-def _take_in(factor: Floats, rows: Floats) -> None:
-    if len(rows):
-        factor[:] = dtpqrt(0, min(_LAPACK_BLOCK, len(factor)), factor, rows)[0]
+        return type(self)(
+            factor, grams, shift, hashes, n_rows, precision, self.chosen_at, self.strength
+        )
 
 
 def fit_summary(
     summary: Summary, settings: Settings, near: Floats
 ) -> tuple[Fit, Solution, Floats, Summary]:
     """Also return the means of X and y, and the summary with the folds' latest choice."""
-    problem, means = _posed(summary.factors[-1], settings, summary.precision)
+    problem, means = _on_all_rows(summary, settings)
     solver = settings.solver(problem, Monitor())
     if settings.chooses_freely:
         solution, summary = _chosen_by_folds(solver, summary, settings, near)
@@ -110,20 +118,24 @@ def fit_summary(
     return replace(fit, intercept=intercept, dual=np.empty(0)), solution, means, summary
 
 
-def _posed(rows: Floats, settings: Settings, precision: float) -> tuple[Problem, Floats]:
-    """From any matrix with the same Gram matrix as [1, X, y]. Also return the means."""
-    ones, means = rows[:, 0], np.zeros(rows.shape[1] - 1)
-    centred = rows[:, 1:].copy()
-    if settings.fit_intercept:
-        means = ones @ centred / (ones @ ones)
-        centred -= np.outer(ones, means)
-        # What is left of a constant column is rounding error.
-        squares = np.einsum("ij,ij->j", centred, centred)
-        centred[:, squares <= (1000 * EPS * means) ** 2 * (ones @ ones)] = 0.0
-    X, targets = np.ascontiguousarray(centred[:, :-1]), centred[None, :, -1]
-    data = Data(X, targets, None, Precision(precision, precision))
-    data = replace(data, zero_rows=np.zeros(len(rows), dtype=bool))  # Its zeros are no samples.
-    return replace(settings, fit_intercept=False).problem(data), means
+def _on_all_rows(summary: Summary, settings: Settings) -> tuple[Problem, Floats]:
+    """Also return the means. Below its first row, the factor is that of the centred data."""
+    factor, first = summary.factor, int(settings.fit_intercept)
+    means, rows = first * factor[0, 1:] / factor[0, 0], factor[first:, 1:].copy()
+    # What is left of a constant column is rounding error.
+    squares = np.einsum("ij,ij->j", rows, rows)
+    rows[:, squares <= (1000 * EPS * means) ** 2 * summary.total_weight] = 0.0
+    problem = _posed(rows, settings, summary.precision)
+    problem.rows.gram_passes = math.inf  # One solve would not repay a whole Gram matrix.
+    return problem, means
+
+
+def _posed(rows: Floats, settings: Settings, precision: float) -> Problem:
+    """From any matrix with the same Gram matrix as the centred [X, y]."""
+    X, targets = np.ascontiguousarray(rows[:, :-1]), rows[None, :, -1]
+    no_rows = np.zeros(len(rows), dtype=bool)  # Its zeros are not samples that were never taken.
+    data = Data(X, targets, None, Precision(precision, precision), zero_rows=no_rows)
+    return replace(settings, fit_intercept=False).problem(data)
 
 
 def _solved(solver: Solver, alpha: float, near: Floats) -> Solution:
@@ -164,16 +176,30 @@ def _gcv(summary: Summary, has_intercept: bool, fit: Solution) -> float:
 
 
 def _folds(summary: Summary, settings: Settings, problem: Problem) -> list[Fold]:
-    factors, folds = [each for each in summary.factors[:-1] if each[0, 0]], []
-    for k, held in enumerate(factors if len(factors) > 1 else ()):
-        others = np.vstack(factors[:k] + factors[k + 1 :])
-        training, means = _posed(others[others.any(axis=1)], settings, summary.precision)
-        weight, error = held[0, 0] ** 2, partial(_held_out_error, held, means)
+    grams = [upper + np.triu(upper, 1).T for upper in summary.grams if upper[0, 0]]
+    total, folds = sum(grams), []
+    for held in grams if len(grams) > 1 else ():
+        others = total - held
+        means = others[0, 1:] / others[0, 0]
+        gram = others[1:, 1:] - others[0, 0] * np.outer(means, means)
+        if not settings.fit_intercept:
+            gram += others[0, 0] * np.outer(means + summary.shift[1:], means + summary.shift[1:])
+            means = -summary.shift[1:]
+        training = _posed(_square_root(gram, total.diagonal()[1:]), settings, summary.precision)
+        error, weight = partial(_held_out_error, held, means), held[0, 0]
         scale = math.sqrt(1 - weight / summary.total_weight)
         folds.append(Fold(training.with_penalty(problem.penalty), error, weight, scale))
     return folds
 
 
+def _square_root(gram: Floats, squares: Floats) -> Floats:
+    """By pivoted Cholesky. The rounding errors of the matrix are relative to these squares."""
+    norms = np.sqrt(np.maximum(squares, gram.diagonal()) + 1e-300)
+    factor, pivots, rank, _ = dpstrf(gram / np.outer(norms, norms), tol=_NOISELESS / 10)
+    root = np.triu(factor[: max(rank, 1)])[:, pivots.argsort()] * bool(rank)
+    return root * norms * (gram.diagonal() > _NOISELESS * squares)
+
+
 def _held_out_error(held: Floats, means: Floats, w: Floats) -> float:
     model = np.concatenate([[means[-1] - means[:-1] @ w], w, [-1.0]])
-    return (norm(held @ model) / held[0, 0]) ** 2
+    return max(float(model @ held @ model), 0.0) / held[0, 0]
