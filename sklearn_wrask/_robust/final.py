@@ -8,11 +8,12 @@ import numpy as np
 from .._alpha.path import degrees_of_freedom
 from .._penalty import Penalty
 from .._refit.debias import refit
+from .._refit.subsets import likely_support
 from .._solver.problem import Problem, Solution
 from .._solver.solver import Solver
 from .._types import Floats, Mask
 from .huber import HuberFit, clipped, error_sizes, minimise, solve_huber, winsorised
-from .scale import median, robust_scale
+from .scale import GROSS, median, robust_scale
 
 
 class RobustFit(NamedTuple):
@@ -32,7 +33,7 @@ def on_all_rows(
 
     It would if it gave up a rare effect, or if columns fitted the outliers. The threshold then
     rises above the errors of the other rows, and with an automatic alpha the factors take up the
-    pull of the outliers.
+    pull of the outliers. If that is not enough, only the features that the BIC likes are allowed.
     """
     problem, rows = solver.problem, solver.problem.rows
     if not trimmed.alpha and trimmed.fits:
@@ -47,11 +48,20 @@ def on_all_rows(
     if is_automatic:
         penalty = _without_new_features(problem, trimmed, fitted, epsilon * scale)
     fit = _solved(solver.with_penalty(penalty), trimmed, fitted, epsilon * scale)
-    if error_sizes(rows, fit.fitted - fitted)[rows.root_weight > 0].max() > largest:
+
+    def distance(fit: HuberFit) -> float:
+        return float(error_sizes(rows, fit.fitted - fitted)[rows.root_weight > 0].max())
+
+    if distance(fit) > largest:
         scale = noise_level or max(scale, 1.001 * largest / epsilon)
         if is_automatic:
             penalty = _holding_in_place(problem, trimmed, fitted, epsilon * scale)
         fit = _solved(solver.with_penalty(penalty), trimmed, fitted, epsilon * scale)
+    if distance(fit) > GROSS * largest and is_automatic:
+        support = likely_support(trimmed.problem, trimmed.state.w, n_rows)
+        few = solver.with_penalty(penalty.with_factors(np.where(support, 0.0, np.inf)))
+        start = trimmed._replace(state=trimmed.state._replace(w=trimmed.state.w * support))
+        fit = min(fit, _solved(few, start, fitted, epsilon * scale), key=distance)
     return RobustFit(fit.solution, scale)
 
 
