@@ -239,6 +239,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"max_passes": None} | state)
+        for stream in state.get("_streams") or ():
+            stream.pop("drift", None)  # Formats 2 and 3 have it.
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. ``"lambda"``, which cannot be a keyword, stands for `lam`.

@@ -59,7 +59,9 @@ def choose_alpha(
         ):
             return _exact_fit(certify(solver, exact), exact)
     elif misfit := search.faint_noise(choice):
-        return Selected(match_noise(choosing, misfit, choice.solution), "extended_bic")
+        closer = match_noise(choosing, misfit, choice.solution)
+        if closer.alpha:
+            return Selected(closer, "extended_bic")
     return Selected(choice.solution, "held_out")
 
 

@@ -102,8 +102,10 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
 
 
 def final_run(solver: Solver, samples: Samples, curve: Curve) -> Selected:
+    """The folds' runs are in the mean too. They are free, and even out the luck of the draws."""
     n_steps = curve.best.n_steps
     w = next(w for count, w in mean_iterates(solver, samples) if count >= n_steps)
+    w = np.mean([w, *curve.fits], axis=0)
     fit = measured(solver, solver.problem, w)._replace(status=curve.status)
     return Selected(fit, "early_stopping", curve=(_history(curve), n_steps))
 

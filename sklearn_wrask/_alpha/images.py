@@ -49,7 +49,8 @@ def _held_out_blocks(samples: Samples) -> list[Fold]:
 
 def fit_image(solver: Solver, stepping: Solver, samples: Samples) -> Selected:
     """Stop by held-out blocks, unless there is an exact fit. A path would take too many passes."""
-    curve = held_out_curve(stepping, samples, _held_out_blocks(samples))
+    # The image of the fold lacks some angles, so it stays out of the mean.
+    curve = held_out_curve(stepping, samples, _held_out_blocks(samples))._replace(fits=[])
     averaged = None if curve.is_noiseless else final_run(stepping, samples, curve)
     try:
         if exact := ExactSearch(solver, samples).greedily(solver.problem.origin()):

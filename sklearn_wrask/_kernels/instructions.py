@@ -30,25 +30,4 @@ def _prefetch(typing_context: Any, vector: Any, index: Any) -> Any:
     return (types.void(vector, index), generate) if isinstance(index, types.Integer) else None
 
 
-@intrinsic
-def _complex_sum(typing_context: Any, left: Any, right: Any) -> Any:
-    """`left + right` in one vector addition, so that each is loaded or stored in one piece."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = [ir.IntType(32)(0), ir.IntType(32)(1)]
-        vectors = [ir.VectorType(ir.DoubleType(), 2)(ir.Undefined)] * 2
-        for part, lane in enumerate(lanes):
-            vectors = [
-                builder.insert_element(vector, builder.extract_value(number, part), lane)
-                for vector, number in zip(vectors, arguments, strict=True)
-            ]
-        total, result = builder.fadd(*vectors), arguments[0]
-        for part, lane in enumerate(lanes):
-            result = builder.insert_value(result, builder.extract_element(total, lane), part)
-        return result
-
-    return types.complex128(types.complex128, types.complex128), generate
-
-
 prefetch: Any = (lambda vector, index: None) if config.DISABLE_JIT else _prefetch
-complex_sum: Any = (lambda left, right: left + right) if config.DISABLE_JIT else _complex_sum

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer, Mask, Matrix
 from .compile import helper, kernel
-from .instructions import complex_sum, prefetch
+from .instructions import prefetch
 
 #: `sparse_find` skips this many entries at a time, and needs that much spare room.
 FIND_STRETCH = 8
@@ -63,7 +63,7 @@ def sparse_scan(
             prefetch(values, np.int64(k) + _AHEAD)
             a, j = q * values[k], columns[k]
             total += a * a
-            by_column[j] = complex_sum(by_column[j], complex(a * a, a * y))
+            by_column[j] = by_column[j] + complex(a * a, a * y)
         row_squares[i] = total
 
 

@@ -5,14 +5,13 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels import shared_rows
 from .._kernels import sparse_passes as passes
 from .._kernels.block_descent import ColumnForm, SparseForm
 from .._kernels.coordinate_descent import SparseDescent, descend_on_entries
 from .._types import Floats, Indices, Mask, Matrix
 from .arrays import read_only
 from .base import Rows
-from .columns import Columns, CoordinateDescent, Product
+from .columns import Columns, CoordinateDescent
 from .meter import charge
 
 #: A stored entry costs as much as this many dense ones.
@@ -79,33 +78,6 @@ class SparseColumns(Columns):
         scratch = np.zeros(1), np.empty(len(self)), np.empty(len(self), np.uintp)
         B = SparseDescent(*self._arrays, means, squares, weight, target - self.dot(w), *scratch)
         return partial(descend_on_entries, B)
-
-    def gram_product(self) -> Product:
-        """Without this short cut, a fit on tall CSR takes a twentieth longer."""
-        rows, n_entries = self._rows, len(self._arrays[0])
-        if n_entries > rows.shape[0]:  # Most rows hold several entries.
-            return super().gram_product()
-        diagonal = np.empty(len(self))
-        values, (at_rows, at_columns) = np.empty(n_entries), np.empty((2, n_entries), np.uintp)
-        labels = np.zeros(rows.shape[0], np.int32 if n_entries < 2**31 else np.int64)
-        n_kept, n_shared = shared_rows.split(
-            *self._arrays, labels, diagonal, values, at_rows, at_columns
-        )
-        values, at_rows, at_columns = values[:n_kept], at_rows[:n_kept], at_columns[:n_kept]
-        by_row = np.empty(n_shared)
-
-        def uncentred(v: Floats) -> Floats:
-            charge(ENTRY_COST * (len(v) + n_kept))
-            out = diagonal * v
-            shared_rows.add_product(values, at_rows, at_columns, v, by_row, out)
-            return out
-
-        if not rows.has_mean:
-            return uncentred
-        mean, sums = rows.mean[self.indices], np.empty(len(self))
-        passes.sparse_dot(*self._arrays, rows.root_weight, sums)
-        centred_sums = sums - rows.total_weight * mean
-        return lambda v: uncentred(v) - (centred_sums @ v) * mean - (mean @ v) * sums
 
     def _append(self, new: Indices) -> None:
         values, columns, row_starts = self._by_row

@@ -139,7 +139,7 @@ class Search:
                 ]
             )
             candidates.append({"lam": problem.penalty.lam, "alpha": 0.0, "p": p})
-            curves.append(curve._replace(fits=[]))
+            curves.append(curve._replace(fits=[np.mean(curve.fits, axis=0)] * len(folds)))
         best = self._best(candidates, list(map(list, zip(*by_candidate, strict=True))), settings)
         return best._replace(settings=replace(best.settings, alpha="auto", curve=curves[best.row]))
 

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
-from scipy.linalg.lapack import dpotrf
 
 from .._kernels import cholesky
 from .._penalty import Bounds, Curvature
@@ -44,21 +43,6 @@ class Factor:
         return cls(R, len(order))
 
     @classmethod
-    def by_scipy(cls, gram: Floats, ridges: Floats, order: Indices) -> Self:
-        """With a ridge for each column. It is twice as fast, for callers that use SciPy's BLAS."""
-        R, diagonal = np.empty((len(order), len(order))), np.diag_indices(len(order))
-        if len(order):
-            charge(len(order) ** 3 / FLOPS_PER_READ)
-            cholesky.take_square(R, gram, order, 0.0)
-            R[diagonal] += ridges
-            lower, failure = dpotrf(R.T, lower=True, clean=False, overwrite_a=True)
-            if not failure:
-                return cls(lower.T, len(order))
-        matrix = gram[np.ix_(order, order)]
-        matrix[diagonal] += ridges
-        return cls.of(matrix, 0.0, diagonal[0])
-
-    @classmethod
     def curved(
         cls, gram: Floats, ridge: float, order: Indices, curvature: Curvature | None
     ) -> Self:
@@ -90,13 +74,9 @@ class Factor:
         return dtrsm(1.0, lower, rows.T, lower=True, trans_a=is_transposed).T
 
     def inverse(self) -> Floats:
-        half = self._inverse_half()
-        return half @ half.T
-
-    def _inverse_half(self) -> Floats:
         half = np.eye(self.size)
         cholesky.invert(self.R, half)
-        return half
+        return half @ half.T
 
 
 def dividing_by(diagonal: Floats) -> Product:

@@ -12,8 +12,6 @@ from .._types import Floats
 
 #: Errors on fresh rows are averaged over about this many.
 WINDOW = 64
-#: The mean error is watched over about this many rows: a large shift shows in few, a small in many.
-DRIFT_WINDOWS = WINDOW * 8.0 ** np.arange(4)
 
 
 @dataclass(frozen=True)
@@ -33,8 +31,6 @@ class Stream:
     y_mean: float
     column_squares: Floats
     correlation: Floats
-    # For each window, the fading sum of the errors on fresh rows, and that of their squares.
-    drift: Floats = field(default_factory=lambda: np.zeros((2, len(DRIFT_WINDOWS))))
     # Under Huber's loss, the sizes of the latest such errors, and their weights.
     latest: Floats = field(default_factory=lambda: np.zeros((2, 0)))
     # The fields of a `Summary`, if the stream is an ordinary fit on all rows so far.

@@ -18,7 +18,6 @@ from .._fit.fit import Fit, fit_target, report
 from .._fit.settings import Settings
 from .._penalty import Penalty
 from .._robust.scale import robust_scale
-from .._rows import make_rows
 from .._rows.meter import Meter, OutOfWorkError
 from .._rows.operators import Operator
 from .._rows.prediction import predict
@@ -28,7 +27,7 @@ from .._solver.problem import Problem, Solution, norm
 from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._types import Floats, Matrix
-from .state import DRIFT_WINDOWS, WINDOW, Stream, stream_after
+from .state import WINDOW, Stream, stream_after
 
 # The slack keeps the noise that z gathers this many times below lam, up to a logarithm.
 _NOISE_MARGIN = 7.0
@@ -39,8 +38,6 @@ _SIGNIFICANT = 3.0
 _STEPS_PER_ROW = 5
 # In passes. It leaves two random products for the norms of its columns.
 _PROBING_BUDGET = 4
-# In standard errors. Chance gives a mean error this large once in a million windows.
-_SHIFTED = 5.0
 
 
 def step_on_batch(batch: Data, settings: Settings, past: Stream | None) -> tuple[Fit, Stream]:
@@ -64,12 +61,7 @@ def _after_a_batch(batch: Data, settings: Settings, past: Stream | None) -> tupl
         fit, solution = fit_target(batch, replace(settings, max_iter=budget))
         return replace(fit, dual=np.empty(0)), stream_after(solution, fit)
 
-    if settings.loss != "huber" and not settings.fit_intercept:
-        return _continue(batch, settings, past)
-    errors = _fresh_errors(past, batch, settings)
-    if settings.loss == "huber":
-        return _continue_robustly(batch, settings, past, errors)
-    return _continue(batch, settings, _watching_for_a_shift(past, batch, errors))
+    return (_continue_robustly if settings.loss == "huber" else _continue)(batch, settings, past)
 
 
 def _continue(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Stream]:
@@ -109,51 +101,22 @@ def _project(solver: Solver, alpha: float, settings: Settings) -> Solution:
     return found
 
 
-def _continue_robustly(
-    batch: Data, settings: Settings, past: Stream, errors: Floats
-) -> tuple[Fit, Stream]:
+def _continue_robustly(batch: Data, settings: Settings, past: Stream) -> tuple[Fit, Stream]:
     """Move the batch's outliers in to a threshold that follows the errors on fresh rows."""
-    weights = batch.row_weights
+    w, weights = _model(past, settings.penalty(len(past.w), 1)), batch.row_weights
+    errors = batch.targets[0] - np.asarray(predict(batch.X, w, past.y_mean - past.x_mean @ w))
     latest = np.hstack([past.latest, np.array([np.abs(errors), weights])[:, weights * errors != 0]])
     scale = max(robust_scale(latest[0], latest[1]), settings.noise_level or 0.0)
     kept = np.clip(errors, -settings.epsilon * scale, settings.epsilon * scale)
     tamed = replace(batch, targets=batch.targets - errors + kept, posed=[])
     past = replace(past, latest=latest[:, -WINDOW:].copy())
-    if settings.fit_intercept:
-        past = _watching_for_a_shift(past, tamed, kept)
     fit, stream = _continue(tamed, replace(settings, loss="squared_error"), past)
     return replace(fit, scale=scale, outliers=kept != errors), stream
-
-
-def _fresh_errors(past: Stream, batch: Data, settings: Settings) -> Floats:
-    w = _model(past, settings.penalty(len(past.w), 1))
-    return batch.targets[0] - np.asarray(predict(batch.X, w, past.y_mean - past.x_mean @ w))
 
 
 def _batch_steps(batch: Data, settings: Settings) -> int:
     n_rows = len(batch.X.blocks) if isinstance(batch.X, Stack) else batch.X.shape[0]
     return settings.max_iter or _STEPS_PER_ROW * n_rows
-
-
-def _watching_for_a_shift(past: Stream, batch: Data, errors: Floats) -> Stream:
-    """Forget the past's means once fresh rows are clearly off the model, all to one side."""
-    errors = errors if batch.weights is None else errors * batch.weights
-    fading = np.exp(-batch.n_present / DRIFT_WINDOWS)
-    sums = fading * past.drift[0] + errors.sum()
-    squares = fading**2 * past.drift[1] + errors @ errors
-    if (sums**2 > _SHIFTED**2 * squares).any() or _lies_apart(batch, past):
-        return replace(past, total_weight=0.0, drift=np.zeros_like(past.drift))
-    return replace(past, drift=np.array([sums, squares]))
-
-
-def _lies_apart(batch: Data, past: Stream) -> bool:
-    """Whether the means of X have moved so far that w could absorb the shift before it shows."""
-    if past.n_rows < WINDOW or not past.column_squares.any():
-        return False
-    rows = make_rows(batch.X, batch.weights, centre=True)
-    precision = 1 / (1 / rows.total_weight + 1 / past.total_weight)
-    spread = past.column_squares.sum() / past.n_rows
-    return precision * norm(rows.data_mean - past.x_mean) ** 2 > _SHIFTED**2 * spread
 
 
 def _with_mean_row(batch: Data, past: Stream) -> Data:

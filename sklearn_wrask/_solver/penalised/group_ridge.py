@@ -8,7 +8,6 @@ is the curvature in the groups' lengths. Arrays have a row for each target.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
 from scipy.sparse import csr_array
 
 from ..._rows.meter import charge
@@ -56,11 +55,11 @@ class ByColumn:
         self, on: Indices, group_ridges: Floats, w: Floats, gradient: Floats
     ) -> tuple[Floats, list[Solve]]:
         """Return the step of the columns `on`, to which the other arguments belong."""
-        if not self._limits.size:
-            factor = Factor.by_scipy(self._hessian, group_ridges, on)
-            return -factor.solve_rows(gradient), [Solve(slice(None), on, factor)]
         matrix = self._hessian.take(on, axis=0).take(on, axis=1)
         matrix.flat[:: len(on) + 1] += group_ridges
+        if not self._limits.size:
+            factor = Factor.of(matrix, 0.0, np.arange(len(on)))
+            return -factor.solve_rows(gradient), [Solve(slice(None), on, factor)]
         step, solves = np.empty(w.shape), []
         for t in range(len(w)):
             found = minimise_with_signs(matrix, w[t], gradient[t], self._limits[:, on])
@@ -101,7 +100,7 @@ class ByRow:
         scaled = self._columns[on]
         scaled *= scale[:, None]
         n_rows = scaled.shape[1]
-        factor = Factor.by_scipy(_square(scaled.T), np.ones(n_rows), np.arange(n_rows))
+        factor = Factor.of(_square(scaled.T), 1.0, np.arange(n_rows))
 
         def inverse(v: Floats) -> Floats:
             return v - factor.solve_rows(v @ scaled) @ scaled.T
@@ -130,11 +129,5 @@ def minimise_with_signs(
 
 
 def _square(rows: Floats) -> Floats:
-    """Return rows·rowsᵀ, by the same BLAS as the factors."""
-    if not rows.size:
-        return np.zeros((len(rows), len(rows)))
     charge(3 * len(rows) * rows.size / FLOPS_PER_READ)
-    upper = dsyrk(1.0, rows) if rows.flags.f_contiguous else dsyrk(1.0, rows.T, trans=True)
-    total = np.add(upper, upper.T, order="C")
-    total.flat[:: len(total) + 1] = upper.diagonal()
-    return total
+    return rows @ rows.T
