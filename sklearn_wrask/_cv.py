@@ -224,6 +224,7 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
             data = check_together(check_data(rows, y, for_fit), settings)
             self._check_features(X, data.X, reset=True)
             require_some_weight(data)
+            settings = settings.for_data(data)
             if isinstance(data.X, Operator) and data.X.is_readable:  # So many fits will repay it.
                 data = data.with_operator_read()
             splits, run = self._splits(data, for_splitter), partial(self._run, data)

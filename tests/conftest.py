@@ -18,3 +18,9 @@ def data_folder():
     if not DATA.is_dir():
         pytest.skip("The public data sets are not in ../shared/data.")
     return DATA
+
+
+@pytest.fixture
+def matrix_free(monkeypatch):
+    """Small operators are read, which would leave the methods for operators untested."""
+    monkeypatch.setattr("sklearn_wrask._rows.operators.READABLE_BYTES", 0)

@@ -68,11 +68,19 @@ def test_a_cell_shows_its_best_candidate(search):
 
 
 def test_heat_maps_of_the_cv_estimator():
-    model = SparseKaczmarzRegressorCV(alphas=6).fit(X, y)
-    scores, work = (model.cv_results_[key].reshape(5, 6, 3) for key in ("mean_test_score", "work"))
-    assert_array_equal(HeatMapDisplay.from_estimator(model, "alpha").table, scores[..., 0])
-    by_p = HeatMapDisplay.from_estimator(model, value="work").table
-    assert_array_equal(by_p, work[:, 0, [1, 0, 2]])
+    model = SparseKaczmarzRegressorCV(alphas=6).fit(X, np.c_[y, X[:, 0] + np.sin(y)])
+    scores = model.cv_results_[1]["mean_test_score"].reshape(5, 6)
+    assert_array_equal(HeatMapDisplay.from_estimator(model, "alpha", target=1).table, scores)
+    model.set_params(ps=[0, 2]).fit(X, y)
+    by_p = HeatMapDisplay.from_estimator(model).table
+    assert_array_equal(by_p, model.cv_results_["mean_test_score"].reshape(3, 2))
+
+
+def test_convergence_shows_the_held_out_error_and_the_stop():
+    model = SparseKaczmarzRegressor(p=2, random_state=0).fit(X, y)
+    display, errors = ConvergenceDisplay.from_estimator(model), model.history_["held_out_error"]
+    assert_array_equal(display.lines_[0].get_ydata(), errors)
+    assert display.stops_[0].get_xydata().tolist() == [[model.n_iter_, errors.min()]]
 
 
 def test_given_axes_are_used(search):

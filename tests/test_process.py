@@ -112,3 +112,22 @@ def test_extras_are_optional():
     output = python(code)
     assert output.startswith("[2.]")
     assert "pip install matplotlib" in output
+
+
+@pytest.mark.slow
+def test_the_package_runs_from_a_zip_file(tmp_path):
+    source, ignore = Path(sklearn_wrask.__file__).parent, shutil.ignore_patterns("__pycache__")
+    shutil.copytree(source, tmp_path / "copy" / "sklearn_wrask", ignore=ignore)
+    archive = shutil.make_archive(str(tmp_path / "package"), "zip", tmp_path / "copy")
+    code = "import sklearn_wrask as s; print(s.__file__, s.sparse_kaczmarz([[2.0]], [6.0]).x)"
+    env = os.environ | {"PYTHONPATH": archive, "XDG_CACHE_HOME": str(tmp_path)}
+    assert python(code, cwd=tmp_path, env=env) == f"{archive}/sklearn_wrask/__init__.py [3.]\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_progress_under_the_multiprocessing_back_end(estimator):
+    expected = estimator(random_state=0).fit(X, np.c_[y, -y]).coef_
+    with joblib.parallel_config("multiprocessing"):
+        model = estimator(random_state=0, n_jobs=2, verbose=1).fit(X, np.c_[y, -y])
+    assert_allclose(model.coef_, expected)

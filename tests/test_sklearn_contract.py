@@ -33,7 +33,7 @@ X, y, coef = make_sparse_system((120, 40), 5, noise=0.02, random_state=0)
 
 WITH_OPTIONS = [
     estimator
-    for options in ({"loss": "huber"}, {"reweight": True}, {"joint": True})
+    for options in ({"loss": "huber"}, {"reweight": True}, {"joint": True}, {"max_features": 2})
     for estimator in (
         SparseKaczmarzRegressor(**options),
         SparseKaczmarzRegressorCV(lams=["auto"], alphas=4, cv=2, **options),
@@ -41,7 +41,7 @@ WITH_OPTIONS = [
 ]
 
 
-@parametrize_with_checks(ESTIMATORS + WITH_OPTIONS)
+@parametrize_with_checks([*ESTIMATORS, *WITH_OPTIONS, SparseKaczmarzRegressor(p=2)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

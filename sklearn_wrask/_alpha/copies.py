@@ -15,12 +15,13 @@ SKETCH_WIDTH = 8
 _NEAR = 0.2
 # With few columns every row has close neighbours. So no set of copies has a larger share of them.
 _LARGEST_SHARE = 0.1
-_PLANES = np.random.default_rng(0).standard_normal((4, SKETCH_WIDTH, 32)).astype(np.float32)
+_PLANES = np.random.default_rng(0).standard_normal((4, SKETCH_WIDTH, 32))
+_CHUNK_ROWS = 2048
 
 
 def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
-    """Label the rows, with numbers that rise in the order of each set's first row."""
-    labels, centred = np.arange(len(sketch)), sketch - sketch.mean(axis=0)
+    """Label the rows in the order of each set's first row. It centres `sketch`."""
+    labels, centred = np.arange(len(sketch)), np.subtract(sketch, sketch.mean(axis=0), out=sketch)
     radius = _NEAR * np.sqrt(np.median(np.einsum("ij,ij->i", centred, centred))) + rounding
     pairs, distances = _close_pairs(centred, radius)
     if not len(distances):
@@ -36,11 +37,16 @@ def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
 
 def _close_pairs(points: Floats, radius: float) -> tuple[Indices, Floats]:
     """The first planes find most of them. If those are very few, the rest cannot matter."""
-    pairs, distances, single = [], [], points.astype(np.float32)
+    pairs, distances = [], []
+    chunks = np.array_split(points, len(points) // _CHUNK_ROWS + 1)
     for planes in _PLANES:
-        order = np.packbits(single @ planes > 0).view(np.uint32).argsort()
-        steps = np.diff(points.take(order, axis=0), axis=0)
-        lengths = np.sqrt(np.einsum("ij,ij->i", steps, steps))
+        sides = np.concatenate([np.packbits(chunk @ planes > 0) for chunk in chunks])
+        order = sides.view(np.uint32).argsort()
+        steps = points.take(order, axis=0)
+        for chunk in range(0, len(steps), _CHUNK_ROWS):  # In place, to spare a copy.
+            part = steps[chunk : chunk + _CHUNK_ROWS + 1]
+            part[:-1] -= part[1:]
+        lengths = np.sqrt(np.einsum("ij,ij->i", steps[:-1], steps[:-1]))
         (close,) = (lengths <= radius).nonzero()
         pairs.append([order[close], order[close + 1]])
         distances.append(lengths[close])

@@ -21,6 +21,7 @@ CROWDED = 0.25
 #: Of a squared error. No chance fit scores so much better.
 FAR_LOWER = 0.1
 MOST_STEPS = 8
+_MANY = 0.1  # Columns for each row.
 
 
 def least_squares_steps(problem: Problem, is_held: Mask, n_steps: int) -> tuple[Solution, float]:
@@ -46,9 +47,9 @@ def dense_fit_is_far_better(solver: Solver, is_held: Mask, rival: float) -> bool
 
 
 def prepare_for_a_budget(solver: Solver) -> None:
-    """If a path would be crowded from its first step, have a dense fit ready to return."""
+    """If a path would take many columns in its first step, have a dense fit ready to return."""
     problem, rows = solver.problem, solver.problem.rows
     strengths = np.abs(problem.statistics.correlation)
-    if np.count_nonzero(strengths > RATIO * strengths.max()) > CROWDED * rows.n_present:
+    if np.count_nonzero(strengths > RATIO * strengths.max()) > _MANY * rows.n_present:
         every_fifth = np.arange(rows.shape[0]) // rows.n_components % 5 == 0
         dense_fit_is_far_better(solver, every_fifth, math.inf)

@@ -58,8 +58,11 @@ class ExactSearch:
         start, n_rows = choice.solution, self._samples.independent_count
         unexplained = choice.error / (start.problem.target_variance or 1.0)
         # Beyond their own limit, folds choose a crowded fit, or else explain little.
-        if degrees_of_freedom(start) < _UNDER_WAY * n_rows and _WORTH_SOLVING < unexplained < 0.5:
+        is_crowded = degrees_of_freedom(start) >= _UNDER_WAY * n_rows or start.rests_on_bounds
+        if not is_crowded and _WORTH_SOLVING < unexplained < 0.5:
             return None
+        if start.rests_on_bounds:
+            return self._beyond(start)
         return self._along(descend(self._solver, start), math.inf)
 
     def until_noise_shows(self) -> tuple[Solution, bool]:

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._solver.penalised.active_set import SMALL_SUPPORT
 from .._solver.plan import PATH_POINTS, expect_solves
 from .._solver.problem import Solution
@@ -47,6 +49,7 @@ def least_held_out_error(
     fits = best_fits = [_at_the_top(each) for each in solvers]
     alphas, errors, best = [top], [mean_error(folds, [fit.state.w for fit in fits])], 0
     least_squares_error = _least_squares_error(solver, n_rows)
+    n_filled = min(n_rows, np.count_nonzero(fits[0].problem.statistics.row_squares))
     level, misfit_at_level, n_idle = errors[0], _misfit(fits), 0
     for index in range(1, MAX_POINTS):
         # A small fit costs the same at any alpha. A large one must not go far past the best.
@@ -55,7 +58,11 @@ def least_held_out_error(
         fits = [solve_roughly(on, fold.alpha_scale * alphas[-1], fit) for on, fold, fit in triples]
         errors.append(mean_error(folds, [fit.state.w for fit in fits]))
         solver.monitor.offer(fits[0], errors[-1])
-        if must_be_sparse and CROWDED * n_rows < fits[0].size and n_rows < problem.rows.shape[1]:
+        if (
+            must_be_sparse
+            and CROWDED * n_filled < fits[0].size
+            and n_filled < problem.rows.shape[1]
+        ):
             must_be_sparse, is_held = False, folds[0].training.rows.root_weight == 0
             if dense_fit_is_far_better(solver, is_held, errors[-1]):
                 raise NotSparseError

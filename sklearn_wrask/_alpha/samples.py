@@ -13,6 +13,8 @@ from .copies import SKETCH_WIDTH, sets_of_copies
 _FEWEST_VOTERS = 20
 # unless the rest are so light that they should be as good as absent.
 _VANISHING = 1e-4
+# Far lighter ones are in no fold.
+_NEGLIGIBLE = 1e-6
 # Sketches of equal rows differ by less, in standard deviations.
 _ROUNDING = 1e-11
 
@@ -89,8 +91,8 @@ class Samples:
 
     @cached_property
     def _sorted(self) -> tuple[Indices, Indices]:
-        """The rows of non-zero weight, and where each set of repeats starts among them."""
-        (present,) = (self.row_weights > 0).nonzero()
+        """The rows of some weight, and where each set of repeats starts among them."""
+        (present,) = (self.row_weights > _NEGLIGIBLE * self.row_weights.max()).nonzero()
         present = present[self.y[present].argsort()]
         is_new = np.diff(self.y[present], prepend=np.nan) != 0
         if not is_new.all():

@@ -61,6 +61,7 @@ def fit_target(
     callback_every: int | None = None,
 ) -> tuple[Fit, Solution]:
     """Fit the one target in `data`, or its joint targets."""
+    settings = settings.for_data(data)
     monitor = Monitor(settings.verbose, callback, callback_every, settings.max_passes)
     with monitor, monitor.meter.running():
         stopped_at, stages = None, None

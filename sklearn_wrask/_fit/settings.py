@@ -1,8 +1,9 @@
 """Validated parameters, and the solver that they describe."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._penalty import FREE, MODERATE_MULTIPLE, Bounds, Grouping, GroupPenalty, 
 from .._rows import make_rows
 from .._rows.arrays import NotFiniteError
 from .._rows.form import flat
+from .._rows.operators import Operator
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem
 from .._solver.solver import Options, Solver, automatic_max_iter, automatic_p
@@ -93,6 +95,10 @@ class Settings:
     def p_under_noise(self) -> float:
         return _NOISY_P if isinstance(self.p, str) else float(self.p)
 
+    def for_data(self, data: Data) -> Self:
+        """One operator gets no row steps, even if it is small enough to be read."""
+        return replace(self, finish=True) if type(data.X) is Operator else self
+
     def iterates_under_noise(self, problem: Problem) -> bool:
         """Whether the paper's iteration makes the model, if alpha is automatic."""
         if self.finish != "auto":
@@ -100,7 +106,7 @@ class Settings:
         if self.asks_for_few_features or self.loss == "huber":
             return False
         is_tuned = (self.p, self.step, self.sampling, self.pool_size) != _DEFAULT_STEPS
-        return is_tuned and problem.rows.takes_row_steps and not problem.rows.is_out_of_core
+        return is_tuned and not problem.rows.is_out_of_core
 
     @property
     def is_bounded(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -137,7 +138,9 @@ def _for_an_image(solver: Solver, samples: Samples, settings: Settings) -> Solve
 
 
 def under_noise(solver: Solver, settings: Settings) -> Solver:
-    return solver.with_options(finish=False, p=settings.p_under_noise)
+    """With draws of its own, which do not depend on what earlier stages drew."""
+    stepping = solver.with_options(finish=False, p=settings.p_under_noise)
+    return replace(stepping, rng=Random(settings.seed))
 
 
 def _by_early_stopping(solver: Solver, samples: Samples, settings: Settings) -> Selected:

@@ -6,7 +6,7 @@ and a random partner: the mean cancels, and the step is still a Bregman projecti
 
 import numpy as np
 
-from .._types import Integer
+from .._types import EPS, Integer
 from .compile import helper
 from .instructions import prefetch
 from .sparse_passes import prefetch_entries
@@ -122,7 +122,8 @@ def project(X: Sparse, state: KaczmarzState, i: int) -> None:
 
     slack = state.alpha * (share * share + partner_share * partner_share)
     squared_norm = inner(a, a) + slack
-    if residual == 0.0 or squared_norm == 0.0:
+    # Equal targets differ by rounding once they are weighted, and an exact step would magnify it.
+    if abs(residual) <= 8.0 * EPS * abs(partner_share * state.target[partner]) or not squared_norm:
         return
     t = residual / squared_norm
     if state.exact:

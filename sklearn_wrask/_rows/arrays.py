@@ -40,6 +40,11 @@ def unmasked(block: Matrix) -> Matrix:
     return block
 
 
+def in_memory(block: Matrix) -> Matrix:
+    """Some rows of any dense X, as an array."""
+    return np.asarray(unmasked(block.compute() if hasattr(block, "compute") else block))
+
+
 def for_kernels(block: Matrix) -> Matrix:
     block = np.ascontiguousarray(unmasked(block), kernel_dtype(block.dtype))
     return read_only(block if block.flags.aligned else block.copy())

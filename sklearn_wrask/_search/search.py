@@ -25,6 +25,9 @@ from .grid import default_alphas, default_lams
 from .results import best_row, make_table
 from .scores import Path, Score, Scorer, score_model, score_paths
 
+# Beyond this, the default fit that guides the grid runs on one fold, to hold few long vectors.
+_MANY_COLUMNS = 20_000
+
 Split = tuple[Indices, Indices]
 #: Runs these tasks, of which there are so many, and returns the scores of each.
 Run = Callable[[Iterable[Callable[[], list[Score]]], int], list[list[Score]]]
@@ -57,6 +60,8 @@ class Search:
         pilot = None
         if self.lams is None or isinstance(self.alphas, int):
             known = folds if self.splits is None and isinstance(folds, list) else None
+            if known and solver.problem.rows.shape[1] > _MANY_COLUMNS:
+                known = known[:1]
             pilot = choose_alpha(solver, samples, solver.problem.origin(), folds=known)
         scorers = (self.scorer_on and self.scorer_on(test) for test in tests)
         is_noisy = pilot and pilot.criterion != "exact_fit" and isinstance(self.alphas, int)

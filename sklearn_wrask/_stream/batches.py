@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from .._fit.data import Data
 from .._fit.fit import Fit, fit_target
 from .._fit.settings import Settings
+from .._rows.arrays import in_memory
 from .._rows.operators import Operator
 from .._types import Floats
 from .state import Stream, stream_after
@@ -73,9 +74,12 @@ def _on_scaled_columns(
 ) -> tuple[Fit, Stream]:
     if scales is None:
         return step_on_batch(batch, settings, past)
-    X = batch.X @ sp.diags_array(1 / scales) if sp.issparse(batch.X) else batch.X[:] / scales
+    if sp.issparse(batch.X):
+        X = (batch.X @ sp.diags_array(1 / scales)).sorted_indices()
+    else:
+        X = np.divide(in_memory(batch.X[:]), scales, order="C")
     bounds = settings.bounds and (settings.bounds[0] * scales, settings.bounds[1] * scales)
-    batch = replace(batch, X=X.sorted_indices() if sp.issparse(X) else np.asarray(X), posed=[])
+    batch = replace(batch, X=X, posed=[])
     fit, stream = step_on_batch(batch, replace(settings, bounds=bounds), past)
     coef = settings.penalty(len(scales), 1).bounds.project(fit.coef / scales)
     return replace(fit, coef=coef), replace(stream, column_scales=scales)

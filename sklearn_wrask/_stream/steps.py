@@ -18,6 +18,7 @@ from .._fit.fit import Fit, fit_target, report
 from .._fit.settings import Settings
 from .._penalty import Penalty
 from .._robust.scale import robust_scale
+from .._rows.arrays import in_memory
 from .._rows.meter import Meter, OutOfWorkError
 from .._rows.operators import Operator
 from .._rows.prediction import predict
@@ -128,7 +129,7 @@ def _with_mean_row(batch: Data, past: Stream) -> Data:
     elif sp.issparse(batch.X):
         X = sp.vstack([batch.X, sp.csr_array(past.x_mean[None])], format="csr")
     else:
-        X = np.vstack([np.asarray(batch.X[:]), past.x_mean])
+        X = np.vstack([in_memory(batch.X[:]), past.x_mean])
     weights = batch.row_weights
     targets = np.append(batch.targets, past.y_mean)[None]
     return replace(

@@ -24,7 +24,7 @@ from .._fit.fit import Fit, report
 from .._fit.settings import Settings
 from .._refit.debias import refit
 from .._refit.subsets import likely_support
-from .._rows.arrays import NotFiniteError, row_hashes, unmasked
+from .._rows.arrays import NotFiniteError, in_memory, row_hashes
 from .._rows.sources import row_blocks
 from .._solver import starts
 from .._solver.monitor import Monitor
@@ -69,7 +69,7 @@ class Summary:
         factor, grams, shift, hashes = self.factor, self.grams.copy(), self.shift, self.hashes
         for block in row_blocks(batch.X):
             X, weights = batch.X[block], batch.row_weights[block]
-            X = X.toarray() if sp.issparse(X) else np.asarray(unmasked(X))
+            X = X.toarray() if sp.issparse(X) else in_memory(X)
             rows = np.column_stack([np.ones(len(X)), X, batch.targets[0, block]])
             if not math.isfinite(np.vdot(rows, rows)):
                 raise NotFiniteError(batch.name)

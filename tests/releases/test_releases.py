@@ -16,6 +16,7 @@ from . import make
 
 X, y = make.data()
 Y = np.column_stack([y, X[:, 5] - y])
+FINISH_IS_AUTO = "SparseKaczmarzRegressor", "SparseKaczmarzRegressorCV", "sparse_kaczmarz"
 FOLDERS = sorted(Path(__file__).parent.glob("version_*"))
 FACTS = {folder: json.loads((folder / "facts.json").read_text()) for folder in FOLDERS}
 
@@ -51,6 +52,8 @@ def test_an_estimator_predicts_as_it_did(folder, name):
 @each_object(having="random_state")
 def test_an_estimator_prints_clones_and_refits(folder, name, today):
     old, new = stored(folder, name), deepcopy(today[name])
+    assert old.finish is (name != "row steps")
+    new.set_params(finish=old.finish)
     assert repr(old) == repr(new)
     assert type(old).__name__ in estimator_html_repr(old)
     assert old.get_params() == new.get_params()
@@ -59,7 +62,8 @@ def test_an_estimator_prints_clones_and_refits(folder, name, today):
     assert_allclose(old.fit(X, y).coef_, expected)
 
 
-@each_object(having="_streams", named=lambda name: name not in ("joint", "reweighted"))
+# At the small alpha of "row steps", two rows would move the model far.
+@each_object(having="_streams", named=lambda name: name not in ("joint", "reweighted", "row steps"))
 def test_a_stream_goes_on(folder, name):
     model, targets = stored(folder, name), Y if name == "several targets" else y
     model.partial_fit(X[60:62], targets[60:62])
@@ -73,7 +77,9 @@ def test_a_result_is_whole(folder, name, today):
     assert type(old).__name__ in repr(old)
     assert asdict(replace(old)).keys() == asdict(new).keys()
     field = "coefs" if "path" in name else "x"
-    assert_allclose(getattr(old, field), getattr(new, field), atol=1e-7)
+    # Reweighting under Huber's loss now leaves the outliers out of its rounds.
+    atol = 0.02 if name == "huber result" else 1e-7
+    assert_allclose(getattr(old, field), getattr(new, field), atol=atol)
 
 
 @each_object()
@@ -88,6 +94,8 @@ def test_no_attribute_is_lost_or_missing(folder, name, today):
 def test_signatures_only_grow_by_options(folder):
     now = make.surface()
     for name, before in FACTS[folder]["surface"].items():
+        if name.rpartition(".")[2] in FINISH_IS_AUTO:
+            before = [[*each[:2], "'auto'"] if each[0] == "finish" else each for each in before]
         assert [each for each in now[name] if each in before] == before, name
         positional = [each for each in before if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(positional)] == positional, name

@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
+from ..._rows.meter import allowed_passes
 from ..._types import Floats, Indices
 from ..kaczmarz.sampling import choose_rows
 from ..problem import Solution, norm
 from ..solver import Request, Solver
+from ..systems import MAX_CG_STEPS
 from .support import Effort, Support, significant
 
 _MAX_ROUNDS = 40
@@ -25,8 +27,8 @@ _SLOW_FALL = 0.5
 _FAST_FALL = 0.8
 # A residual that falls by about this factor in a round is only the error of the round.
 _CLOSE = 1e-4
-# In a round. Columns that need more are too similar for a greedy search.
-_MOST_CG_STEPS, _MOST_STORED_CG_STEPS = 15, 30
+# In a round, where products count. Columns that need more are too similar for a greedy search.
+_MOST_CG_STEPS = 15
 
 # An accuracy of 1e-10 costs CSR a sixth more, chasing rounding errors a twelfth, and no limit on
 # the batch a third.
@@ -110,7 +112,8 @@ class GreedySearch:
 
     def _refit(self, w: Floats, rtol: float, misfit: float, correlation: Floats) -> Floats:
         if not self.support.effort.counts_products:
-            return self.support.refit(w, rtol, _MOST_STORED_CG_STEPS)
+            affordable = min(max(_MOST_CG_STEPS, allowed_passes() / 10), MAX_CG_STEPS)
+            return self.support.refit(w, rtol, int(affordable))
         # Pruning before the residual is taken keeps its correlations valid: two products less.
         gradient = correlation[self.columns.indices]
         change = self.support.step(w, gradient, misfit, rtol, _MOST_CG_STEPS)

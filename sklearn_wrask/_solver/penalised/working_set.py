@@ -21,8 +21,8 @@ from ..solver import Request, Solver
 
 #: The slack that is enough to rank the points of a path.
 RANKING_SLACK = 0.1
-# At that slack, a fit lacks at most this share of its columns, which GCV counts, and of half the
-# rows that are left over.
+# At that slack, a fit lacks at most this share of its columns, and of half the rows that are
+# left over.
 _MISSING = 0.02
 # A start must not be far off, so alpha falls by this factor at a time.
 _STRIDE, _MAX_STRIDES = 0.3, 30
@@ -188,7 +188,7 @@ class WorkingSet(NamedTuple):
         """Whether the columns that are still missing would hardly change the fit."""
         n_rows = found.problem.rows.n_present
         # While the misfit falls so fast, the best alpha is far off, and the point matters little.
-        if self.spares_products and found.misfit < 0.85 * start.misfit:
+        if self.spares_products and slack >= RANKING_SLACK and found.misfit < 0.85 * start.misfit:
             return True
         gains_little = (found.alpha * norm(margins)) ** 2 <= found.misfit**2 / n_rows
         n_spared = _MISSING * slack / RANKING_SLACK * min(found.size, abs(n_rows - found.size) / 2)

@@ -1,0 +1,139 @@
+"""Huber's loss where the rows are too few for a convex fit to tell columns from outliers."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+from sklearn_wrask import SparseKaczmarzRegressor
+from sklearn_wrask._robust.scale import robust_scale
+from sklearn_wrask.datasets import make_sparse_system
+
+from .. import kinds
+from ..problems import corrupted, fit
+from ..reference import relative_error, shrink
+
+
+def common_factor(seed, noise, m=40, n=200, k=3):
+    """All columns correlate by 0.6, as genes do. The first three rows are corrupt."""
+    rng = np.random.default_rng(seed)
+    X = 0.8 * rng.standard_normal((m, n)) + rng.standard_normal((m, 1))
+    w = np.append(rng.choice([-1.0, 1.0], k), np.zeros(n - k))
+    y = X @ w + noise * rng.standard_normal(m)
+    y[:3] += rng.choice([-1, 1], 3) * rng.uniform(5, 15, 3)
+    return X, y, w
+
+
+def rare_flags(seed, m=40, n=200):
+    """Most flags are on in two rows, so that together they can fit the first, which is corrupt."""
+    rng = np.random.default_rng(seed)
+    n_rows_on = np.where(np.arange(n) < 2, m // 2, 2)
+    X = 1.0 * (rng.random((m, n)).argsort(axis=0) < n_rows_on)
+    w = np.append(rng.uniform(1, 2, 2), np.zeros(n - 2))
+    y = X @ w
+    y[0] += rng.uniform(5, 15)
+    return X, y, w
+
+
+def recovers(X, y, w, n_outliers):
+    model = fit(X, y, loss="huber")
+    is_found = np.array_equal(model.outliers_.nonzero()[0], range(n_outliers))
+    return is_found and np.allclose(model.coef_, w, atol=1e-6)
+
+
+def test_an_exact_fit_is_found_beyond_the_reach_of_the_convex_one():
+    assert sum(recovers(*common_factor(seed, 0.0, 30, 300, 4), 3) for seed in range(30)) >= 18
+
+
+def test_one_outlier_replaces_the_many_flags_that_could_fit_it():
+    assert sum(recovers(*rare_flags(seed), 1) for seed in range(20)) >= 18
+
+
+def test_a_fifth_of_the_rows_may_be_corrupt():
+    systems = (make_sparse_system((200, 800), 10, random_state=seed) for seed in range(8))
+    fits = ((fit(X, corrupted(y, 0.2), loss="huber"), w) for X, y, w in systems)
+    assert sum(np.allclose(model.coef_, w) for model, w in fits) >= 7
+
+
+@pytest.mark.parametrize("noise", [1e-3, 0.03])
+def test_a_noisy_fit_is_found_and_solves_the_problem_that_it_reports(noise):
+    errors = []
+    for seed in range(12):
+        X, y, w = common_factor(seed, noise)
+        model = fit(X, y, loss="huber")
+        errors.append(relative_error(model.coef_, w))
+        residual = (y - model.predict(X)).clip(-1.35 * model.scale_, 1.35 * model.scale_)
+        z, thresholds = X.T @ residual / model.alpha_, model.lam_ * model.penalty_factor_
+        assert_allclose(shrink(z, thresholds), model.coef_, atol=1e-3 * model.lam_)
+    assert np.mean(np.less(errors, 3 * noise)) >= 0.8
+
+
+def test_outliers_do_not_pull_a_crowded_fit_away():
+    errors = []
+    for rng in map(np.random.default_rng, range(6)):
+        X, X_new = np.split(kinds.nearly_low_rank(rng, 300, 900), 2)
+        w = np.append(rng.standard_normal(10), np.zeros(890))
+        y = corrupted(X @ w + 1e-4 * rng.standard_normal(150), 0.05)
+        errors.append(np.std(fit(X, y, loss="huber").predict(X_new) - X_new @ w))
+    assert np.max(errors) < 1e-3
+
+
+def test_sparse_X_gives_the_same_fit():
+    X, y, _ = common_factor(0, 0.03)
+    assert_allclose(*(fit(A, y, loss="huber").coef_ for A in (X, sp.csr_array(X))), atol=1e-6)
+
+
+def test_weights_count_as_repeats():
+    X, y, _ = common_factor(0, 0.03)
+    counts = 1 + np.arange(40) % 2
+    repeated = fit(X.repeat(counts, axis=0), y.repeat(counts), loss="huber")
+    assert_allclose(fit(X, y, counts, loss="huber").coef_, repeated.coef_, atol=1e-6)
+
+
+def sparse_columns(rng, m, n):
+    return rng.standard_normal((m, n)) * (rng.random((m, n)) < 0.04)
+
+
+@pytest.mark.parametrize("kind", [kinds.indicators, kinds.bumps, sparse_columns])
+@pytest.mark.parametrize("noise", [1e-4, 0.03])
+@pytest.mark.parametrize("seed", range(3))
+def test_without_outliers_the_robust_fit_is_about_as_good(kind, noise, seed):
+    rng = np.random.default_rng(seed)
+    X, y, w = make_sparse_system(kind(rng, 150, 100), 6, noise=noise, random_state=seed)
+    plain, robust = (
+        relative_error(fit(X, y, loss=loss).predict(X), X @ w)
+        for loss in ("squared_error", "huber")
+    )
+    assert robust < 2 * plain
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_columns_of_a_wide_table_do_not_fit_the_outliers(seed):
+    rng = np.random.default_rng(seed)
+    X, X_new = np.split(kinds.uneven_units(rng, 300, 900), 2)
+    w = np.zeros(900)
+    w[X.std(axis=0).argsort()[-5:]] = 1.0
+    spread = (X @ w).std()
+    y = X @ w + 0.1 * spread * rng.standard_normal(150)
+    y[:8] += 10 * spread * rng.standard_normal(8)
+    model = SparseKaczmarzRegressor(loss="huber", random_state=0).fit(X, y)
+    assert np.std(model.predict(X_new) - X_new @ w) < 0.2 * spread
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tails_of_a_blur_do_not_set_the_robust_scale(seed):
+    rng = np.random.default_rng(seed)
+    X = np.exp(-0.5 * np.subtract.outer(np.arange(600) / 10, np.arange(60)) ** 2 / 4)
+    w = np.zeros(60)
+    w[[8, 9, 13]] = rng.uniform(0.5, 1, 3)
+    y = X @ w
+    y[rng.choice(600, 30, replace=False)] += 5 * rng.standard_normal(30)
+    model = SparseKaczmarzRegressor(loss="huber", fit_intercept=False, random_state=0).fit(X, y)
+    assert_allclose(model.coef_, w, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 3, 4, 50, 51])
+def test_the_robust_scale_is_the_median_size_without_the_gross_errors(n_rows):
+    for sizes in np.abs(np.random.default_rng(0).standard_cauchy((20, n_rows))):
+        expected = np.median(sizes[sizes <= 3 * np.median(sizes) / 0.6745]) / 0.6745
+        assert robust_scale(sizes, np.full(n_rows, 0.3)) == pytest.approx(expected)

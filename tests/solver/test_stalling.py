@@ -1,0 +1,57 @@
+"""What a fit returns when the minimum is out of its reach."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
+from sklearn_wrask.datasets import make_sparse_system
+
+from ..reference import shrink
+
+
+@pytest.fixture(scope="module")
+def short_column_system():
+    """Thousands of columns together replace the first at a smaller penalty."""
+    rng = np.random.default_rng(0)
+    m, n, per_column = 5000, 20_000, 5
+    values = rng.standard_normal((n, per_column))
+    values[0] *= 0.05
+    rows = rng.integers(m, size=values.size)
+    X = sp.csr_array((values.ravel(), (rows, np.repeat(np.arange(n), per_column))), (m, n))
+    w = np.zeros(n)
+    w[:20] = rng.uniform(1, 2, 20)
+    return X, X @ w, w
+
+
+def test_an_exact_fit_outlives_a_failed_search_for_a_better_one(short_column_system):
+    X, y, w = short_column_system
+    with pytest.warns(ConvergenceWarning, match="fit the data, but"):
+        model = SparseKaczmarzRegressor(random_state=0).fit(X, y + 3)
+    assert not model.converged_
+    assert_allclose(model.coef_, w, atol=1e-8)
+    assert model.intercept_ == pytest.approx(3)
+    assert not model.dual_coef_.any()
+
+
+def test_columns_of_one_length_are_the_cure(short_column_system):
+    X, y, w = short_column_system
+    norms = sp.linalg.norm(X, axis=0)
+    model = SparseKaczmarzRegressor(random_state=0).fit(X @ sp.diags_array(1 / norms), y)
+    assert model.converged_
+    assert_allclose(model.coef_ / norms, w, atol=1e-8)
+
+
+def test_a_tiny_alpha_is_solved_on_thousands_of_columns(short_column_system):
+    X, y, _ = short_column_system
+    result = sparse_kaczmarz(X, y, alpha=1e-7, random_state=0)
+    assert np.linalg.norm(X @ result.x + 1e-7 * result.dual - y) < 1e-8 * np.linalg.norm(y)
+    assert_allclose(shrink(X.T @ result.dual, result.lam), result.x, atol=1e-4)
+
+
+def test_a_given_noise_level_is_not_advised_again():
+    X, y, _ = make_sparse_system((60, 10), 3, noise=0.3, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="ran out.*Raise noise_level"):
+        sparse_kaczmarz(X, y, alpha="auto", noise_level=0, finish=False, max_iter=100)
