@@ -79,7 +79,9 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
     problems = [fold.training.with_penalty(penalty) for fold in folds]
     runs = [mean_iterates(solver.on(problem), samples) for problem in problems]
     checks: list[Check] = []
-    one_pass = len(solver.problem.rows.blocks) or len(samples.rows)
+    n_blocks = len(solver.problem.rows.blocks)
+    one_pass = n_blocks or len(samples.rows)
+    long_run = _LONG_RUN * (n_blocks or max(one_pass, _FEW_STEPS))
     best_fits: list[Floats] = []
     level, n_idle = np.inf, 0
     for points in zip(*runs, strict=True):
@@ -92,7 +94,7 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
         # It takes z a while to reach lam, and a mean of few steps is mostly chance.
         is_under_way = residual**2 < 0.99 or count > _MOST_WAIT * len(w)
         n_idle += is_under_way and count > min(one_pass, _MOST_WAIT * len(w))
-        least_fall = _LEAST_FALL * max(count / (_LONG_RUN * max(one_pass, _FEW_STEPS)), 1.0)
+        least_fall = _LEAST_FALL * max(count / long_run, 1.0)
         if error < (1 - min(least_fall, _CLEAR_GAIN)) * level:
             level, n_idle = error, 0
         curve = Curve(checks, "converged", best_fits)

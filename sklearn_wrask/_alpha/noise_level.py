@@ -9,7 +9,7 @@ from .._solver.problem import Problem, Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._types import Floats, Indices, Mask
-from .path import MAX_POINTS, RATIO, is_exhausted
+from .path import MAX_POINTS, RATIO, for_choosing, is_exhausted
 
 # The squared misfit comes within this share of the one that is allowed.
 _BAND = 1e-9
@@ -34,18 +34,20 @@ def match_noise(solver: Solver, allowed: float, near: Solution) -> Solution:
     if found.status == "converged":
         return found
     last = found if found.size < problem.n_equations else problem.origin()
-    # A fit within a loose tolerance would end the path above the level.
+    # A fit within a loose tolerance would end the path above the level, or not follow alpha.
     finer = solver.on(problem.with_tol(min(problem.tol, 0.1 * problem.relative(allowed))))
+    finer, within = for_choosing(finer), None
 
     def squared_misfit(_: Indices, alphas: Floats) -> Floats:
-        nonlocal last
+        nonlocal last, within
         last = solve(finer, float(alphas[0]), last)
+        within = last if last.misfit <= allowed else within
         is_hopeless = last.misfit > allowed and is_exhausted(last)
         return np.array([math.nan if is_hopeless else last.misfit**2])
 
     first = np.array([min(last.alpha or top, top)])
-    is_met = alphas_at_level(squared_misfit, first, np.array([top]), allowed**2)[0]
-    return last if is_met else solve(solver, 0.0, last)
+    alphas_at_level(squared_misfit, first, np.array([top]), allowed**2)
+    return within or solve(solver, 0.0, last)
 
 
 def alphas_at_level(solve_each: SolveEach, alphas: Floats, tops: Floats, allowed: float) -> Mask:
