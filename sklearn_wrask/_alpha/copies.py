@@ -31,7 +31,11 @@ def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
         graph = sp.coo_array((np.ones(edges.shape[1]), tuple(edges)), (len(labels), len(labels)))
         sets = connected_components(graph, directed=False)[1]
         _, firsts, sizes = np.unique(sets, return_index=True, return_counts=True)
-        labels = np.where(sizes[sets] <= _LARGEST_SHARE * len(labels), firsts[sets], labels)
+        # The rows of a wide blur form a chain, in which each is close only to the next.
+        squares = sum((column - column[firsts[sets]]) ** 2 for column in centred.T)
+        is_tight = np.bincount(sets, squares) <= radius**2 * sizes
+        are_copies = is_tight & (sizes <= _LARGEST_SHARE * len(labels))
+        labels = np.where(are_copies[sets], firsts[sets], labels)
     return np.unique(labels, return_inverse=True)[1]
 
 

@@ -43,7 +43,12 @@ class Partition(NamedTuple):
 
 def make_folds(solver: Solver, samples: Samples, all_five: bool) -> Partition:
     """Runs of an ordered table, or else sets of copies, or else single rows, dealt by y."""
-    runs, dealt = _runs(samples), samples.sets % N_FOLDS
+    runs, dealt = None, samples.sets % N_FOLDS
+    if (positions := _positions_if_ordered(samples)) is not None:
+        # Dealt by y, all rows that see one spike of a blur could fall into one fold.
+        dealt = positions % N_FOLDS
+        if solver.problem.rows.holds_columns:  # An operator's rows are no table.
+            runs = positions * N_FOLDS // (positions.max() + 1)
     singly = np.arange(len(samples.rows)) % N_FOLDS
     needed = math.ceil(N_FOLDS * _ENOUGH_HELD_OUT / samples.independent_count - 1e-9)
     for by_sample in (runs, dealt, singly):
@@ -59,10 +64,8 @@ def make_folds(solver: Solver, samples: Samples, all_five: bool) -> Partition:
     return Partition(labels, folds)
 
 
-def _runs(samples: Samples) -> Indices | None:
-    """Runs of adjacent rows, if y shows that neighbours depend on each other."""
-    if not samples.problem.rows.holds_columns:  # An operator's rows are no table.
-        return None
+def _positions_if_ordered(samples: Samples) -> Indices | None:
+    """The place of each sample's set among the rows, if y shows that neighbours are alike."""
     firsts = np.full(samples.sets.max() + 1, len(samples.y))
     np.minimum.at(firsts, samples.sets, samples.rows)
     is_first = np.zeros(len(samples.y) + 1, dtype=bool)
@@ -73,8 +76,7 @@ def _runs(samples: Samples) -> Indices | None:
     standard_error = (centred @ centred) / math.sqrt(len(y))
     if is_sorted or centred[1:] @ centred[:-1] <= 3 * standard_error:
         return None
-    positions = is_first.cumsum()[firsts] - 1
-    return (positions * N_FOLDS // len(y))[samples.sets]
+    return (is_first.cumsum()[firsts] - 1)[samples.sets]
 
 
 def can_be_predicted(problem: Problem, folds: list[Fold], most: float = _MOST_UNSEEN) -> bool:

@@ -12,6 +12,7 @@ from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._solver.starts import carried_over
 from .._solver.systems import Factor
+from .._types import Floats
 from .dense_signals import CROWDED, dense_fit_is_far_better
 from .folds import FEW_COLUMNS, Fold, mean_error
 from .path import MAX_POINTS, RATIO, has_signal_left, is_exhausted, solve_roughly
@@ -48,8 +49,8 @@ def least_held_out_error(
     solvers = [solver.on(fold.training) for fold in folds]
     fits = best_fits = [_at_the_top(each) for each in solvers]
     alphas, errors, best = [top], [mean_error(folds, [fit.state.w for fit in fits])], 0
-    least_squares_error = _least_squares_error(solver, n_rows)
-    n_filled = min(n_rows, np.count_nonzero(fits[0].problem.statistics.row_squares))
+    least_squares_error = _least_squares_error(solvers, folds, n_rows)
+    n_filled = min(n_rows, int(np.count_nonzero(fits[0].problem.statistics.row_squares)))
     level, misfit_at_level, n_idle = errors[0], _misfit(fits), 0
     for index in range(1, MAX_POINTS):
         # A small fit costs the same at any alpha. A large one must not go far past the best.
@@ -86,20 +87,24 @@ def least_held_out_error(
     return Choice(solve_roughly(solver, alpha, near), errors[best], best_fits)
 
 
-def _least_squares_error(solver: Solver, n_rows: float) -> float:
-    """By GCV, where that is cheap. It shows columns that matter only together, as by cancelling."""
-    problem, (_, n_columns) = solver.problem, solver.problem.rows.shape
-    is_cheap = solver.columns.is_complete or n_columns <= min(
-        problem.rows.quick_gram_limit, FEW_COLUMNS
+def _least_squares_error(solvers: list[Solver], folds: list[Fold], n_rows: float) -> float:
+    """Where that is cheap. It shows columns that matter only together, as by cancelling."""
+    rows, n_columns = solvers[0].problem.rows, solvers[0].problem.rows.shape[1]
+    is_cheap = solvers[0].columns.is_complete or n_columns <= min(
+        rows.quick_gram_limit, FEW_COLUMNS
     )
-    if not is_cheap or n_columns > 0.8 * n_rows:
+    if not is_cheap or n_columns > 0.7 * n_rows:
         return math.inf
+    return mean_error(folds, [_least_squares(solver) for solver in solvers])
+
+
+def _least_squares(solver: Solver) -> Floats:
+    problem, w = solver.problem, np.zeros(solver.problem.rows.shape[1])
     columns = solver.columns if solver.columns.is_complete else problem.rows.columns()
     places = columns.places_of(problem.column_norms > 0)
-    correlation = problem.statistics.correlation[columns.indices[places]]
-    explained = float(correlation @ Factor.of(columns.gram(), 0.0, places).solve(correlation))
-    mean_square = max(problem.target_norm**2 - explained, 0.0) / problem.rows.total_weight
-    return mean_square / (1 - n_columns / n_rows) ** 2
+    at = columns.indices[places]
+    w[at] = Factor.of(columns.gram(), 0.0, places).solve(problem.statistics.correlation[at])
+    return w
 
 
 def _between_points(alphas: list[float], errors: list[float], best: int) -> float:

@@ -177,7 +177,7 @@ def _gcv(summary: Summary, has_intercept: bool, fit: Solution) -> float:
 
 def _folds(summary: Summary, settings: Settings, problem: Problem) -> list[Fold]:
     grams = [upper + np.triu(upper, 1).T for upper in summary.grams if upper[0, 0]]
-    total, folds = sum(grams), []
+    total, folds = np.sum(grams, axis=0), []
     for held in grams if len(grams) > 1 else ():
         others = total - held
         means = others[0, 1:] / others[0, 0]

@@ -1,12 +1,17 @@
 """Tables whose rows depend on each other, or whose targets are coarse."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import LassoCV
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from ..problems import fit
 
@@ -112,3 +117,29 @@ def test_storage_and_integer_weights_do_not_change_the_choice(kind):
 
 def test_noise_in_flags_is_seldom_taken_for_an_exact_fit():
     assert sum(fit(X, y).alpha_ == 0 for X, y, *_ in draws(few_flagged_texts, 30)) <= 3
+
+
+@pytest.mark.parametrize(("width", "n", "as_operator"), [(6.0, 300, False), (1.5, 2500, True)])
+def test_folds_leave_every_spike_of_a_blur_in_sight(width, n, as_operator):
+    """Neighbouring rows of a wide blur look like near-copies, and those of a spike have like y."""
+    X, ratios = toeplitz(np.exp(-0.5 * (np.arange(n) / width) ** 2)), []
+    for rng in map(np.random.default_rng, range(6)):
+        w = np.zeros(n)
+        w[25::50] = rng.uniform(0.4, 1, n // 50)
+        y = rng.normal(X @ w, 0.01)
+        model = fit(aslinearoperator(sp.csr_array(X)) if as_operator else X, y)
+        # A threshold far below the noise on a column's correlation would let the noise in.
+        ratios.append(model.alpha_ * model.lam_ / (0.01 * np.linalg.norm(X[n // 2])))
+    assert min(ratios) > 0.3
+
+
+def test_on_real_districts_in_file_order_it_extrapolates_as_the_lasso_does(data_folder):
+    """Least squares on the products of the coordinates fits every district but the next."""
+    data, gaps = np.load(data_folder / "regression" / "california.npz"), []
+    for first in range(0, 19000, 500):
+        X = PolynomialFeatures(include_bias=False).fit_transform(data["X"][first:][:1000, :8])
+        X, y = StandardScaler().fit(X[:700]).transform(X), data["y"][first:][:1000]
+        with warnings.catch_warnings(action="ignore"):
+            models = fit(X[:700], y[:700]), LassoCV(eps=0.01, max_iter=200).fit(X[:700], y[:700])
+        gaps.append(np.subtract(*(model.score(X[700:], y[700:]) for model in models)))
+    assert np.clip(gaps, -1, 1).mean() > -0.03

@@ -87,3 +87,11 @@ def test_a_measured_scan_is_as_good_as_by_sart(data_folder, is_known):
     images = sparse_kaczmarz(matrices, b, random_state=0, **options).x, sart(matrices, b)
     ours, peer = (relative_error(sp.vstack(held) @ x, expected) for x in images)
     assert ours < 1.1 * peer
+
+
+@pytest.mark.parametrize("options", [{"reweight": True}, {"max_passes": 60}], ids=str)
+@pytest.mark.filterwarnings("ignore:.*The work ran out")
+def test_outlines_under_further_options(options):
+    matrices, b, image, _ = scan(filled=False)
+    result = sparse_kaczmarz(matrices, b, alpha="auto", random_state=0, **options)
+    assert relative_error(result.x, image) < 0.05

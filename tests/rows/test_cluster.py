@@ -68,7 +68,8 @@ def test_blocks_stay_on_their_workers(client, noise):
         SparseKaczmarzRegressor().fit(stored, y)
     assert client.who_has(client.futures_of(stored)) == homes
     assert {task["worker"] for task in stream.data} == {home for (home,) in homes.values()}
-    assert max(task["nbytes"] for task in stream.data) < stored.blocks[0].nbytes / 20
+    # The folds need eight numbers about each row. One block has 25 for each row of X.
+    assert max(task["nbytes"] for task in stream.data) < 9 * y.nbytes
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_the_file_is_never_copied_whole(on_disk, noise, dtype, order):
     stored = on_disk(X.astype(dtype, order=order))
     SparseKaczmarzRegressor().fit(stored[:4000], y[:4000])  # Compiling allocates.
     _, peak = peak_of(lambda: SparseKaczmarzRegressor().fit(stored, y).predict(stored))
-    assert peak < stored.nbytes / 4
+    assert peak < stored.nbytes / 3  # The folds' Gram matrices are a tenth of it in float32.
 
 
 def test_nan_in_a_late_block_is_refused(on_disk):

@@ -84,15 +84,15 @@ def test_a_certificate_that_does_not_exist_is_given_up_soon():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
-@pytest.mark.parametrize("seed", range(3))
-def test_a_large_joint_fit_on_similar_columns_is_not_overfitted(seed):
-    """Its degrees of freedom are estimated, since there are too many coefficients to factorise."""
-    rng = np.random.default_rng(seed)
-    X, X_new = np.split(nearly_low_rank(rng, 200, 300), 2)
-    W = np.zeros((300, 16))
-    W[:8] = rng.standard_normal((8, 16))
-    Y = X @ W + 0.2 * (X @ W).std() * rng.standard_normal((100, 16))
-    model = SparseKaczmarzRegressor(joint=True, fit_intercept=False, random_state=0).fit(X, Y)
-    path = lasso_path(X, Y, alphas=np.geomspace(1, 0.03, 8))[1]
-    least = min(relative_error(X_new @ coef, X_new @ W) for coef in path.T)
-    assert relative_error(model.predict(X_new), X_new @ W) < 1.3 * least
+def test_a_large_joint_fit_on_similar_columns_is_near_the_best_of_its_path():
+    ratios = []
+    for rng in map(np.random.default_rng, range(5)):
+        X, X_new = np.split(nearly_low_rank(rng, 200, 300), 2)
+        W = np.zeros((300, 16))
+        W[:8] = rng.standard_normal((8, 16))
+        Y = X @ W + 0.2 * (X @ W).std() * rng.standard_normal((100, 16))
+        model = SparseKaczmarzRegressor(joint=True, fit_intercept=False, random_state=0).fit(X, Y)
+        path = lasso_path(X, Y, alphas=np.geomspace(1, 0.03, 8))[1]
+        least = min(relative_error(X_new @ coef, X_new @ W) for coef in path.T)
+        ratios.append(relative_error(model.predict(X_new), X_new @ W) / least)
+    assert np.mean(ratios) < 1.15

@@ -57,3 +57,12 @@ def test_at_a_given_alpha_it_is_the_elastic_net(fit_intercept):
 
 def test_an_ordinary_fit_stores_no_summary():
     assert len(pickle.dumps(fit(*table(0, 300)))) < 300**2
+
+
+@pytest.mark.parametrize(
+    "options", [{"noise_level": 1.1}, {"debias": True}, {"alpha": 9.0, "debias": True}], ids=str
+)
+def test_options_mean_what_they_do_in_one_fit(options):
+    X, y = table(0, 30)
+    model = streamed(X, y, np.arange(1000), 100, **options)
+    assert_allclose(model.coef_, fit(X, y, **options).coef_, atol=1e-6)
