@@ -1,7 +1,7 @@
 """The cross-validated regressor."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -26,7 +26,7 @@ from ._scoring import FoldScorer, make_scorer, requests_of, without_unwanted_wei
 from ._search.scores import Score
 from ._search.search import Search, Split, Winner
 from ._solver.monitor import progress_bar, show_status
-from ._types import Matrix, Seed
+from ._types import ByFeature, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
 from ._validation.frames import with_names
 from ._validation.lazy import computed, in_one_order
@@ -48,8 +48,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
     ----------
     lams : array-like, default=None
         The values of `lam`, such as ``2.5`` or ``"0.1*max"``. None is 0, 0.1, 1, 10 and 1000 times
-        "max", from ridge regression to the Lasso. The first three are left out if a few columns
-        explain nearly all of y, or X has dozens of rows for each column. For the paper's
+        "max", from ridge regression to the Lasso. The smallest are left out if a quick dense fit is
+        clearly worse than the Lasso, or X has dozens of rows for each column. For the paper's
         iteration, None is 0.1, 1 and 10 times "max".
     alphas : int or array-like, default=30
         The values of `alpha`, or how many to try for each `lam`. They then run from where all
@@ -142,8 +142,8 @@ class SparseKaczmarzRegressorCV(LinearRegressor):
         sampling: str = "auto",
         pool_size: int | None = None,
         debias: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        feature_groups: Iterable[Hashable] | None = None,
+        penalty_factor: ByFeature = None,
+        feature_groups: ByFeature = None,
         joint: bool = False,
         reweight: bool = False,
         max_features: int | None = None,

@@ -1,6 +1,5 @@
 """The solver as plain functions."""
 
-from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,7 +19,7 @@ from ._solver.monitor import Callback, Monitor
 from ._solver.plan import expect_solves
 from ._solver.solve import solve
 from ._solver.solver import Solver
-from ._types import Floats, Matrix, Seed
+from ._types import ByFeature, Floats, Matrix, Seed
 from ._validation.data import check_data, require_some_weight
 from ._validation.names import feature_names
 from ._validation.options import check_guesses, check_together
@@ -41,8 +40,8 @@ def sparse_kaczmarz(
     pool_size: int | None = None,
     alpha: float | str = 0.0,
     noise_level: float | None = None,
-    penalty_factor: ArrayLike | None = None,
-    feature_groups: Iterable[Hashable] | None = None,
+    penalty_factor: ByFeature = None,
+    feature_groups: ByFeature = None,
     joint: bool = False,
     reweight: bool = False,
     max_features: int | None = None,
@@ -74,7 +73,8 @@ def sparse_kaczmarz(
         are operators or matrices with the same columns, stacked by rows, and a row step then takes
         a whole block.
     b : array-like of shape (m,) or (m, k)
-        One right-hand side, or several. An image with m entries counts as one.
+        One right-hand side, or several. One may also have the shape of an operator's output, or a
+        row for each block.
     lam, p, step, sampling, pool_size, positive, finish, tol, max_iter, random_state, verbose
         As in :class:`SparseKaczmarzRegressor`.
     alpha : float or "auto", default=0.0
@@ -83,8 +83,9 @@ def sparse_kaczmarz(
         unless ``noise_level=0``.
     noise_level : float, default=None
         The standard deviation of the noise. Unless `alpha` is above zero, it is then the largest
-        that keeps the root-mean-square of ``|Ax - b|`` within this level.
-    penalty_factor, feature_groups, joint, reweight, loss, epsilon, bounds
+        that keeps the root-mean-square of ``|Ax - b|`` within this level. With ``finish=False``, or
+        on blocks that see an image, the averaged iteration stops at it instead.
+    penalty_factor, feature_groups, joint, reweight, max_features, loss, epsilon, bounds
         As in :class:`SparseKaczmarzRegressor`.
     max_passes : float, default=None
         The budget of work for each right-hand side, as in :class:`SparseKaczmarzRegressor`.
@@ -156,8 +157,8 @@ def sparse_kaczmarz_path(
     step: str = "exact",
     sampling: str = "auto",
     pool_size: int | None = None,
-    penalty_factor: ArrayLike | None = None,
-    feature_groups: Iterable[Hashable] | None = None,
+    penalty_factor: ByFeature = None,
+    feature_groups: ByFeature = None,
     positive: bool = False,
     bounds: tuple[Any, Any] | None = None,
     fit_intercept: bool = False,

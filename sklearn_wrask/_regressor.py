@@ -1,6 +1,6 @@
 """The regressor."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from ._fit.warm import Guess
 from ._parallel import jobs_for, parallel
 from ._stream.batches import take_batch
 from ._stream.state import Stream, stream_after
-from ._types import Matrix, Seed
+from ._types import ByFeature, Matrix, Seed
 from ._validation.data import require_some_weight
 from ._warnings import warn_if_unconverged
 
@@ -41,41 +41,45 @@ class SparseKaczmarzRegressor(LinearRegressor):
     Options replace the square by Huber's loss, and ``‖w‖₁`` by ``Σ f_g·‖w_g‖₂`` over groups g.
 
     The limit ``alpha=0`` is the paper's problem: the smallest ``lam·‖w‖₁ + ½‖w‖²`` among exact
-    fits. `lam` and `alpha` change the answer. `p`, `step` and `sampling` change only the work.
+    fits. If you set `p`, `step`, `sampling` or `pool_size`, noisy data is fitted by the paper's
+    iteration instead, which is averaged, and stopped by its error on held-out rows.
 
     Parameters
     ----------
-    lam : float or "auto", default="auto"
-        The paper's λ ≥ 0, in the units of the coefficients. ``"auto"`` is ten times an estimate
-        of the largest one, and is raised where that proves too small. It recovers what basis
-        pursuit recovers. `set_params`, and so a parameter grid, also accepts the key ``"lambda"``.
+    lam : float or str, default="auto"
+        The paper's λ ≥ 0, in the units of the coefficients. ``"0.1*max"`` is a multiple of the
+        largest coefficient of a regression on one column. ``"auto"`` is large, and so recovers what
+        basis pursuit recovers; under early stopping the folds choose it. `set_params`, and so a
+        parameter grid, also accepts the key ``"lambda"``.
     p : float or "auto", default="auto"
         A row is drawn with probability proportional to its normalised residual to the power p,
-        from 0 to ``inf``. ``"auto"`` is the paper's ``n_samples / 40``.
+        from 0 to ``inf``. A large p suits bounded noise, and 0 suits heavy tails. ``"auto"`` is the
+        paper's ``n_samples / 40``, and 1 under early stopping.
     step : {"exact", "inexact"}, default="exact"
         The Bregman projection onto the row, or the classical Kaczmarz step.
     sampling : str, default="auto"
         ``"weighted"`` (Algorithm 1), ``"partial"`` (Algorithm 2), ``"greedy"``, ``"uniform"``,
-        ``"norm"`` or ``"cyclic"``. ``"auto"`` is the weighted rule on a pool of rows whose
-        residuals cost about as much as one projection.
+        ``"norm"`` or ``"cyclic"``. ``"auto"`` is the weighted rule on a small pool of rows.
     pool_size : int, default=None
         ``"weighted"``, ``"greedy"`` and ``"auto"`` choose among this many uniformly drawn rows.
         With None the first two look at all rows, as in the paper.
     alpha : float or "auto", default="auto"
         The strength of the penalty. ``"auto"`` is 0 if the data has an exact sparse fit, and
-        otherwise the one with the least estimated leave-one-out error.
+        otherwise the one of least error on held-out rows. Lasso's alpha corresponds to
+        ``alpha * lam / n_samples``.
     noise_level : float, default=None
         The standard deviation of the noise, if known. ``alpha="auto"`` then takes the largest
-        alpha whose root-mean-square residual is within it. With a numeric `alpha`, only Huber's
-        loss uses it.
+        alpha whose root-mean-square residual is within it. The paper's iteration stops at it.
+        With a numeric `alpha`, only Huber's loss uses it.
     debias : bool, default=False
         Refit by least squares on the support. ``alpha="auto"`` then chooses the support by
         extended BIC. This is better for recovery, and often worse for prediction.
-    penalty_factor : array-like of shape (n_features,), default=None
+    penalty_factor : array-like of shape (n_features,), dict or callable, default=None
         Multiplies `lam` for each feature, and is not rescaled. 0 keeps a feature in the model,
         under the ``½w²`` term alone, and ``inf`` excludes it. If X has column names, a dict or a
-        pandas Series is matched by name, here and in `feature_groups` and `bounds`.
-    feature_groups : sequence of length n_features, default=None
+        pandas Series is matched by name and may leave features out, and a callable is given the
+        names and returns any of these. The same holds for `feature_groups` and each of `bounds`.
+    feature_groups : sequence of length n_features, dict or callable, default=None
         A hashable label for each feature. Those with one label enter or leave together. A group's
         factor is the root of its size, times the `penalty_factor` that its features must share.
     joint : bool, default=False
@@ -83,6 +87,9 @@ class SparseKaczmarzRegressor(LinearRegressor):
     reweight : bool, default=False
         Solve again, with smaller factors on the large coefficients. This recovers
         signals that basis pursuit cannot, and gives sparser fits of noisy data.
+    max_features : int, default=None
+        The most features, or groups, that may have non-zero coefficients. Those with a factor of 0
+        are not counted.
     loss : {"squared_error", "huber"}, default="squared_error"
         Huber's loss grows only linearly beyond ``epsilon * scale_``, so outliers in y do little.
     epsilon : float, default=1.35
@@ -95,21 +102,23 @@ class SparseKaczmarzRegressor(LinearRegressor):
         targets, they can only be 0 or infinite.
     fit_intercept : bool, default=True
         Whether to fit c. X is centred without a copy.
-    finish : bool, default=True
-        Let block steps finish what row steps begin. False takes row steps only.
+    finish : bool or "auto", default="auto"
+        True lets faster methods finish what row steps begin. False takes row steps only, and stops
+        them early on noisy data unless `alpha` is a number. ``"auto"`` is True, but stops early too
+        if you set `p`, `step`, `sampling` or `pool_size`. It does not with `noise_level`,
+        `reweight`, `debias`, `max_features` or Huber's loss, nor on disk, Dask or one operator.
     tol : float, default=1e-8
         The relative residual at which a solve stops: that of ``Xw + c + alpha·u/s = y``, and that
         of ``w = S(Xᵀu)``, for the dual vector u. It is raised to the rounding error of the data
         where that is larger.
     max_iter : int, default=None
-        Most row projections in one fit. None is ``200_000 + 200 * n_samples``.
+        Most row projections in one solve or run. None is ``200_000 + 200 * n_samples``.
     max_passes : float, default=None
         A budget on all the work for one target, the choice of `alpha` included. A pass is one
         product with X and one with its transpose, or as many entries read. When it runs out, the
         best fit so far is returned, with a warning. In `partial_fit` it is for each batch.
     warm_start : bool, default=False
-        Start from the last fit, if it has as many features and helps. If the data has changed by
-        less than its noise, ``alpha="auto"`` searches only near the last `alpha_`.
+        Start from the last fit, if it has as many features and helps. It changes only the work.
     random_state : int, RandomState or Generator, default=None
         Seeds the choice of rows.
     n_jobs : int, default=None
@@ -125,17 +134,18 @@ class SparseKaczmarzRegressor(LinearRegressor):
         The intercept c.
     dual_coef_ : ndarray of shape (n_samples,) or (n_targets, n_samples)
         The dual vector u. Shrinking ``X.T @ u`` by `lam_` gives the coefficients before debiasing.
-        It is empty after `partial_fit`, which keeps nothing about past rows, and may be zero if
-        the fit did not converge.
+        Together with X it reveals y. It is empty after `partial_fit`, zero after early stopping,
+        and may be zero if the fit did not converge.
     lam_, alpha_ : float or ndarray of shape (n_targets,)
         The values used.
     alpha_criterion_ : str or ndarray of shape (n_targets,)
-        What chose `alpha_`: ``"given"``, ``"exact_fit"``, ``"gcv"``, ``"leave_one_out"``,
-        ``"held_out"``, ``"noise_level"`` or ``"extended_bic"``. It is ``"stream"`` after a further
-        batch, ``"none"`` if the fit was cut short, and ``"unknown"`` in a pickle that lacks it.
+        What chose `alpha_`: ``"given"``, ``"exact_fit"``, ``"held_out"``, ``"noise_level"`` or
+        ``"extended_bic"``. With ``"early_stopping"``, `alpha_` is 0. It is ``"stream"`` after steps
+        on a batch, ``"none"`` if the fit was cut short, and ``"unknown"`` in a pickle without it.
     penalty_factor_ : ndarray of the shape of `coef_`
-        The factors of the last solve: `penalty_factor`, times those of `reweight`. With Huber's
-        loss and the automatic alpha, it is lower for features that would otherwise be lost.
+        The factors of the last solve: `penalty_factor`, times those of `reweight`. It is ``inf``
+        for features that `max_features` left out. With Huber's loss and the automatic alpha, it
+        also makes up for the pull of the outliers.
     scale_ : float or ndarray of shape (n_targets,)
         With Huber's loss only: `noise_level`, or else a robust estimate of the noise's standard
         deviation. It is 0 if all rows but the outliers fit exactly. It is higher where a
@@ -146,14 +156,15 @@ class SparseKaczmarzRegressor(LinearRegressor):
     p_ : float
         The value used.
     n_iter_ : int or ndarray of shape (n_targets,)
-        Row projections taken.
+        Row projections taken. After early stopping, those of the final run.
     n_newton_steps_, n_support_steps_ : int or ndarray of shape (n_targets,)
         Block steps of each kind.
     converged_ : bool
-        Whether every target was solved to the tolerance.
+        Whether every target was solved to the tolerance, or its held-out error had stopped falling.
     history_ : dict of ndarray, or a list of one for each target
         The ``"method"``, ``"n_iter"``, ``"n_block_steps"``, the relative ``"residual"``,
-        ``"support_size"`` and ``"seconds"`` at each check.
+        ``"support_size"`` and ``"seconds"`` at each check. Early stopping adds
+        ``"held_out_error"``.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -191,8 +202,8 @@ class SparseKaczmarzRegressor(LinearRegressor):
         alpha: float | str = "auto",
         noise_level: float | None = None,
         debias: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        feature_groups: Iterable[Hashable] | None = None,
+        penalty_factor: ByFeature = None,
+        feature_groups: ByFeature = None,
         joint: bool = False,
         reweight: bool = False,
         max_features: int | None = None,
@@ -289,10 +300,11 @@ class SparseKaczmarzRegressor(LinearRegressor):
 
     @available_if(_can_stream)
     def partial_fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Update the model with a batch of rows, keeping O(n_features) numbers about the past.
+        """Update the model with a batch of rows, in memory that does not grow with them.
 
-        It goes on from earlier batches or from `fit`. One batch is not expected to determine the
-        model, so there is no warning about convergence. It is absent with ``reweight=True``.
+        With up to 400 features, the model is an ordinary fit on all batches so far. Wider streams,
+        and those that go on from `fit`, take Kaczmarz steps. There is no warning about convergence.
+        It is absent with `reweight` or `max_features`.
 
         Parameters
         ----------

@@ -17,7 +17,7 @@ class SparseKaczmarzResult:
         The solution.
     dual : ndarray of shape (m,) or (m, k)
         The dual vector: shrinking ``A.conj().T @ dual`` by `lam` gives `x`. It may be zero if the
-        solve stalled.
+        solve stalled, and is zero after early stopping.
     lam, alpha, p : float
         The values used.
     n_iter : int
@@ -25,7 +25,8 @@ class SparseKaczmarzResult:
     n_newton_steps, n_support_steps : int
         Block steps of each kind.
     converged : bool
-        Whether `x` is the solution, with `residual` within the tolerance.
+        Whether `x` is the solution, with `residual` within the tolerance. After early stopping,
+        whether it reached the noise level, or its held-out error had stopped falling.
     status : str
         Why the solve ended: ``"converged"``, ``"least_squares"`` (there is no exact solution),
         ``"max_iter"``, ``"max_passes"``, ``"stalled"`` or ``"callback"``.
@@ -34,7 +35,7 @@ class SparseKaczmarzResult:
         distance from `x` to the shrunken ``A.conj().T @ dual``. The manual defines it.
     history : dict of ndarray
         ``"method"``, ``"n_iter"``, ``"n_block_steps"``, ``"residual"``, ``"support_size"`` and
-        ``"seconds"`` at each check.
+        ``"seconds"`` at each check. Early stopping adds ``"held_out_error"``.
     n_products : int
         Products with an operator and with its adjoint, checks included. It is 0 for a matrix.
         For a list of blocks, each product with any block counts as one.

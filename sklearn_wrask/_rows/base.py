@@ -36,7 +36,7 @@ class Block(NamedTuple):
 class Rows(ABC):
     """The matrix with rows √sᵢ·(xᵢ - mean), which is never formed.
 
-    The rooms above call it X. Their row vectors (target, residual, dual) carry the same factor √sᵢ,
+    The layers above call it X. Their row vectors (target, residual, dual) have the same factor √sᵢ,
     so they need no further code for weights or for the intercept.
 
     A kind of X must give two products, a scan and itself under other weights. The rest it may

@@ -1,6 +1,6 @@
 """The plan: which methods a solve runs, and in what order.
 
-Only this file asks what X and the penalty can do. The methods are told how to use them.
+It goes by what X and the penalty declare that they can do, and names no kind of either.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""Everything that users pass is checked here, once, before it reaches a lower room."""
+"""Everything that users pass is checked here, once, before it reaches a lower layer."""

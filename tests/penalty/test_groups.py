@@ -156,3 +156,12 @@ def test_a_stream_keeps_groups_whole():
 def test_bad_groups_are_named(options, cause):
     with pytest.raises(ValueError, match=f"feature_groups.*{cause}"):
         sparse_kaczmarz(np.eye(3), np.ones(3), **options)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_an_exact_fit_with_more_groups_than_a_working_set_holds(positive):
+    rng, labels = np.random.default_rng(0), np.arange(6000) // 5
+    X, y = rng.standard_normal((40, 6000)), rng.standard_normal(40)
+    options = {"feature_groups": labels, "positive": positive}
+    result = sparse_kaczmarz(X, y, lam=1e-4, **options)
+    assert relative_error(result.x, convex_solution(X, y, 1e-4, 0.0, **options)) < 1e-5
