@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from .._alpha.exact import ExactSearch
 from .._alpha.folds import by_subtraction
 from .._alpha.samples import Samples
 from .._refit.stepwise import best_subset, strongest
@@ -42,6 +43,8 @@ class Screening(NamedTuple):
     w: Floats
     fitted: Floats
     noise: float
+    price: float = math.inf  # Of its columns and outliers.
+    is_exact: bool = False
 
 
 def find_outliers(solver: Solver, samples: Samples) -> Screening:
@@ -54,7 +57,23 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
         starts = [*starts[:-1], *_convex_path(solver, model, _COLUMN_PRICES[1])]
         found += [model.improve(*start) for start in starts]
     best = min(found, key=lambda each: each.score)
+    if best.is_exact and best.outliers.any():
+        best = _simplest_exact(solver, samples, model, found)
     return best if best.w.any() else model.constant_if_tied(best)
+
+
+def _simplest_exact(
+    solver: Solver, samples: Samples, model: "MeanShift", found: list[Screening]
+) -> Screening:
+    """Exact fits differ in their scores by rounding, so their price alone decides.
+
+    On similar columns, only the exact search finds the one that needs no outliers.
+    """
+    if exact := ExactSearch(solver, samples).first():
+        w, none = exact.state.w, np.zeros(len(exact.fitted), dtype=bool)
+        price = model.price(exact.size, solver.problem.penalty.count(w), 0.0)
+        found = [*found, Screening(-math.inf, none, w, exact.fitted, 0.0, float(price), True)]
+    return min((each for each in found if each.is_exact), key=lambda each: each.price)
 
 
 def without_rows(solver: Solver, left_out: Mask, fitted: Floats) -> Solver:
@@ -139,7 +158,7 @@ class MeanShift:
         floor = max(kept.tolerance.at(start), _LEAST_MISFIT * kept.target_norm) ** 2 + 1e-300
 
         def extended_bic(squares: Floats, sizes: Indices, n_groups: Indices) -> Floats:
-            price = self._price(sizes, n_groups, n_outliers)
+            price = self.price(sizes, n_groups, n_outliers)
             return n_rows * np.log(np.maximum(squares, floor)) + price
 
         start = strongest(kept, start, int(0.7 * (n_rows - n_outliers)))
@@ -150,19 +169,19 @@ class MeanShift:
         sizes, is_kept = error_sizes(rows, problem.y - fitted), self.is_telling & ~outliers
         squares = float(self.weights[is_kept] @ sizes[is_kept] ** 2)
         n_telling = self.count(self.is_telling)
-        price = self._price(size, problem.penalty.count(w), n_outliers)
+        price = self.price(size, problem.penalty.count(w), n_outliers)
         score = n_telling * math.log(max(squares, floor)) + price
         left_over = max(1 - (size + rows.n_intercepts) / (n_rows - n_outliers), 1 / n_rows)
         noise = math.sqrt(max(squares, floor) / self.weights[is_kept].sum() / left_over)
         leverages = _leverages(kept, w, n_rows - n_outliers)
         spreads = np.where(outliers, 1 + leverages, np.maximum(1 - leverages, 1e-6))
-        found = Screening(float(score), outliers, w, fitted, noise)
+        found = Screening(float(score), outliers, w, fitted, noise, float(price), squares <= floor)
         return found, self.beyond(sizes, _CUTOFF * noise * np.sqrt(spreads))
 
     def beyond(self, sizes: Floats, limits: Floats | float) -> Mask:
         return (sizes > np.maximum(limits, self._least_gross)) & (self.weights > 0)
 
-    def _price(self, size: Indices | int, n_groups: Indices | int, n_outliers: float) -> Floats:
+    def price(self, size: Indices | int, n_groups: Indices | int, n_outliers: float) -> Floats:
         """It rises as the rows are used up, since fewer are left to measure the noise."""
         n_rows, n_terms = self.n_rows, np.add(size, n_outliers + 1)
         choices = _log_binomial(self._problem.penalty.n_groups, n_groups)

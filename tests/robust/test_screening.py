@@ -137,3 +137,17 @@ def test_the_robust_scale_is_the_median_size_without_the_gross_errors(n_rows):
     for sizes in np.abs(np.random.default_rng(0).standard_cauchy((20, n_rows))):
         expected = np.median(sizes[sizes <= 3 * np.median(sizes) / 0.6745]) / 0.6745
         assert robust_scale(sizes, np.full(n_rows, 0.3)) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore:Sparse Kaczmarz did not converge.*fit the data, but")
+def test_an_exact_fit_does_not_gain_by_leaving_a_blurred_spike_out():
+    """That would lower the rounding errors, and with them the score."""
+    X, n_spoilt = (
+        np.exp(-0.5 * (np.subtract.outer(np.arange(120), np.arange(400) * 0.3) / 2) ** 2),
+        0,
+    )
+    for rng in map(np.random.default_rng, range(12)):
+        w = np.isin(np.arange(400) // 4, rng.choice(100, 2)) * rng.standard_normal(400)
+        model = fit(X, X @ w, loss="huber", feature_groups=np.arange(400) // 4, fit_intercept=False)
+        n_spoilt += model.score(X, X @ w) < 0.999
+    assert n_spoilt <= 4  # Where half of y is a tail below its rounding, the spikes still go.
