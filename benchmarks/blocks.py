@@ -1,6 +1,6 @@
 """Lists of blocks, beside SPGL1, FISTA and SPDHG. Every product with any block is counted.
 
-python benchmarks/blocks.py [folder that holds complex/] [--parts tomography ...]
+python benchmarks/blocks.py [data folder] [--parts tomography ...]
 """
 
 import warnings
@@ -11,8 +11,8 @@ import pylops
 import scipy.fft
 import scipy.sparse as sp
 import spgl1
-from common import print_table, quietly, relative_error, run_parts, timed, times_in_turn
-from operators import Counted, some_rows_of
+from common import print_table, quietly, relative_error, run_parts, times_in_turn
+from operators import Counted
 from scipy.ndimage import binary_erosion, gaussian_filter
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
@@ -180,55 +180,6 @@ def noisy_tomography(_):
     print_table(f"Error after {BUDGET} passes, with 1% noise", BUDGET_HEADER, rows)
 
 
-def orthogonal_blocks(_):
-    rows, n, rng = [], 2**14, np.random.default_rng(0)
-    for k, n_blocks in (200, 4), (400, 16), (800, 64):
-        parts = np.split(rng.permutation(n)[: n // 4], n_blocks)
-        blocks = Blocks([some_rows_of(scipy.fft.dct, scipy.fft.idct, n, part) for part in parts])
-        x = rng.standard_normal(n) * (rng.permutation(n) < k)
-        b = blocks.stacked @ x
-        apart, stacked = (
-            blocks.passes_of(partial(ours, A, b))[1] for A in (blocks.list, blocks.stacked)
-        )
-        rows.append([f"k={k}, {n_blocks} blocks", apart, stacked, f"{apart / stacked:.2f}"])
-    print_table("Passes on a quarter of a DCT", ["case", "list", "stacked", "ratio"], rows)
-
-
-def rules(_):
-    """Passes to an error of 1e-4, or over 400."""
-    narrow = np.r_[np.linspace(0, 0.3, 40), np.linspace(0.3, np.pi, 26)[1:-1]]
-    alike, x = scan(64, 32, seed=5)
-    cases = {
-        "alike": alike,
-        "40 of 64 angles within 17°": scan(64, narrow)[0],
-        "scales over 100×": [a * s for a, s in zip(alike, np.geomspace(0.1, 10, 32), strict=True)],
-        "4 tall blocks and 28 short": [sp.vstack(alike[k::4], format="csr") for k in range(4)]
-        + [block[45:50] for block in alike[:28]],
-    }
-    settings = {
-        "auto": {},
-        "uniform": {"sampling": "uniform"},
-        "norm": {"sampling": "norm"},
-        "cyclic": {"sampling": "cyclic"},
-        "partial": {"sampling": "partial"},
-        "pool of 4, p=0": {"pool_size": 4, "p": 0},
-        "pool of 4, p=2": {"pool_size": 4, "p": 2},
-        "pool of 4, p=inf": {"pool_size": 4, "p": np.inf},
-        "weighted, p=2": {"sampling": "weighted", "p": 2},
-    }
-    rows = []
-    for name, options in settings.items():
-        rows.append([name])
-        for matrices in cases.values():
-            blocks = Blocks(matrices)
-            solve = partial(ours, blocks.list, blocks.stacked @ x, max_passes=400, **options)
-            found, passes = blocks.passes_of(
-                partial(solve, callback=lambda state: relative_error(state.x, x) < 1e-4)
-            )
-            rows[-1].append(f"{passes:.0f}" if relative_error(found, x) < 1e-4 else "over 400")
-    print_table("Passes to an error of 1e-4", ["rule", *cases], rows)
-
-
 def coils(folder):
     """SENSE under wavelets. A tenth of the samples outside the centre are held out."""
     if not folder:
@@ -282,21 +233,8 @@ def shots(_):
     truth = rng.standard_normal(2400) * (rng.permutation(2400) < 60)
     rows = [with_noise("16 shots", blocks, truth)]
     print_table(f"Error after {BUDGET} passes, with 1% noise", BUDGET_HEADER, rows)
-    counted = Blocks(blocks)
-    b = counted.stacked @ truth
-    solvers = {
-        "ours": partial(ours, counted.list, b, max_passes=1000),
-        "SPGL1": partial(with_spgl1, counted.stacked, b, opt_tol=1e-8, bp_tol=1e-8, iter_lim=1000),
-    }
-    rows = []
-    for name, solve in solvers.items():
-        seconds, (found, passes) = timed(counted.passes_of, solve)
-        rows.append(
-            [name, f"{passes:.0f}", f"{seconds:.1f}", f"{relative_error(found, truth):.0e}"]
-        )
-    print_table("Without noise", ["solver", "passes", "seconds", "error"], rows)
 
 
 if __name__ == "__main__":
-    parts = tomography, noisy_tomography, orthogonal_blocks, rules, coils, shots
+    parts = tomography, noisy_tomography, coils, shots
     run_parts(__doc__, parts, "spgl1", "pylops")

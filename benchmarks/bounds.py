@@ -1,6 +1,6 @@
-"""Bounds: exact recovery beside a linear program, and what they cost a noisy fit.
+"""Bounds: exact recovery beside a linear program.
 
-python benchmarks/bounds.py [folder that holds regression/] [--parts filled_shapes noisy]
+python benchmarks/bounds.py
 """
 
 from functools import partial
@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 from blocks import outlines, scan
 from common import (
-    load_regression,
     milliseconds,
     print_table,
     relative_error,
@@ -18,8 +17,7 @@ from common import (
 )
 from scipy.optimize import linprog
 
-from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
-from sklearn_wrask.datasets import make_sparse_system
+from sklearn_wrask import sparse_kaczmarz
 
 
 def filled_shapes(_):
@@ -42,26 +40,5 @@ def filled_shapes(_):
     print_table("Milliseconds and error", ["case", "ours", "HiGHS", "speed-up"], rows)
 
 
-def noisy_data(folder):
-    for shape, k in ((100, 100), 5), ((200, 800), 20), ((500, 2000), 50), ((5000, 300), 50):
-        X, y, _ = make_sparse_system(shape, k, noise=0.2, random_state=0)
-        yield f"Gaussian {shape[0]}×{shape[1]}", X, y
-    for name in ("riboflavin", "solubility", "ames") if folder else ():
-        X, y = load_regression(folder / "regression", name)
-        yield name, (X - X.mean(axis=0)) / np.maximum(X.std(axis=0), 1e-12), y
-
-
-def noisy(folder):
-    """The boxes are relative to the largest coefficient of the fit without bounds."""
-    rows = []
-    for name, X, y in noisy_data(folder):
-        largest = np.abs(SparseKaczmarzRegressor().fit(X, y).coef_).max()
-        boxes = [None, *(largest * np.array(box) for box in ((-2, 2), (-0.5, 0.5), (0, 0.2)))]
-        fits = [partial(SparseKaczmarzRegressor(bounds=box).fit, X, y) for box in boxes]
-        plain, *others = times_in_turn(fits, 3)
-        rows.append([name, milliseconds(plain), *(f"{time / plain:.1f}×" for time in others)])
-    print_table("Time over that without bounds", ["data", "ms", "±2", "±0.5", "0 to 0.2"], rows)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, (filled_shapes, noisy))
+    run_parts(__doc__, (filled_shapes,))

@@ -5,6 +5,7 @@ import os
 import platform
 import statistics
 import time
+import tracemalloc
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -14,9 +15,9 @@ import scipy.sparse as sp
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-SMALL_WIDE_SETS = ("eyedata", "gasoline", "riboflavin")
 REGRESSION_SETS = (
-    *SMALL_WIDE_SETS, "leukemia", "wheat", "topgear", "solubility", "ames", "california",
+    "eyedata", "gasoline", "riboflavin", "leukemia", "wheat", "topgear", "solubility", "ames",
+    "california",
 )  # fmt: skip
 
 
@@ -60,6 +61,15 @@ def times_in_turn(functions, n_turns):
     return np.median([[median_time(f, seconds=0.05) for f in functions] for _ in range(n_turns)], 0)
 
 
+def peak_bytes(function):
+    function()  # Loading kernels is no cost of the fit.
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def milliseconds(seconds):
     value = 1000 * seconds
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
@@ -90,5 +100,11 @@ def gaussian_csr(n_rows, n_columns, per_row, rng):
 
 
 def load_regression(folder, name):
-    with np.load(Path(folder) / f"{name}.npz") as data:
+    with np.load(Path(folder) / "regression" / f"{name}.npz") as data:
         return data["X"].astype(float), data["y"].astype(float)
+
+
+def load_texts(folder):
+    with np.load(Path(folder) / "sparse" / "vader.npz") as data:
+        X = sp.csr_matrix((data["data"], data["indices"], data["indptr"]), data["shape"], float)
+        return X, data["y"].astype(float)

@@ -154,17 +154,5 @@ def noisy_paths(_, size=5, errors=(1e-2, 1e-3, 1e-4, 1e-6)):
     print_table(f"Our ms / adelie's, with groups of {size} and 30 alphas down to 1%", header, rows)
 
 
-def tuned_fits(_, size=5):
-    rows = []
-    for shape, k in NOISY_CASES:
-        X, y, _ = system(shape, k, size, noise=0.3)
-        choices = np.arange(shape[1]) // size, None
-        models = [SparseKaczmarzRegressor(feature_groups=labels) for labels in choices]
-        seconds = times_in_turn([partial(model.fit, X, y) for model in models], 3)
-        ratio = f"{seconds[0] / seconds[1]:.1f}×"
-        rows.append([f"{shape[0]}×{shape[1]}", *map(milliseconds, seconds), ratio])
-    print_table("ms for a default noisy fit", ["case", "with groups", "without", "ratio"], rows)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, (joint_recovery, exact, noisy_paths, tuned_fits), "skglm", "celer")
+    run_parts(__doc__, (joint_recovery, exact, noisy_paths), "skglm", "celer")

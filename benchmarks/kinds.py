@@ -6,8 +6,10 @@ train on. The rest are held out.
 
 import numpy as np
 import scipy.sparse as sp
+from common import load_regression, load_texts
 from scipy.linalg import toeplitz
-from sklearn.preprocessing import OneHotEncoder
+from scipy.signal import lfilter
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
 N_HELD_OUT = 1500
 
@@ -92,6 +94,90 @@ KINDS = (
     heavy_tailed_rows,
     dense_truth,
 )
+
+
+def time_series(rng):
+    """Slowly moving features, and a target that sums five days, so that neighbours share noise."""
+    X = lfilter([0.3], [1, -0.95], rng.standard_normal((750 + N_HELD_OUT, 40)), axis=0)
+    daily = 0.1 * X[:, :3].sum(axis=1) + rng.standard_normal(len(X))
+    return X, lfilter(np.ones(5), [1], daily), np.ones(750)
+
+
+def panel(rng):
+    """Each unit has eight adjacent rows, and an effect of its own that no column explains."""
+    units = np.arange(480 + N_HELD_OUT) // 8
+    of_units, y = _gaussian(rng, 0, 50, 3, 1.5)
+    of_rows = rng.standard_normal((len(units), 5))
+    y = y[units] + of_rows[:, 0] + rng.standard_normal(len(units))
+    return np.hstack([of_units[units], of_rows]), y, np.ones(480)
+
+
+def _with_copies(rng, X, y, rows, in_X, in_y):
+    """Train on these rows, with noise of their own."""
+    copies = X[rows] + in_X * rng.standard_normal((len(rows), X.shape[1]))
+    targets = y[rows] + in_y * rng.standard_normal(len(rows))
+    X, y = np.vstack([copies, X[-N_HELD_OUT:]]), np.append(targets, y[-N_HELD_OUT:])
+    return X, y, np.ones(len(rows))
+
+
+def near_copies(rng):
+    return _with_copies(rng, *_gaussian(rng, 60, 100, 5, 1.5), np.arange(300) // 5, 0.01, 0.01)
+
+
+def shuffled_near_copies(rng):
+    X, y = _gaussian(rng, 60, 100, 5, 1.5)
+    return _with_copies(rng, X, y, rng.permutation(300) // 5, 0.01, 0.01)
+
+
+def repeated_measurements(rng):
+    return _with_copies(rng, *_gaussian(rng, 100, 300, 5, 1.5), np.arange(300) // 3, 0.0, 0.8)
+
+
+def rare_flags(rng):
+    X, score = _words(rng, 150)
+    score += rng.normal(0, 0.5, len(score))
+    return X, 1.0 * (score > np.quantile(score, 0.93)), np.ones(150)
+
+
+def flags_on_few_rows(rng):
+    X, score = _words(rng, 50, n_words=600)
+    score += rng.normal(0, 0.5, len(score))
+    return X, 1.0 * (score > np.median(score)), np.ones(50)
+
+
+def sorted_by_target(rng):
+    X, y = _gaussian(rng, 120, 100, 5, 2.5)
+    order = np.append(y[:120].argsort(), np.arange(120, len(y)))
+    return X[order], y[order], np.ones(120)
+
+
+def districts_in_file_order(folder, rng):
+    """Neighbouring districts of California, with the products of their features."""
+    X, y = load_regression(folder, "california")
+    rows = rng.integers(len(y) - 1000) + np.arange(1000)
+    X = PolynomialFeatures(include_bias=False).fit_transform(X[rows, :8])
+    return StandardScaler().fit(X[:700]).transform(X), y[rows], np.ones(700)
+
+
+def most_positive_texts(folder, rng):
+    X, y = load_texts(folder)
+    rows = rng.permutation(len(y))[: 1000 + N_HELD_OUT]
+    seen = np.unique(X[rows[:1000]].indices)
+    return X[rows][:, seen], 1.0 * (y[rows] > np.quantile(y, 0.9)), np.ones(1000)
+
+
+# Here a fit's own residuals say little about its error on new rows.
+MISLEADING_KINDS = (
+    time_series,
+    panel,
+    near_copies,
+    shuffled_near_copies,
+    repeated_measurements,
+    rare_flags,
+    flags_on_few_rows,
+    sorted_by_target,
+)
+MISLEADING_REAL_KINDS = districts_in_file_order, most_positive_texts
 
 
 def blurred_spikes(rng, noise, n=300, width=3.0):

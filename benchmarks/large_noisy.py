@@ -1,28 +1,32 @@
 """Speed on large noisy data, beside the paths of other Lasso solvers.
 
-python benchmarks/large_noisy.py [vader.npz] [--parts threads fits targets ...]
+python benchmarks/large_noisy.py [data folder] [--parts fits targets ...]
 
 adelie pins NumPy 1 but runs on 2: `pip install --no-deps adelie`, then `pip install ipython`.
 """
 
-import argparse
-import tracemalloc
-import warnings
 from functools import partial
 
 import celer
 import numpy as np
 import scipy.sparse as sp
 import skglm
-from common import print_machine, print_table, relative_error, timed, times_in_turn
+from common import (
+    load_texts,
+    peak_bytes,
+    print_table,
+    quietly,
+    relative_error,
+    run_parts,
+    timed,
+    times_in_turn,
+)
 from sklearn.datasets import load_sample_image
 from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.linear_model import Lasso, lasso_path, orthogonal_mp
-from sklearn.metrics import r2_score
 from sklearn.preprocessing import normalize
-from threadpoolctl import threadpool_limits
 
-from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
+from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
 from sklearn_wrask.datasets import make_sparse_system
 
 N_POINTS, PATH_END, N_HELD_OUT = 30, 0.01, 2000
@@ -40,43 +44,41 @@ def correlated(m, n, k, rho=0.7):
     return X[:m], y[:m], X[m:], y[m:]
 
 
-def text(path):
-    with np.load(path) as data:
-        X = sp.csr_matrix((data["data"], data["indices"], data["indptr"]), data["shape"], float)
-        order = np.random.default_rng(0).permutation(X.shape[0])
-        train, test = np.split(order, [int(0.8 * len(order))])
-        return X[train], data["y"][train].astype(float), X[test], data["y"][test].astype(float)
+def text(folder):
+    X, y = load_texts(folder)
+    train, test = np.split(np.random.default_rng(0).permutation(len(y)), [int(0.8 * len(y))])
+    return X[train], y[train], X[test], y[test]
 
 
-def cases(arguments):
+def cases(folder):
     for m, n, k in SHAPES:
         yield f"{m}×{n}, k={k}", correlated(m, n, k)
-    if arguments.vader:
-        yield "vader", text(arguments.vader)
+    if folder:
+        yield "vader", text(folder)
 
 
 def peer_paths(X, y):
     """Each gets X in its preferred order, and dense X centred, for free."""
-    import adelie  # It pins the process to one core, so the part on threads must come first.
+    import adelie  # It pins the process to one core.
 
     is_sparse, y = sp.issparse(X), y - y.mean()
     X = sp.csc_matrix(X) if is_sparse else np.asfortranarray(X - X.mean(axis=0))
     alphas = np.abs(X.T @ y).max() / len(y) * np.geomspace(1, PATH_END, N_POINTS)
     options = {"min_ratio": PATH_END, "lmda_path_size": N_POINTS, "progress_bar": False}
     matrix, glm = adelie.matrix.sparse(X) if is_sparse else X, adelie.glm.gaussian(y)
-    return {
+    paths = {
         "adelie": partial(adelie.grpnet, matrix, glm, early_exit=False, **options),
         "lasso_path": partial(lasso_path, X, y, alphas=alphas, copy_X=False),
         "celer": partial(celer.celer_path, X, y, "lasso", alphas=alphas),
         "skglm": partial(skglm.Lasso(fit_intercept=is_sparse).path, X, y, alphas),
         "adelie's CV": partial(adelie.cv_grpnet, matrix, glm, n_folds=5, seed=0, **options),
     }
+    return {name: partial(quietly, path) for name, path in paths.items()}
 
 
-def fits(arguments):
+def fits(folder):
     rows, names = [], ["adelie", "lasso_path", "celer", "skglm", "adelie's CV"]
-    names = names[:2] if arguments.quick else names
-    for name, (X, y, X_test, y_test) in cases(arguments):
+    for name, (X, y, X_test, y_test) in cases(folder):
         model, peers = SparseKaczmarzRegressor(random_state=0), peer_paths(X, y)
         for peer in map(peer_paths(X[:200, :50], y[:200]).get, names):
             peer()
@@ -84,35 +86,16 @@ def fits(arguments):
         seconds = {peer: timed(peers[peer])[0] for peer in names}
         best = min(seconds.keys() - {"adelie's CV"}, key=seconds.get)
         ours, seconds[best] = times_in_turn([partial(model.fit, X, y), peers[best]], 3)
-        r2 = r2_score(y_test, model.predict(X_test))
-        cells = [f"{value:.2f}" for value in (ours, *seconds.values(), ours / seconds[best])]
-        rows.append([name, f"{r2:.3f}", *cells])
-    header = ["data", "our held-out R²", "our fit", *names, "ours over the fastest path"]
+        iterated = SparseKaczmarzRegressor(p=2, random_state=0)
+        iterated.fit(X[:200, :50], y[:200])  # It may have to load or compile kernels.
+        times = ours, timed(iterated.fit, X, y)[0], *seconds.values()
+        scores = (f"{each.score(X_test, y_test):.3f}" for each in (model, iterated))
+        rows.append([name, *(f"{time:.2f}" for time in times), *scores])
+    header = ["data", "default", "p=2", *names, "held-out R², default", "p=2"]
     print_table("Seconds for our default fit, and for one path of each peer", header, rows)
 
 
-def correlations(arguments):
-    rows = []
-    shapes = (3000, 3000, 300), (1500, 12_000, 150), (60_000, 600, 100)
-    for shape, peer in zip(shapes, ("adelie", "adelie", "lasso_path"), strict=True):
-        rows.append([f"{shape[0]}×{shape[1]}, k={shape[2]}", peer])
-        for rho in (0, 0.3, 0.6, 0.9):
-            X, y, _, _ = correlated(*shape, rho)
-            fit = partial(SparseKaczmarzRegressor(random_state=0).fit, X, y)
-            ours, theirs = times_in_turn([fit, peer_paths(X, y)[peer]], 3)
-            rows[-1].append(f"{ours / theirs:.2f}")
-    print_table("Our fit over one path", ["data", "peer", "0", "0.3", "0.6", "0.9"], rows)
-
-
-def cv(arguments):
-    if arguments.vader:
-        X, y, _, _ = text(arguments.vader)
-        (path,) = times_in_turn([peer_paths(X, y)["adelie"]], 3)
-        ours = timed(SparseKaczmarzRegressorCV(random_state=0).fit, X, y)[0]
-        print(f"\nThe CV estimator on vader: {ours:.1f} s, or {ours / path:.0f} paths of adelie")
-
-
-def targets(arguments):
+def targets(_):
     rng, rows = np.random.default_rng(0), []
     X = rng.standard_normal((144, 576))
     X /= np.linalg.norm(X, axis=0)
@@ -129,7 +112,7 @@ def targets(arguments):
     print_table("800 noiseless targets on 144×576, seconds", header, rows)
 
 
-def patches(arguments):
+def patches(_):
     """1,000 patches of a photograph, with noise, under 256 cosines."""
     noise, image = 0.05, load_sample_image("flower.jpg").mean(axis=2)[100:330, 200:480] / 255
     clean = extract_patches_2d(image, (8, 8), max_patches=1000, random_state=0).reshape(-1, 64).T
@@ -144,7 +127,7 @@ def patches(arguments):
         "a given alpha": (
             {"lam": 100, "alpha": noise / 50},
             "Lasso",
-            lambda: lasso.fit(D, Y).coef_.T,
+            lambda: quietly(lasso.fit, D, Y).coef_.T,
         ),
         'alpha="auto"': ({"alpha": "auto"}, "OMP", omp),
     }
@@ -158,45 +141,27 @@ def patches(arguments):
     print_table("Time and error", ["we are given", "ours", "peer", "the peer's"], rows)
 
 
-def memory(arguments):
+def scaling(_):
+    """The time and memory of the paper's iteration, on ten times the entries."""
     rows = []
-    for m, n, k in [(10_000, 500, 100), *SHAPES]:
-        X, y, _, _ = correlated(m, n, k)
-        fit = partial(SparseKaczmarzRegressor(random_state=0).fit, X, y)
-        (seconds,) = times_in_turn([fit], 3)
-        tracemalloc.start()
-        fit()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        rows.append([f"{m}×{n}", f"{seconds:.2f}", f"{peak / 1e6:.0f}", f"{peak / X.nbytes:.0%}"])
-    print_table("The default fit", ["data", "seconds", "peak MB", "share of X"], rows)
+    for sizes in ((10_000, 500, 50), (100_000, 500, 50)), ((1000, 2000, 20), (1000, 20_000, 20)):
+        costs = []
+        for size in sizes:
+            fit = partial(SparseKaczmarzRegressor(p=2, random_state=0).fit, *correlated(*size)[:2])
+            costs.append([peak_bytes(fit), *times_in_turn([fit], 3)])
+        growth = np.divide(costs[1], costs[0])
+        rows.append([*(f"{m}×{n}" for m, n, _ in sizes), *(f"{each:.1f}×" for each in growth)])
+    print_table("p=2", ["from", "to", "memory", "time"], rows)
 
 
-def threads(arguments):
-    def fit(X, y, n_threads):
-        with threadpool_limits(n_threads):
-            SparseKaczmarzRegressor(random_state=0).fit(X, y)
-
+def memory(_):
     rows = []
     for m, n, k in SHAPES:
         X, y, _, _ = correlated(m, n, k)
-        one, two = times_in_turn([partial(fit, X, y, n_threads) for n_threads in (1, 2)], 5)
-        rows.append([f"{m}×{n}", f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}×"])
-    print_table("The default fit, seconds", ["data", "one thread", "two", "speed-up"], rows)
+        peak = peak_bytes(partial(SparseKaczmarzRegressor(random_state=0).fit, X, y))
+        rows.append([f"{m}×{n}", f"{peak / 1e6:.0f}", f"{peak / X.nbytes:.0%}"])
+    print_table("The default fit", ["data", "peak MB", "share of X"], rows)
 
-
-PARTS = {
-    part.__name__: part for part in (threads, fits, correlations, cv, targets, patches, memory)
-}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("vader", nargs="?")
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--quick", action="store_true", help="adelie and lasso_path alone")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")  # The peers often stop at their limits.
-    threadpool_limits(1)
-    print_machine("adelie", "celer", "skglm")
-    for name in arguments.parts:
-        PARTS[name](arguments)
+    run_parts(__doc__, (fits, targets, patches, scaling, memory), "adelie", "celer", "skglm")

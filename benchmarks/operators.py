@@ -1,16 +1,15 @@
 """Operators and complex data, beside SPGL1 and PyLops' FISTA.
 
-python benchmarks/operators.py [folder that holds signals/ and complex/] [--parts mri ...]
+python benchmarks/operators.py [data folder] [--parts mri ...]
 """
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pylops
 import scipy.fft
 import spgl1
-from common import print_table, quietly, relative_error, run_parts, timed, times_in_turn
+from common import peak_bytes, print_table, quietly, relative_error, run_parts, timed, times_in_turn
 from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import LinearOperator
 from sklearn.datasets import load_sample_image
@@ -93,10 +92,7 @@ def a_million_unknowns(_):
     n, k = 2**20, 20_000
     A, b, x = sparse_under_a_transform(n, k, float)
     seconds, result = timed(sparse_kaczmarz, A, b)
-    tracemalloc.start()
-    sparse_kaczmarz(A, b)
-    vectors = tracemalloc.get_traced_memory()[1] / x.nbytes
-    tracemalloc.stop()
+    vectors = peak_bytes(partial(sparse_kaczmarz, A, b)) / x.nbytes
     row = [
         f"{seconds:.1f}",
         result.n_products,

@@ -1,6 +1,6 @@
 """Reweighting and Huber's loss, beside basis pursuit, MCP, abess and scikit-learn's robust models.
 
-python benchmarks/options.py [folder with the regression sets] [--parts outliers ...]
+python benchmarks/options.py [data folder] [--parts outliers ...]
 """
 
 from functools import partial

@@ -1,6 +1,6 @@
 """How good the default answers are, beside basis pursuit, OMP, LassoCV, RidgeCV and abess.
 
-python benchmarks/quality.py [folder with the regression sets] [--parts prediction ...]
+python benchmarks/quality.py [data folder] [--parts prediction ...]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from common import (
     quietly,
     relative_error,
 )
-from kinds import KINDS, blurred_spikes
+from kinds import KINDS, MISLEADING_KINDS, MISLEADING_REAL_KINDS, blurred_spikes
 from scipy.optimize import linprog
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
@@ -78,7 +78,7 @@ def pooled_r2(X, y, n_shuffles, model):
     return np.mean([r2_score(y, cross_val_predict(pipeline, X, y, cv=s)) for s in splits])
 
 
-def held_out_r2(kind, n_draws, model):
+def held_out_scores(kind, n_draws, model):
     scores = []
     for seed in range(n_draws):
         X, y, weights = kind(np.random.default_rng(seed))
@@ -86,7 +86,11 @@ def held_out_r2(kind, n_draws, model):
             X = X.toarray()
         m = len(weights)
         scores.append(model.fit(X[:m], y[:m], sample_weight=weights).score(X[m:], y[m:]))
-    return np.mean(scores)
+    return scores
+
+
+def held_out_r2(kind, n_draws, model):
+    return np.mean(held_out_scores(kind, n_draws, model))
 
 
 def prediction(arguments):
@@ -115,6 +119,23 @@ def prediction(arguments):
     ]  # fmt: skip
     header = ["data", "LassoCV", "RidgeCV", "default", "less LassoCV", "CV", "less the better peer"]
     print_table("Held-out R²", header, rows)
+
+
+def misleading_rows(arguments, n_draws=20):
+    kinds = {kind.__name__: kind for kind in MISLEADING_KINDS}
+    if arguments.folder:
+        kinds |= {kind.__name__: partial(kind, arguments.folder) for kind in MISLEADING_REAL_KINDS}
+    # Its default grid takes minutes on some of these, and scores no better.
+    peer = LassoCV(alphas=30, eps=3e-3, max_iter=300)
+    ours = SparseKaczmarzRegressor(random_state=0), SparseKaczmarzRegressorCV(random_state=0)
+    rows = []
+    for name, kind in kinds.items():
+        scores = [quietly(held_out_scores, kind, n_draws, peer)]
+        scores += [held_out_scores(kind, n_draws, model) for model in ours]
+        cells = (f"{np.mean(each):.2f} ({np.median(each):.2f})" for each in scores)
+        rows.append([name.replace("_", " "), *cells])
+    title = f"Mean (and median) held-out R² of {n_draws} draws"
+    print_table(title, ["data", "LassoCV", "default", "CV"], rows)
 
 
 def small_tables(_, n_draws=100):
@@ -207,6 +228,7 @@ PARTS = {
     part.__name__: part
     for part in (
         prediction,
+        misleading_rows,
         small_tables,
         deconvolution,
         exact_support,

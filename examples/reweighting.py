@@ -20,8 +20,8 @@ def basis_pursuit(A, b):
 
 solvers = {
     "basis pursuit (linear program)": basis_pursuit,
-    "sparse_kaczmarz": lambda A, b: sparse_kaczmarz(A, b).x,
-    "reweight=True": lambda A, b: sparse_kaczmarz(A, b, reweight=True).x,
+    "sparse_kaczmarz": lambda A, b: sparse_kaczmarz(A, b, noise_level=0).x,
+    "reweight=True": lambda A, b: sparse_kaczmarz(A, b, noise_level=0, reweight=True).x,
 }
 sizes = range(8, 36, 3)
 systems = [[make_sparse_system((60, 240), k, random_state=s) for s in range(12)] for k in sizes]
