@@ -24,10 +24,6 @@ class DenseForm(NamedTuple):
     images: Floats  # Of each unit vector, in its row.
     is_gram: bool = False
 
-    def square(self, change: Floats, image: Floats) -> float:
-        """‖B·change‖², over all targets."""
-        return float(np.vdot(change if self.is_gram else image, image))
-
 
 class SparseForm(NamedTuple):
     """Columns that are stored uncentred. The last entry of an image is the share of the means."""
@@ -37,10 +33,6 @@ class SparseForm(NamedTuple):
     starts: Indices
     means: Floats
     total_weight: float
-
-    def square(self, change: Floats, image: Floats) -> float:
-        of_means = image[:, -1] @ image[:, -1]
-        return float(np.vdot(image, image) - (self.total_weight + 1.0) * of_means)
 
 
 ColumnForm = DenseForm | SparseForm
@@ -221,24 +213,3 @@ def sweep(B: ColumnForm, blocks: Blocks, state: Descent, skip_zeros: bool) -> fl
                 _add(B, image, j, move)
                 gain += (state.column_squares[j] + state.ridge) * move * move
     return gain
-
-
-@kernel
-def growth_of_penalty(blocks: Blocks, state: Descent, point: Floats) -> float:
-    """From the start to this point, term by term, so that small changes are not lost."""
-    total = 0.0
-    for g in range(len(blocks.radii)):
-        old_square = growth = new_square = 0.0
-        for t in range(len(point)):
-            for k in range(blocks.starts[g], blocks.starts[g + 1]):
-                old, change = state.start[t, blocks.order[k]], point[t, blocks.order[k]]
-                new = old + change
-                if within(blocks.limits, k, new) != new:
-                    return math.inf
-                old_square += old * old
-                new_square += new * new
-                growth += change * (old + new)
-        if growth != 0.0:
-            lengths = math.sqrt(old_square) + math.sqrt(new_square)
-            total += growth * (0.5 * state.ridge + blocks.radii[g] / lengths)
-    return total

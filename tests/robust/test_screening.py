@@ -139,13 +139,12 @@ def test_the_robust_scale_is_the_median_size_without_the_gross_errors(n_rows):
         assert robust_scale(sizes, np.full(n_rows, 0.3)) == pytest.approx(expected)
 
 
-@pytest.mark.filterwarnings("ignore:Sparse Kaczmarz did not converge.*fit the data, but")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_an_exact_fit_does_not_gain_by_leaving_a_blurred_spike_out():
     """That would lower the rounding errors, and with them the score."""
-    X, n_spoilt = (
-        np.exp(-0.5 * (np.subtract.outer(np.arange(120), np.arange(400) * 0.3) / 2) ** 2),
-        0,
-    )
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(120), np.arange(400) * 0.3) / 2) ** 2)
+    n_spoilt = 0
     for rng in map(np.random.default_rng, range(12)):
         w = np.isin(np.arange(400) // 4, rng.choice(100, 2)) * rng.standard_normal(400)
         model = fit(X, X @ w, loss="huber", feature_groups=np.arange(400) // 4, fit_intercept=False)

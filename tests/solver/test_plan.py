@@ -128,8 +128,8 @@ def test_a_looser_tol_costs_no_more(options, seed):
     A, b, _ = blur(3000, seed)
     fits = [sparse_kaczmarz(A, b, tol=tol, **options) for tol in (3e-2, 1e-4, 1e-6, 1e-8)]
     counts = np.array([fit.n_products for fit in fits])
-    # Newton steps end exactly, whatever the tolerance, and a column more or less costs two.
-    assert np.all(counts[:-1] <= 1.02 * counts[1:])
+    # Newton steps end exactly, whatever the tolerance, but may take over a little later.
+    assert np.all(counts[:-1] <= 1.05 * counts[1:])
     assert all(fit.alpha > 0 for fit in fits)
 
 

@@ -1,8 +1,8 @@
 """Block coordinate descent, for groups, joint targets and complex data on a working set.
 
 Each step minimises exactly over one group, in the eigenbasis of its Hessian (Yang and Hastie,
-2024), and Anderson's extrapolation follows every few sweeps (Bertrand and Massias, 2021). It goes
-first at alpha > 0 if the columns are stored. The sweeps are in `_kernels/block_descent.py`.
+2024). It goes first at alpha > 0 if the columns are stored. The sweeps are in
+`_kernels/block_descent.py`.
 """
 
 import math
@@ -15,7 +15,6 @@ from ..._kernels.block_descent import (
     ColumnForm,
     DenseForm,
     Descent,
-    growth_of_penalty,
     measure_blocks,
     sweep,
 )
@@ -24,12 +23,9 @@ from ..._rows.meter import charge
 from ..._types import Floats, Indices
 from ..pivoting import sort_by_group
 from ..solver import Solver
-from ..systems import Factor
 from .coordinate_descent import goal_of, newton_work, sweep_until
 from .working_set import Subproblem
 
-# Anderson's extrapolation follows this many sweeps.
-_CYCLE = 5
 # Keeping up a Gram matrix costs about this many times as much as the sweeps on it.
 _SWEEPS_PER_GRAM = 3
 # Group Newton takes about this many factors.
@@ -83,39 +79,13 @@ def _descend(
     B: ColumnForm, blocks: Blocks, state: Descent, goal: float, n_sweeps: int
 ) -> tuple[int, bool]:
     """Return the number of sweeps, and whether one over all groups gained at most `goal`."""
-    point, n_cycles = state.point, n_sweeps // _CYCLE + 1
-    past = np.empty((_CYCLE + 1, *point.shape))
-    for cycle in range(n_cycles):
-        past[0], skip_zeros = point, False
-        for k in range(1, _CYCLE + 1):
-            is_small = sweep(B, blocks, state, skip_zeros) <= goal
-            if is_small and not skip_zeros:
-                return cycle * _CYCLE + k, True
-            past[k], skip_zeros = point, not is_small
-        with np.errstate(all="ignore"):  # If the extrapolation breaks down, it is rejected.
-            guess = _extrapolated(past, state.start.shape[1])
-            if _objective(B, blocks, state, guess) < _objective(B, blocks, state, point):
-                point[:] = guess
-    return n_cycles * _CYCLE, False
-
-
-def _extrapolated(past: Floats, n_columns: int) -> Floats:
-    """The mean of these points whose mean move is the shortest."""
-    moves = (past[1:, :, :n_columns] - past[:-1, :, :n_columns]).reshape(_CYCLE, -1)
-    products = moves @ moves.T
-    factor = Factor.of(products, 1e-12 * products[-1, -1], np.arange(_CYCLE))
-    weights = factor.solve(np.ones(_CYCLE))
-    # By differences, so that zeros stay exact.
-    differences = (past[1:] - past[-1]).reshape(_CYCLE, -1)
-    return past[-1] + (weights / weights.sum() @ differences).reshape(past[-1].shape)
-
-
-def _objective(B: ColumnForm, blocks: Blocks, state: Descent, point: Floats) -> float:
-    """Less its value at the start."""
-    n_columns = state.start.shape[1]
-    change, image = point[:, :n_columns], point[:, n_columns:]
-    of_loss = 0.5 * B.square(change, image) - np.vdot(change, state.correlation)
-    return float(of_loss + growth_of_penalty(blocks, state, point))
+    skip_zeros = False
+    for done in range(n_sweeps):
+        is_small = sweep(B, blocks, state, skip_zeros) <= goal
+        if is_small and not skip_zeros:
+            return done + 1, True
+        skip_zeros = not is_small
+    return n_sweeps, False
 
 
 def _cheaper_form(
