@@ -27,7 +27,7 @@ print(f"Recovered {np.count_nonzero(model.coef_)} non-zeros, with relative error
 RecoveryDisplay.from_estimator(model, coef, ax=left)
 left.set_title("The default: 200 measurements of 1,000 unknowns")
 
-X, exact, coef = make_sparse_system((1000, 100), n_nonzero=10, random_state=0)
+X, exact, coef = make_sparse_system((2000, 100), n_nonzero=10, random_state=0)
 X_new = np.random.default_rng(1).standard_normal(X.shape)
 rounded = 4 * np.round(exact / 4)
 pipeline = Pipeline([("scale", StandardScaler()), ("wrask", model)])
