@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._alpha.exact import ExactSearch
 from .._alpha.folds import by_subtraction
 from .._alpha.samples import Samples
 from .._refit.stepwise import best_subset, strongest
@@ -32,6 +31,8 @@ _COLUMN_PRICES = 1.2, 0.4
 _LEAST_MISFIT = 1e-8
 # The path ends at a threshold of this many standard deviations, or of this share of y's spread.
 _LAST_THRESHOLD, _FAINT = 2.0, 1e-5
+# A fit explains some errors if it leaves less than this share of their squares.
+_UNEXPLAINED = 1e-6
 _MAX_POINTS, _MAX_ROUNDS, _EXCHANGES = 60, 8, 3
 # Beyond this many entries on the support, every row is taken to have the mean leverage.
 _MOST_ENTRIES = 2**20
@@ -45,6 +46,7 @@ class Screening(NamedTuple):
     noise: float
     price: float = math.inf  # Of its columns and outliers.
     is_exact: bool = False
+    unchecked: Mask | bool = False  # The rows of leverage 1, which it would fit whatever their y.
 
 
 def find_outliers(solver: Solver, samples: Samples) -> Screening:
@@ -57,23 +59,13 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
         starts = [*starts[:-1], *_convex_path(solver, model, _COLUMN_PRICES[1])]
         found += [model.improve(*start) for start in starts]
     best = min(found, key=lambda each: each.score)
-    if best.is_exact and best.outliers.any():
-        best = _simplest_exact(solver, samples, model, found)
+    if np.any(best.unchecked):  # A column may have been spent on an outlier.
+        found.append(model.improve(best.w, best.outliers | best.unchecked))
+        best = min(found, key=lambda each: each.score)
+    if best.is_exact:  # Their scores then differ by rounding.
+        best = min((each for each in found if each.is_exact), key=lambda each: each.price)
+    best = model.simplest_rival(best)
     return best if best.w.any() else model.constant_if_tied(best)
-
-
-def _simplest_exact(
-    solver: Solver, samples: Samples, model: "MeanShift", found: list[Screening]
-) -> Screening:
-    """Exact fits differ in their scores by rounding, so their price alone decides.
-
-    On similar columns, only the exact search finds the one that needs no outliers.
-    """
-    if exact := ExactSearch(solver, samples).first():
-        w, none = exact.state.w, np.zeros(len(exact.fitted), dtype=bool)
-        price = model.price(exact.size, solver.problem.penalty.count(w), 0.0)
-        found = [*found, Screening(-math.inf, none, w, exact.fitted, 0.0, float(price), True)]
-    return min((each for each in found if each.is_exact), key=lambda each: each.price)
 
 
 def without_rows(solver: Solver, left_out: Mask, fitted: Floats) -> Solver:
@@ -108,6 +100,7 @@ class MeanShift:
         self._votes[samples.rows] = samples.votes * samples.effective_count / width
         self._votes = self._votes.repeat(width)
         self.n_rows = samples.effective_count
+        self._repeated_weights = samples.by_row(samples.weights, absent=0).repeat(width)
         self._least_gross = _least_gross_errors(samples).repeat(width)
         self._seen: dict[bytes, tuple[Screening, Mask]] = {}
 
@@ -142,6 +135,24 @@ class MeanShift:
                 return False
         return True
 
+    def simplest_rival(self, best: Screening) -> Screening:
+        """A fit so far that explains its outliers with fewer terms, or else itself.
+
+        Under a blur without noise, leaving out a whole spike gains digits on the other rows, which
+        the score rewards without limit.
+        """
+        squares = self.weights * (self._problem.y - best.fitted) ** 2
+
+        def explains(rival: Screening) -> bool:
+            left = (self.weights * (self._problem.y - rival.fitted) ** 2)[~rival.outliers].sum()
+            return bool(left < _UNEXPLAINED * squares[best.outliers & ~rival.outliers].sum())
+
+        def n_terms(fit: Screening) -> int:
+            return int(np.count_nonzero(fit.w)) + round(self.count(fit.outliers))
+
+        rivals = [rival for rival, _ in self._seen.values() if explains(rival)]
+        return min([best, *rivals], key=n_terms)
+
     def constant_if_tied(self, best: Screening) -> Screening:
         """If most of y is one value and no column explains the rest, the rest are outliers."""
         outliers = self.beyond(error_sizes(self._problem.rows, self._problem.y - self.centre), 0.0)
@@ -175,7 +186,12 @@ class MeanShift:
         noise = math.sqrt(max(squares, floor) / self.weights[is_kept].sum() / left_over)
         leverages = _leverages(kept, w, n_rows - n_outliers)
         spreads = np.where(outliers, 1 + leverages, np.maximum(1 - leverages, 1e-6))
-        found = Screening(float(score), outliers, w, fitted, noise, float(price), squares <= floor)
+        shares = self._repeated_weights * (n_rows - n_outliers) / kept.rows.total_weight
+        unchecked = ~outliers & (shares * leverages > 1 - 1e-6)
+        is_exact = squares <= floor
+        found = Screening(
+            float(score), outliers, w, fitted, noise, float(price), is_exact, unchecked
+        )
         return found, self.beyond(sizes, _CUTOFF * noise * np.sqrt(spreads))
 
     def beyond(self, sizes: Floats, limits: Floats | float) -> Mask:

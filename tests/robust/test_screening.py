@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from sklearn.preprocessing import scale
 
 from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask._robust.scale import robust_scale
@@ -149,4 +150,15 @@ def test_an_exact_fit_does_not_gain_by_leaving_a_blurred_spike_out():
         w = np.isin(np.arange(400) // 4, rng.choice(100, 2)) * rng.standard_normal(400)
         model = fit(X, X @ w, loss="huber", feature_groups=np.arange(400) // 4, fit_intercept=False)
         n_spoilt += model.score(X, X @ w) < 0.999
-    assert n_spoilt <= 4  # Where half of y is a tail below its rounding, the spikes still go.
+    assert n_spoilt <= 1
+
+
+def test_rare_flags_are_not_spent_on_outliers():
+    """Among so many, some flags would fit the corrupt rows exactly."""
+    n_spoilt = 0
+    for rng in map(np.random.default_rng, range(30)):
+        X = scale(1.0 * (rng.random((30, 600)) < np.r_[0.5, 0.5, np.full(598, 0.1)]))
+        clean = X[:, :2] @ [1.0, -2.0]
+        y = clean + np.r_[20 * rng.standard_normal(2), np.zeros(28)]
+        n_spoilt += fit(X, y, loss="huber").score(X, clean) < 0.999
+    assert n_spoilt <= 2
