@@ -93,9 +93,10 @@ class MeanShift:
         for first in range(rows.n_intercepts):
             part = slice(first, None, width)
             self.centre[part] = median(problem.y[part], self.weights[part])
+        self.distances = error_sizes(rows, problem.y - self.centre)
         #: The rows that say something about the noise. Where most of y is one value, as with rare
         #: events, a nearly constant fit would otherwise seem to have none.
-        self.is_telling = (self.weights > 0) & (error_sizes(rows, problem.y - self.centre) > 0)
+        self.is_telling = (self.weights > 0) & (self.distances > 0)
         self._votes = np.zeros(len(samples.y))
         self._votes[samples.rows] = samples.votes * samples.effective_count / width
         self._votes = self._votes.repeat(width)
@@ -155,7 +156,7 @@ class MeanShift:
 
     def constant_if_tied(self, best: Screening) -> Screening:
         """If most of y is one value and no column explains the rest, the rest are outliers."""
-        outliers = self.beyond(error_sizes(self._problem.rows, self._problem.y - self.centre), 0.0)
+        outliers = self.beyond(self.distances, 0.0)
         is_rare = 2 * self.count(outliers) < self.n_rows
         if is_rare and np.array_equal(outliers, self.is_telling):
             return Screening(-math.inf, outliers, best.w, self.centre, 0.0)
@@ -187,7 +188,7 @@ class MeanShift:
         leverages = _leverages(kept, w, n_rows - n_outliers)
         spreads = np.where(outliers, 1 + leverages, np.maximum(1 - leverages, 1e-6))
         shares = self._repeated_weights * (n_rows - n_outliers) / kept.rows.total_weight
-        unchecked = ~outliers & (shares * leverages > 1 - 1e-6)
+        unchecked = ~outliers & (shares * leverages > 1 - 1e-6) & self.beyond(self.distances, 0.0)
         is_exact = squares <= floor
         found = Screening(
             float(score), outliers, w, fitted, noise, float(price), is_exact, unchecked
@@ -235,7 +236,7 @@ def _leverages(kept: Problem, w: Floats, n_rows: float) -> Floats:
 def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tuple[Floats, Mask]]:
     """Yield w and the outliers, as the threshold and the penalty halve down to the noise."""
     problem, rows = solver.problem, solver.problem.rows
-    distances = error_sizes(rows, problem.y - model.centre)[model.is_telling]
+    distances = model.distances[model.is_telling]
     if not len(distances):
         return
     weights = model.weights[model.is_telling]
