@@ -5,7 +5,7 @@ import numpy as np
 from .._types import Floats, Matrix
 from .compile import helper, summing_helper
 from .state import STEPS, SUPPORT_SIZE, WORK, Copied, Dense, KaczmarzState
-from .step import capped, exact_step, shrink
+from .step import exact_step, shrink
 from .vectors import inner
 
 # Reading an entry out of order costs about as much as this many in order.
@@ -85,7 +85,7 @@ def project(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
     residual = inner(a, w) + state.alpha * state.u[i] - state.target[i]
     t = residual * state.inverse_norm[i] * state.inverse_norm[i]
     if state.exact:
-        t = capped(exact_step(a, z, residual, state.alpha, state.low, state.high), t, a, state.cap)
+        t = exact_step(a, z, residual, state.alpha, state.low, state.high, state.cap)
     state.u[i] -= t
     lag, n_steps = state.lag, float(state.counts[STEPS])
     for j in range(len(lag)):

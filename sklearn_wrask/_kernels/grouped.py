@@ -15,7 +15,7 @@ from .dense import support_size
 from .groups import exact_step, share_of
 from .sparse import draw_partner, load_difference, load_row
 from .state import STEPS, SUPPORT_SIZE, WORK, Dense, Grouped, KaczmarzState, Sparse
-from .step import capped
+from .step import longest_step
 
 # In units of one dense entry read in order.
 _ENTRY_COST = 8
@@ -199,7 +199,7 @@ def project(X: Grouped, state: KaczmarzState, i: int) -> None:
     t = residual / steepest if steepest > 0.0 else 0.0
     if state.exact and steepest > 0.0:
         exact = exact_step(X.groups, touched, X.direction, state.z, residual, slack, steepest)
-        t = capped(exact, t, state.row[:size], state.cap)
+        t = min(exact, longest_step(t, state.row[:size], state.cap))
     for component in range(len(X.maps)):
         state.u[i, component] -= t * share * X.shares[component]
         state.u[partner, component] += t * partner_share * X.shares[component]

@@ -12,7 +12,7 @@ from .instructions import prefetch
 from .sparse_passes import prefetch_entries
 from .split_mix import random
 from .state import MEAN_PRODUCT, STEPS, WORK, KaczmarzState, Sparse
-from .step import capped, exact_step, shrink
+from .step import exact_step, shrink
 from .tree import refresh_leaf
 from .vectors import inner
 
@@ -127,7 +127,7 @@ def project(X: Sparse, state: KaczmarzState, i: int) -> None:
         return
     t = residual / squared_norm
     if state.exact:
-        t = capped(exact_step(a, z, residual, slack, state.low, state.high), t, a, state.cap)
+        t = exact_step(a, z, residual, slack, state.low, state.high, state.cap)
     _move_dual(state, i, -t * share)
     if state.centred:
         _move_dual(state, partner, t * partner_share)

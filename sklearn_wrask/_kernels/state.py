@@ -66,7 +66,7 @@ class KaczmarzState(NamedTuple):
     low: float
     high: float
     exact: bool
-    cap: float  # See `step.capped`.
+    cap: float  # See `step.longest_step`.
     p: float
     pool_size: int  # 0 sizes the pool by cost.
 

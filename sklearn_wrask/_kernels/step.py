@@ -44,8 +44,19 @@ def _end_of_flat(a: Floats, z: Floats, t: float, sign: float, low: float, high: 
 
 
 @helper
+def longest_step(inexact: float, a: Floats, cap: float) -> float:
+    """The length that moves no entry of z by more than `cap`, or the inexact one if longer."""
+    if cap == math.inf:
+        return math.inf
+    largest = np.int64(0)
+    for j in range(len(a)):
+        largest = max(largest, np.float64(abs(a[j])).view(np.int64))  # As in `_end_of_flat`.
+    return max(inexact, cap / np.int64(largest).view(np.float64))
+
+
+@helper
 def exact_step(
-    a: Floats, z: Floats, residual: float, slack: float, low: float, high: float
+    a: Floats, z: Floats, residual: float, slack: float, low: float, high: float, cap: float
 ) -> float:
     """Find the root of `residual + ⟨a, S(z - t·a) - S(z)⟩ - slack·t`: the Bregman projection.
 
@@ -55,8 +66,9 @@ def exact_step(
     sign = math.copysign(1.0, residual)
     steepest = inner(a, a) + slack
     inexact = abs(residual) / steepest
-    below, above = inexact, math.inf
-    length, last_slope = inexact, -1.0
+    below, above = inexact, longest_step(inexact, a, cap)
+    # Most capped steps end at the cap, which one pass then shows.
+    length, last_slope = above if above < math.inf else below, -1.0
     for _ in range(_MAX_ROOT_STEPS):
         change, slope = _value_and_slope(a, z, sign * length, low, high)
         left = sign * (residual + change) - slack * length
@@ -70,6 +82,8 @@ def exact_step(
             below = length
         else:
             above = length
+        if above - below <= 4.0 * EPS * below:
+            break
         last_slope = slope
         if slope > slack or left < 0.0:
             guess = length + left / slope
@@ -78,7 +92,7 @@ def exact_step(
             guess = length + min(flat * (1.0 + 4.0 * EPS) + left / steepest, left / slack)
             if guess == math.inf:  # No non-negative point satisfies this row.
                 break
-        if abs(guess - length) <= 4.0 * EPS * length or above - below <= 4.0 * EPS * below:
+        if abs(guess - length) <= 4.0 * EPS * length:
             break
         if not below < guess < above:
             guess, last_slope = 0.5 * (below + above), -1.0
@@ -86,24 +100,12 @@ def exact_step(
     return sign * length
 
 
-@helper
-def capped(exact: float, inexact: float, a: Floats, cap: float) -> float:
-    """Shorten an exact step that moves some entry of z by more than `cap`, down to the inexact."""
-    if cap == math.inf:
-        return exact
-    largest = np.int64(0)
-    for j in range(len(a)):
-        largest = max(largest, np.float64(abs(a[j])).view(np.int64))  # As in `_end_of_flat`.
-    longest = max(abs(inexact), cap / np.int64(largest).view(np.float64))
-    return math.copysign(min(abs(exact), longest), exact)
-
-
 @kernel
 def line_search(
     a: Floats, z: Floats, residual: float, slack: float, low: float, high: float
 ) -> float:
     """Take the exact step along a combination of rows."""
-    return exact_step(a, z, residual, slack, low, high)
+    return exact_step(a, z, residual, slack, low, high, math.inf)
 
 
 @kernel
