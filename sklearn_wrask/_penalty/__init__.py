@@ -1,4 +1,4 @@
-"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², within bounds: all that other rooms may ask of it."""
+"""The penalty lam·Σ f_g‖w_g‖ + ½‖w‖², within bounds: all that other layers may ask of it."""
 
 from .bounds import FREE, Bounds
 from .curvature import Curvature
