@@ -1,6 +1,6 @@
-"""What a fit costs besides its time on the headline cases: memory, scaling and start-up.
+"""What a fit costs besides its time on the headline cases: memory, large supports and start-up.
 
-python benchmarks/costs.py [memory scaling support start_up compiling]
+python benchmarks/costs.py [memory support start_up]
 """
 
 import os
@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import solvers
 from cases import CASES, Case
-from common import median_time, milliseconds, peak_bytes, print_machine, print_table, timed
+from common import milliseconds, peak_bytes, print_machine, print_table, timed
 from race import Contestant
 from threadpoolctl import threadpool_limits
 
@@ -27,10 +27,6 @@ def warmed_fit(X, y):
     fit = solvers.ours(X, y)
     fit()
     return fit
-
-
-def fit_time(X, y):
-    return median_time(warmed_fit(X, y), seconds=0.15)
 
 
 def peak_of_a_fit(X, y, fit_intercept):
@@ -54,19 +50,6 @@ def memory():
     print_table("Peak allocation, as a share of X", header, rows)
 
 
-def scaling():
-    rows = []
-    for small, large in [
-        (Case(10_000, 1000, 50), Case(100_000, 1000, 50)),
-        (Case(100_000, 20_000, 200, 20), Case(1_000_000, 20_000, 200, 20)),
-        (Case(20_000, 100_000, 500, 100), Case(20_000, 100_000, 500, 1000)),
-    ]:
-        times = [[fit_time(*case.draw(seed)[:2]) for case in (small, large)] for seed in SEEDS]
-        before, after = np.median(times, axis=0)
-        rows.append([small, large, f"{after / before:.1f}×"])
-    print_table("Ten times the data", ["from", "to", "time"], rows)
-
-
 def support():
     rows = []
     for k in (300, 500, 1000, 2000):
@@ -80,8 +63,8 @@ def support():
     print_table("Dense 20000×2000 with more non-zeros, ms", ["k", "ours", "lsqr", "speed-up"], rows)
 
 
-def run_python(code, cache, **variables):
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache} | variables
+def run_python(code, cache):
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     options = {"check": True, "capture_output": True, "text": True, "env": environment}
     return subprocess.run([sys.executable, "-c", code], **options).stdout
 
@@ -111,26 +94,7 @@ def start_up():
     print_table("Import and a small fit in a new process, seconds", header, rows)
 
 
-def compiling():
-    """What each kind of fit adds to the wait, in one process that starts with an empty cache."""
-    code = """
-import time, numpy as np, scipy.sparse as sp
-from sklearn_wrask import SparseKaczmarzRegressor
-rng = np.random.default_rng(0)
-X = rng.standard_normal((300, 1000))
-thinned = sp.csr_array(X * (rng.random(X.shape) < 0.05))
-for A, groups in (X, None), (thinned, None), (X, np.arange(1000) // 5):
-    y, started = A[:, :20].sum(axis=1), time.perf_counter()
-    y += 0.2 * y.std() * rng.standard_normal(300)
-    SparseKaczmarzRegressor(feature_groups=groups).fit(A, y)
-    print(f"{time.perf_counter() - started:.1f}")
-"""
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = run_python(code, cache).split()
-    print_table("The first noisy fits, seconds", ["dense", "then CSR", "then groups"], [seconds])
-
-
-PARTS = {part.__name__: part for part in (memory, scaling, support, start_up, compiling)}
+PARTS = {part.__name__: part for part in (memory, support, start_up)}
 
 if __name__ == "__main__":
     threadpool_limits(1)

@@ -39,9 +39,8 @@ def joint_recovery(_, trials=20):
         found = np.zeros(2, int)
         for seed in range(trials):
             X, Y, W = system((100, 400), k, n_targets=8, seed=seed)
-            found += [
-                relative_error(sparse_kaczmarz(X, Y, joint=on).x, W) < 1e-6 for on in (False, True)
-            ]
+            fits = [sparse_kaczmarz(X, Y, joint=on, noise_level=0) for on in (False, True)]
+            found += [relative_error(fit.x, W) < 1e-6 for fit in fits]
         rows.append([k, *found])
     header = ["non-zero rows", "one target at a time", "joint=True"]
     print_table(f"Recovered of {trials}, on 100×400 with 8 targets", header, rows)

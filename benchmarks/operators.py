@@ -1,6 +1,6 @@
 """Operators and complex data, beside SPGL1 and PyLops' FISTA.
 
-python benchmarks/operators.py [data folder] [--parts mri ...]
+python benchmarks/operators.py [data folder] [--parts exact ...]
 """
 
 from functools import partial
@@ -188,52 +188,5 @@ def deconvolution(_):
     )
 
 
-def project_rows(n_targets, x, weights, tau):
-    """SPGL1's own projection for `spg_mmv` drops the phase of complex numbers."""
-    rows = x.reshape(-1, n_targets)
-    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
-    return (rows * (spgl1.oneprojector(lengths, weights, tau) / lengths)[:, None]).ravel()
-
-
-def mri(folder):
-    """A tenth of the samples outside the fully sampled centre are held out."""
-    if not folder:
-        return
-    kspace = np.load(folder / "complex" / "mri_brain_8coil.npz")["kspace"]
-    shape, kspace = kspace.shape[1:], np.fft.ifftshift(kspace, axes=(1, 2))
-    samples = kspace.reshape(len(kspace), -1).T.astype(complex)
-    radius = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij")).ravel()
-    taken = np.flatnonzero(kspace.any(axis=0))
-    is_held = (np.random.default_rng(0).random(len(taken)) < 0.1) & (radius[taken] > 0.08)
-    train, test = taken[~is_held], taken[is_held]
-    # The image is centred as k-space was, so that the head is in one piece.
-    centring = pylops.Roll(shape, 0, shape[0] // 2, dtype=complex)
-    centring = centring @ pylops.Roll(shape, 1, shape[1] // 2, dtype=complex)
-    wavelets = pylops.signalprocessing.DWT2D(shape, wavelet="db4", level=3, dtype=complex)
-    to_kspace = pylops.signalprocessing.FFT2D(shape, norm="ortho", engine="scipy")
-    full = to_kspace @ centring @ wavelets.H
-    A, B = pylops.Restriction(len(samples), train, dtype=complex) @ full, samples[train]
-    outermost = B[radius[train] > np.quantile(radius[train], 0.95)]
-    noise = 0.5 * np.sqrt(np.mean(np.abs(outermost) ** 2))  # Some of what is there is signal.
-    fit = partial(sparse_kaczmarz, b=B, noise_level=noise, tol=1e-2)
-    sigma = noise * np.sqrt(B.size)
-    mmv = partial(spgl1.spg_mmv, iscomplex=True, opt_tol=1e-2, project=project_rows)
-    solvers = {
-        "ours, joint": lambda A: fit(A, joint=True).x,
-        "ours, coil by coil": lambda A: fit(A).x,
-        "SPGL1's spg_mmv": lambda A: quietly(mmv, A, B, sigma)[0],
-        "zero filling": lambda A: A.H @ B,
-    }
-    rows = []
-    for name, solve in solvers.items():
-        seconds, X = timed(solve, counted := Counted(A))
-        predicted = np.column_stack([full.matvec(x)[test] for x in X.T])
-        error = relative_error(predicted, samples[test])
-        rows.append([name, f"{error:.3f}", f"{seconds:.1f}", counted.count])
-    print_table("MRI", ["method", "error on held-out samples", "seconds", "products"], rows)
-
-
 if __name__ == "__main__":
-    run_parts(
-        __doc__, (exact, a_million_unknowns, compressible, deconvolution, mri), "spgl1", "pylops"
-    )
+    run_parts(__doc__, (exact, a_million_unknowns, compressible, deconvolution), "spgl1", "pylops")

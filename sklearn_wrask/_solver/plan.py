@@ -18,7 +18,7 @@ from .exact.pdhg import pdhg
 from .exact.stepwise import stepwise_selection
 from .exact.support import Support
 from .kaczmarz import row_steps
-from .kaczmarz.ordered_subsets import ordered_subsets, overlap
+from .kaczmarz.ordered_subsets import near_a_misfit, ordered_subsets, overlap
 from .penalised.active_set import SMALL_SUPPORT, active_set_newton
 from .penalised.block_descent import block_coordinate_descent
 from .penalised.coordinate_descent import coordinate_descent
@@ -55,7 +55,7 @@ class Method(NamedTuple):
 def plan(solver: Solver, request: Request) -> list[Method]:
     problem = solver.problem
     if request.misfit is not None:
-        return _to_match_a_misfit(solver)
+        return [*_on_blocks(solver, request), *_to_match_a_misfit(solver)]
     if not solver.options.finish:
         return [Method("Kaczmarz", row_steps.solve)]
     opening = _on_blocks(solver, request)
@@ -78,11 +78,11 @@ def _on_blocks(solver: Solver, request: Request) -> list[Method]:
     if not (problem.rows.blocks and solver.options.finish) or solver.hints.has_opened:
         return []
     is_warm = request.alpha > 0 and request.start.size
-    is_zero = request.alpha >= problem.largest_alpha
+    is_zero = request.misfit is None and request.alpha >= problem.largest_alpha
     least_overlap = _LEAST_NOISY_OVERLAP if request.alpha else _LEAST_OVERLAP
     if is_warm or is_zero or overlap(problem) < least_overlap:
         return []
-    return [Method("Kaczmarz", ordered_subsets)]
+    return [Method("Kaczmarz", ordered_subsets if request.misfit is None else near_a_misfit)]
 
 
 def sees_an_image(solver: Solver) -> bool:

@@ -95,3 +95,15 @@ def test_outlines_under_further_options(options):
     matrices, b, image, _ = scan(filled=False)
     result = sparse_kaczmarz(matrices, b, alpha="auto", random_state=0, **options)
     assert relative_error(result.x, image) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:Sparse Kaczmarz did not converge")
+def test_blocks_with_far_more_rows_than_pixels_take_few_passes_too():
+    """As seismic shots do. They are solved as the stacked matrix is, but from a better start."""
+    rng = np.random.default_rng(0)
+    blur = np.exp(-0.5 * (np.subtract.outer(np.arange(400), np.arange(400)) / 1.2) ** 2)
+    blocks = [Counted(blur[rng.permutation(400)[:200]]) for _ in range(30)]
+    x = rng.standard_normal(400) * (rng.random(400) < 0.05)
+    b = np.concatenate([block @ x for block in blocks]) + rng.normal(0, 0.003, 6000)
+    result = sparse_kaczmarz(blocks, b, noise_level=0.003, max_passes=25, random_state=0)
+    assert relative_error(result.x, x) < 0.05

@@ -56,6 +56,15 @@ def ordered_subsets(solver: Solver, request: Request, start: Solution) -> Soluti
     return passes.steps.check()
 
 
+def near_a_misfit(solver: Solver, request: Request, start: Solution) -> Solution:
+    """Give a start, at the alpha that noise of this size just fails to pass in any column."""
+    problem, n_columns = solver.problem, solver.problem.rows.shape[1]
+    noise = (request.misfit or 0.0) / math.sqrt(problem.rows.n_present)
+    chance = noise * problem.frobenius_norm * math.sqrt(2 * math.log(2 * n_columns) / n_columns)
+    alpha = min(chance / (problem.penalty.typical_threshold or 1e-300), problem.largest_alpha)
+    return ordered_subsets(solver, request._replace(alpha=alpha), start)._replace(status="stalled")
+
+
 class _Passes:
     """They solve the problem whose lam is a `share` of the true one, with the same alpha·lam."""
 
