@@ -1,4 +1,4 @@
-"""Time and counted work against p, where few rows tell about some of the coefficients.
+"""Time against p, where few rows tell about some of the coefficients.
 
 python benchmarks/rules.py
 """
@@ -8,10 +8,9 @@ from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from common import milliseconds, print_machine, print_table, relative_error, times_in_turn
-from threadpoolctl import threadpool_limits
+from common import milliseconds, print_table, relative_error, run_parts, times_in_turn
 
-from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV
+from sklearn_wrask import SparseKaczmarzRegressor
 from sklearn_wrask.datasets import make_sparse_system
 
 PS = (0, 2, "auto", math.inf)
@@ -37,30 +36,22 @@ def heavy_tailed(m=300_000, n=5000, per_row=20):
     return X.tocsr(), make_sparse_system((1, n), 100, random_state=rng)[2] + (np.arange(n) < 10)
 
 
-def cells(X, w, fit_intercept):
-    y, options = X @ w, {"fit_intercept": fit_intercept, "random_state": 0}
-    one_fold = [(np.arange(2000), np.arange(2000, 2100))]
-    search = SparseKaczmarzRegressorCV(lams=["auto"], alphas=[0], ps=PS, cv=one_fold, **options)
-    works = search.fit(X, y).cv_results_["work"]
-    fits = [partial(SparseKaczmarzRegressor(p=p, **options).fit, X, y) for p in PS]
+def cells(X, w):
+    y = X @ w
+    fits = [partial(SparseKaczmarzRegressor(p=p, random_state=0).fit, X, y) for p in PS]
     assert all(relative_error(fit().coef_, w) < 1e-6 for fit in fits)
-    for seconds, work in zip(times_in_turn(fits, 7), works, strict=True):
-        yield f"{milliseconds(seconds)} ({work / 1e6:,.0f})"
-    yield f"{search.p_:g}"
+    return map(milliseconds, times_in_turn(fits, 5))
 
 
-if __name__ == "__main__":
-    threadpool_limits(1)
-    print_machine()
+def rare_columns(_):
     cases = {
         "dense 100000×500": dense(0),
         "the same, 10 rare columns": dense(10),
         "CSR 300000×5000, heavy-tailed columns": heavy_tailed(),
     }
-    rows = [
-        [name, "yes" if centred else "no", *cells(X, w, centred)]
-        for name, (X, w) in cases.items()
-        for centred in (False, True)
-    ]
-    header = ["case", "intercept", *(f"p={p}" for p in PS), "the CV estimator takes"]
-    print_table("ms (millions of entries read by block and row steps)", header, rows)
+    rows = [[name, *cells(X, w)] for name, (X, w) in cases.items()]
+    print_table("Noiseless data, ms", ["case", *(f"p={p}" for p in PS)], rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, (rare_columns,))
