@@ -13,6 +13,8 @@ from .._rows.sources import is_dask_array
 from .._types import Indices, Matrix
 from .frames import as_floats, is_dask_frame
 
+_UNALIGNED = {"align_dataframes": False, "enforce_metadata": False}
+
 
 def computed(values: Any) -> Any:
     return values.compute() if hasattr(values, "__dask_graph__") else values
@@ -23,7 +25,10 @@ def in_one_order(X: Any, *by_row: Any, name: str = "X") -> tuple[Any, ...]:
     if is_dask_frame(X) and X.ndim == 2:
         frame = as_floats(X, name)
         is_joined = [is_dask_frame(each) and each.npartitions == X.npartitions for each in by_row]
-        X, compute = frame.to_dask_array(), _compute_frames
+        # Dask may cut a sorted frame elsewhere when other columns are asked for.
+        others = [each for each, on in zip(by_row, is_joined, strict=True) if on]
+        same_cuts = frame.map_partitions(lambda block, *_: block, *others, meta=frame, **_UNALIGNED)
+        X, compute = same_cuts.to_dask_array(), _compute_frames
     elif is_dask_array(X) and X.ndim == 2 and np.isnan(X.shape[0]) and X.numblocks[1] == 1:
         is_joined = [is_dask_array(each) for each in by_row]
         frame, compute = X, _compute_arrays
@@ -42,8 +47,8 @@ def _compute_frames(X: Any, *others: Any) -> list[Any]:
     def gather(block: Any, *parts: Any) -> Any:
         return pd.Series([(row_hashes(block.to_numpy()), *parts)])
 
-    options = {"meta": (None, object), "align_dataframes": False, "enforce_metadata": False}
-    hashes, *parts = zip(*X.map_partitions(gather, *others, **options).compute(), strict=True)
+    gathered = X.map_partitions(gather, *others, meta=(None, object), **_UNALIGNED)
+    hashes, *parts = zip(*gathered.compute(), strict=True)
     return [hashes, *map(pd.concat, parts)]
 
 
