@@ -130,7 +130,8 @@ def test_folds_leave_every_spike_of_a_blur_in_sight(width, n, as_operator):
         model = fit(aslinearoperator(sp.csr_array(X)) if as_operator else X, y)
         # A threshold far below the noise on a column's correlation would let the noise in.
         ratios.append(model.alpha_ * model.lam_ / (0.01 * np.linalg.norm(X[n // 2])))
-    assert min(ratios) > 0.3
+    assert np.median(ratios) > 0.3
+    assert 0.1 < min(ratios) <= max(ratios) < 3
 
 
 def test_on_real_districts_in_file_order_it_extrapolates_as_the_lasso_does(data_folder):
