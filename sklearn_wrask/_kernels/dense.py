@@ -66,11 +66,6 @@ def residual_of(X: Dense | Copied, state: KaczmarzState, i: int) -> float:
 
 
 @helper
-def prefetch_row(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
-    """Nothing: the reads of a residual do not wait for one another."""
-
-
-@helper
 def balanced_pool(X: Dense | Copied, state: KaczmarzState) -> int:
     """How many residuals cost as much as one projection."""
     return _PROJECTION_PASSES * len(state.w) // (2 * _residual_cost(state))

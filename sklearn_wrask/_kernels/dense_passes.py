@@ -11,7 +11,6 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer, Matrix
 from .compile import helper, kernel, summing_kernel
-from .instructions import prefetch
 
 Item = TypeVar("Item")
 Four = tuple[Item, Item, Item, Item]
@@ -122,9 +121,7 @@ def dense_dot(X: Matrix, mean: Floats, w: Floats, support: Indices, out: Floats)
         x = X[i]
         total = 0.0
         if 8 * len(support) < len(w):
-            later = X[_row_or_last(X, i + 2)]
             for j in support:
-                prefetch(later, j)
                 total += (x[j] - mean[j]) * w[j]
         else:
             for j in range(len(w)):

@@ -16,6 +16,5 @@ def by_layout(for_dense: Operation, for_sparse: Operation, for_grouped: Operatio
 
 
 residual_of = by_layout(dense.residual_of, sparse.residual_of, grouped.residual_of)
-prefetch_row = by_layout(dense.prefetch_row, sparse.prefetch_row, dense.prefetch_row)
 balanced_pool = by_layout(dense.balanced_pool, sparse.balanced_pool, grouped.balanced_pool)
 project = by_layout(dense.project, sparse.project, grouped.project)

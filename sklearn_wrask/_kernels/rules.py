@@ -7,7 +7,7 @@ from typing import Any
 from .._types import Floats
 from .compile import helper
 from .dense import support_size
-from .layout import balanced_pool, by_layout, prefetch_row, residual_of
+from .layout import balanced_pool, by_layout, residual_of
 from .split_mix import random
 from .state import MEAN_PRODUCT, STEPS, WORK, Copied, KaczmarzState, Layout, Sparse
 from .support_copy import update_products
@@ -112,8 +112,6 @@ def pooled(X: Layout, state: KaczmarzState) -> int:
     distances = state.scores[:size]
     for k in range(size):
         _draw_fresh(state, k)
-    for k in range(size):
-        prefetch_row(X, state, state.usable[k])
     for k in range(size):
         distances[k] = _distance(X, state, state.usable[k])
     return state.usable[_draw_by_power(distances, state)]

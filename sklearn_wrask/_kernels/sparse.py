@@ -8,8 +8,6 @@ import numpy as np
 
 from .._types import EPS, Integer
 from .compile import helper
-from .instructions import prefetch
-from .sparse_passes import prefetch_entries
 from .split_mix import random
 from .state import MEAN_PRODUCT, STEPS, WORK, KaczmarzState, Sparse
 from .step import exact_step, shrink
@@ -29,13 +27,6 @@ def residual_of(X: Sparse, state: KaczmarzState, i: int) -> float:
         product += X.values[k] * state.w[X.columns[k]]
     state.counts[WORK] += _ENTRY_COST * (np.int64(stop - start) + 4)
     return state.root_weight[i] * product + state.alpha * state.u[i] - state.target[i]
-
-
-@helper
-def prefetch_row(X: Sparse, state: KaczmarzState, i: int) -> None:
-    prefetch_entries(X.values, X.columns, X.row_starts, i)
-    for by_row in (state.root_weight, state.target, state.inverse_norm, state.u):
-        prefetch(by_row, i)
 
 
 @helper

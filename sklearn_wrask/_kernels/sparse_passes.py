@@ -4,23 +4,10 @@ import numpy as np
 
 from .._types import Floats, Indices, Integer, Mask, Matrix
 from .compile import helper, kernel
-from .instructions import prefetch
 
 #: `sparse_find` skips this many entries at a time, and needs that much spare room.
 FIND_STRETCH = 8
-# Entries are fetched this far ahead. Scattered reads in between hide the stream from the processor.
-_AHEAD = 256
-_ROWS_AHEAD = 8
 _ROWS_AT_ONCE = 64
-
-
-@helper
-def prefetch_entries(values: Matrix, columns: Indices, row_starts: Indices, i: int) -> None:
-    """Start loading the head of row i."""
-    start = np.int64(row_starts[i])
-    for offset in (0, 8, 16, 24):
-        prefetch(values, start + offset)
-        prefetch(columns, start + offset)
 
 
 @kernel
@@ -36,8 +23,6 @@ def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
             n_falls += columns[k] <= columns[np.uint64(k) - one]
         for i in range(first, last):
             end = np.uint64(row_starts[i + 1])
-            for offset in (0, 16):
-                prefetch(columns, np.int64(end) + 6 * _AHEAD + offset)
             if row_starts[i] < end:
                 in_range &= columns[end - one] < np.uint64(n_columns)
                 n_falls -= int(end < stop and columns[end] <= columns[end - one])
@@ -60,7 +45,6 @@ def sparse_scan(
     for i in range(len(target)):
         total, q, y = 0.0, root_weight[i], target[i]
         for k in range(row_starts[i], row_starts[i + 1]):
-            prefetch(values, np.int64(k) + _AHEAD)
             a, j = q * values[k], columns[k]
             total += a * a
             by_column[j] = by_column[j] + complex(a * a, a * y)
@@ -73,9 +57,7 @@ def sparse_combine(
 ) -> None:
     """out += Σᵢ factors[i]·xᵢ."""
     for i in range(len(factors)):
-        factor, later = factors[i], min(i + _ROWS_AHEAD, len(factors) - 1)
-        if factors[later] != 0.0:
-            prefetch_entries(values, columns, row_starts, later)
+        factor = factors[i]
         if factor != 0.0:
             for k in range(row_starts[i], row_starts[i + 1]):
                 out[columns[k]] += factor * values[k]
@@ -89,7 +71,6 @@ def sparse_dot(
     for i in range(len(out)):
         total = 0.0
         for k in range(row_starts[i], row_starts[i + 1]):
-            prefetch(values, np.int64(k) + _AHEAD)
             total += values[k] * w[columns[k]]
         out[i] = total
 
@@ -107,7 +88,6 @@ def sparse_find(columns: Indices, wanted: Mask, positions: Indices) -> Integer:
     """Locate the entries in the wanted columns. Return their number, or -1 if room runs short."""
     count = np.uint64(0)
     for start in range(0, len(columns), FIND_STRETCH):
-        prefetch(columns, start + _AHEAD)
         if start + FIND_STRETCH <= len(columns) and not _any_wanted(columns, start, wanted):
             continue
         if np.int64(count) + FIND_STRETCH > len(positions):
@@ -133,7 +113,6 @@ def sparse_transpose(
     """Write each located entry, weighted, at the cursor of its slot, and advance that cursor."""
     i = 0
     for a in range(len(positions)):
-        prefetch(values, positions[min(a + 16, len(positions) - 1)])
         k, slot = positions[a], slots[a]
         while row_starts[i + 1] <= k:
             i += 1
