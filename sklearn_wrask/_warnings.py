@@ -57,6 +57,8 @@ def _advice(outcome: Outcome, settings: Settings) -> str:
             "The coefficients fit the data, but others that do may have a smaller penalty. "
             "Columns of one length make the minimum easier to find: scale them."
         )
+    if outcome.status == "stalled" and outcome.alpha == 0 and settings.noise_level:
+        return f"The fit does not come within the noise level. {for_noise}"
     if outcome.status == "max_passes":
         return f"The work ran out at max_passes={settings.max_passes}: this is the best fit so far."
     if outcome.status == "max_iter":

@@ -4,6 +4,7 @@ Filled objects are not sparse, and the Lasso draws them as spikes. The paper's i
 a few times the brightest pixel suits both them and outlines, and takes a few passes.
 """
 
+import math
 from contextlib import suppress
 from itertools import islice
 
@@ -13,7 +14,7 @@ from .._rows.meter import OutOfWorkError
 from .._solver.kaczmarz.averaged import AveragedSteps
 from .._solver.problem import Solution
 from .._solver.solver import Solver
-from .early_stopping import final_run, held_out_curve, mean_iterates, measured, stop_at_noise_level
+from .early_stopping import final_run, held_out_curve, mean_iterates, measured
 from .exact import ExactSearch, certified
 from .folds import N_FOLDS, Fold, split
 from .path import Selected
@@ -63,10 +64,25 @@ def fit_image(solver: Solver, stepping: Solver, samples: Samples) -> Selected:
 
 def image_at_noise_level(stepping: Solver, samples: Samples, allowed: float) -> Solution:
     """Go on until all iterates in the mean are within the level, if the budget allows."""
-    points = mean_iterates(stepping, samples)
-    fit = stop_at_noise_level(stepping, points, allowed)
-    if fit.status == "converged":
-        with suppress(OutOfWorkError):
-            for _, w in islice(points, 2):
-                fit = measured(stepping, fit.problem, w)._replace(status="converged")
-    return fit
+    points, misfits = mean_iterates(stepping, samples), []
+    for count, w in points:
+        fit = measured(stepping, stepping.problem, w)
+        misfits.append(fit.misfit)
+        if fit.misfit <= allowed:
+            break
+        if count == stepping.options.max_iter:
+            return fit._replace(status="max_iter")
+        if _is_out_of_reach(allowed, misfits, stepping.options.max_iter / max(count, 1)):
+            return fit._replace(status="stalled")
+    with suppress(OutOfWorkError):
+        for _, w in islice(points, 2):
+            fit = measured(stepping, fit.problem, w)
+    return fit._replace(status="converged")
+
+
+def _is_out_of_reach(level: float, misfits: list[float], growth_left: float) -> bool:
+    """Even if every doubling of the steps gained as much as the last, which took two checks."""
+    if len(misfits) < 3 or misfits[-3] == misfits[0]:  # It takes z a while to reach lam.
+        return False
+    gain = math.log(misfits[-3] / misfits[-1])
+    return gain * math.log2(growth_left) < math.log(misfits[-1] / level)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from .._alpha.dense_signals import CROWDED
 from .._alpha.exact import FLATTERY
+from .._alpha.noise_level import allowed_misfit
 from .._alpha.path import Selected
 from .._robust.final import noise_scale
 from .._robust.huber import error_sizes, winsorised
@@ -18,6 +19,8 @@ from .stages import Stages
 
 # Reading an operator may take this share of a budget.
 _READING_SHARE = 0.25
+# Steps can approach a noise level from above.
+_AT_THE_LEVEL = 1.01
 
 
 def attempts(data: Data, settings: Settings, monitor: Monitor) -> Iterator[Problem]:
@@ -70,7 +73,7 @@ def ranking(problem: Problem, settings: Settings) -> Callable[[Solution], float]
         if not isinstance(settings.alpha, str):
             return misfit**2 / 2 + settings.alpha * problem.penalty.value(solution.state.w)
         if settings.noise_level is not None:
-            return max(misfit, 1.01 * settings.noise_level * norm(problem.rows.root_weight))
+            return max(misfit, _AT_THE_LEVEL * allowed_misfit(problem, settings.noise_level))
         # GCV competes with the folds' errors. It cannot judge a crowded fit.
         left_over = 1 - solution.size / (problem.n_equations + 1)
         if not solution.size or left_over <= (1 - CROWDED if solution.alpha else CROWDED):
@@ -96,5 +99,17 @@ def cut_short(problem: Problem, found: Solution, settings: Settings, status: Sta
         found = problem.without_dual(w, norm(residual))
         if alpha:
             found = evaluate_primal(problem, w, alpha, residual, problem.rows.tdot(residual))
+    if status == "max_passes" and is_free and _has_reached_the_level(found, settings):
+        found = problem.without_dual(w, found.misfit)._replace(alpha=alpha, status="converged")
+        return Stages(Selected(found, "noise_level"), found, scale)
     found = found._replace(status=status)
     return Stages(Selected(found, "none" if is_free else "given"), found, scale)
+
+
+def _has_reached_the_level(found: Solution, settings: Settings) -> bool:
+    """On a list of blocks that is a success, whichever method was running."""
+    if not (found.problem.rows.blocks and settings.noise_level):
+        return False
+    if settings.loss == "huber" or settings.asks_for_few_features:  # Later stages are missing.
+        return False
+    return found.misfit <= _AT_THE_LEVEL * allowed_misfit(found.problem, settings.noise_level)

@@ -14,8 +14,8 @@ from .meter import charge
 from .operator_rows import OperatorRows
 from .operators import Operator, Traits
 
-#: With more rows than this for each column, blocks are no projections of an image.
-TALL = 4
+# With more rows than this for each column, sparse blocks are more often the chunks of a table.
+_TALL = 4
 
 
 class MatrixBlock(Operator):
@@ -75,9 +75,9 @@ class Stack(Operator):
             return None
         if not any(map(sp.issparse, parts)):
             return np.vstack(parts)
-        parts, (n_rows, n_columns) = [sp.csr_array(part) for part in parts], self.shape
-        n_seen = np.median([np.count_nonzero(np.bincount(part.indices)) for part in parts])
-        if n_rows <= TALL * n_columns and 2 * n_seen > n_columns:
+        parts = [sp.csr_array(part) for part in parts]
+        is_tall = self.shape[0] > _TALL * self.shape[1]
+        if np.median([_is_a_projection(part, is_tall) for part in parts]):
             return None
         return sp.vstack(parts, format="csr")
 
@@ -105,6 +105,16 @@ class Stack(Operator):
 
     def predict(self, w: Floats) -> Floats:
         return np.concatenate([block.predict(w) for block in self.blocks])
+
+
+def _is_a_projection(block: Matrix, must_be_plain: bool) -> bool:
+    """It sees most columns. In a plain one, each falls on a few adjacent rows and on no others."""
+    pattern = block != 0
+    n_seen = np.count_nonzero(np.bincount(pattern.indices))
+    if 2 * n_seen <= block.shape[1] or not must_be_plain:
+        return bool(2 * n_seen > block.shape[1])
+    n_runs = pattern.nnz - pattern[1:].multiply(pattern[:-1]).nnz
+    return bool(n_runs == n_seen and 2 * pattern.nnz < n_seen * block.shape[0])
 
 
 def stacked(blocks: Sequence[Operator]) -> Stack:

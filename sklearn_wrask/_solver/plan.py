@@ -9,7 +9,6 @@ from functools import partial
 from typing import NamedTuple
 
 from .._rows.meter import allowed_passes
-from .._rows.stack import TALL
 from .exact import greedy
 from .exact.block_kaczmarz import block_kaczmarz, first_block_size
 from .exact.certificates import least_squares_certificate
@@ -86,11 +85,14 @@ def _on_blocks(solver: Solver, request: Request) -> list[Method]:
 
 
 def sees_an_image(solver: Solver) -> bool:
-    """Whether X is a list of blocks that say much the same about many unknowns."""
-    problem, (n_rows, n_columns) = solver.problem, solver.problem.rows.shape
-    if not problem.rows.blocks or n_rows > TALL * n_columns:
+    """Whether X is a list of wide blocks that say much the same, as the angles of a scan do."""
+    rows = solver.problem.rows
+    n_blocks, (n_rows, n_columns) = len(rows.blocks), rows.shape
+    if n_rows >= n_blocks * n_columns:
         return False
-    return overlap(problem) >= _LEAST_NOISY_OVERLAP
+    # Random blocks overlap too, once they have more rows than columns in all.
+    by_chance = (n_columns + n_rows) / (n_columns + n_rows / n_blocks)
+    return overlap(solver.problem) >= _LEAST_NOISY_OVERLAP * by_chance
 
 
 def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
 
@@ -97,13 +98,47 @@ def test_outlines_under_further_options(options):
     assert relative_error(result.x, image) < 0.05
 
 
-@pytest.mark.filterwarnings("ignore:Sparse Kaczmarz did not converge")
-def test_blocks_with_far_more_rows_than_pixels_take_few_passes_too():
-    """As seismic shots do. They are solved as the stacked matrix is, but from a better start."""
+@pytest.mark.parametrize("hold", [sp.csr_array, Counted])
+@pytest.mark.parametrize("is_known", [True, False])
+def test_many_angles_of_few_pixels_stop_by_themselves_too(hold, is_known):
+    matrices, image = projections(24, 120, filled=True)
+    clean = sp.vstack(matrices) @ image
+    level = 0.02 * clean.std()
+    b = np.random.default_rng(0).normal(clean, level)
+    options = {"noise_level": 1.05 * level, "max_passes": 25} if is_known else {"max_passes": 300}
+    result = sparse_kaczmarz(list(map(hold, matrices)), b, alpha="auto", random_state=0, **options)
+    assert result.converged
+    assert not result.alpha
+    assert relative_error(result.x, image) < 1.1 * relative_error(sart(matrices, b), image)
+
+
+def test_a_level_that_is_out_of_reach_ends_the_fit_before_it_spoils_the_image():
+    matrices, b, image, level = scan(filled=True)
+    with pytest.warns(ConvergenceWarning, match="does not come within the noise level"):
+        result = sparse_kaczmarz(matrices, b, noise_level=level / 10, random_state=0)
+    assert result.n_iter / len(matrices) < 200
+    assert relative_error(result.x, image) < 0.15
+
+
+def test_a_tall_sparse_table_in_short_chunks_is_no_scan():
+    rng = np.random.default_rng(0)
+    X = sp.csr_array((rng.random((1200, 100)) < 0.1) * 1.0)
+    y = X[:, :5].sum(axis=1) + rng.standard_normal(1200)
+    model = SparseKaczmarzRegressor(fit_intercept=False, random_state=0)
+    chunks = [X[first : first + 20] for first in range(0, 1200, 20)]
+    assert np.array_equal(model.fit(chunks, y).coef_, model.fit(X, y).coef_)
+
+
+def test_shots_that_reach_the_noise_level_within_a_budget_have_converged():
+    """They overlap no more than random blocks do, so they get the penalised fit."""
     rng = np.random.default_rng(0)
     blur = np.exp(-0.5 * (np.subtract.outer(np.arange(400), np.arange(400)) / 1.2) ** 2)
     blocks = [Counted(blur[rng.permutation(400)[:200]]) for _ in range(30)]
     x = rng.standard_normal(400) * (rng.random(400) < 0.05)
     b = np.concatenate([block @ x for block in blocks]) + rng.normal(0, 0.003, 6000)
-    result = sparse_kaczmarz(blocks, b, noise_level=0.003, max_passes=25, random_state=0)
-    assert relative_error(result.x, x) < 0.05
+    with pytest.warns(ConvergenceWarning, match="max_passes"):
+        first = sparse_kaczmarz(blocks, b, noise_level=0.003, max_passes=25, random_state=0)
+    assert relative_error(first.x, x) < 0.05
+    later = sparse_kaczmarz(blocks, b, noise_level=0.0031, max_passes=150, random_state=0)
+    assert (later.status, later.alpha_criterion) == ("converged", "noise_level")
+    assert later.residual * np.linalg.norm(b) == pytest.approx(0.0031 * 6000**0.5, rel=0.05)
