@@ -13,8 +13,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._alpha.folds import by_subtraction
+from .._alpha.path import MAX_POINTS
 from .._alpha.samples import Samples
 from .._refit.stepwise import best_subset, strongest
+from .._rows.columns import COPY_BYTES
 from .._solver.plan import PATH_POINTS, expect_solves, subtracts_gram
 from .._solver.problem import Problem, norm
 from .._solver.solver import Solver
@@ -33,9 +35,7 @@ _LEAST_MISFIT = 1e-8
 _LAST_THRESHOLD, _FAINT = 2.0, 1e-5
 # A fit explains some errors if it leaves less than this share of their squares.
 _UNEXPLAINED = 1e-6
-_MAX_POINTS, _MAX_ROUNDS, _EXCHANGES = 60, 8, 3
-# Beyond this many entries on the support, every row is taken to have the mean leverage.
-_MOST_ENTRIES = 2**20
+_MAX_ROUNDS, _EXCHANGES = 8, 3
 
 
 class Screening(NamedTuple):
@@ -44,8 +44,6 @@ class Screening(NamedTuple):
     w: Floats
     fitted: Floats
     noise: float
-    price: float = math.inf  # Of its columns and outliers.
-    is_exact: bool = False
     unchecked: Mask | bool = False  # The rows of leverage 1, which it would fit whatever their y.
 
 
@@ -62,8 +60,6 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
     if np.any(best.unchecked):  # A column may have been spent on an outlier.
         found.append(model.improve(best.w, best.outliers | best.unchecked))
         best = min(found, key=lambda each: each.score)
-    if best.is_exact:  # Their scores then differ by rounding.
-        best = min((each for each in found if each.is_exact), key=lambda each: each.price)
     best = model.simplest_rival(best)
     return best if best.w.any() else model.constant_if_tied(best)
 
@@ -182,17 +178,15 @@ class MeanShift:
         squares = float(self.weights[is_kept] @ sizes[is_kept] ** 2)
         n_telling = self.count(self.is_telling)
         price = self.price(size, problem.penalty.count(w), n_outliers)
-        score = n_telling * math.log(max(squares, floor)) + price
+        # Exact fits differ only in their price, whatever rounding leaves of their squares.
+        score = n_telling * math.log(squares if squares > floor else 1e-300) + price
         left_over = max(1 - (size + rows.n_intercepts) / (n_rows - n_outliers), 1 / n_rows)
         noise = math.sqrt(max(squares, floor) / self.weights[is_kept].sum() / left_over)
         leverages = _leverages(kept, w, n_rows - n_outliers)
         spreads = np.where(outliers, 1 + leverages, np.maximum(1 - leverages, 1e-6))
         shares = self._repeated_weights * (n_rows - n_outliers) / kept.rows.total_weight
         unchecked = ~outliers & (shares * leverages > 1 - 1e-6) & self.beyond(self.distances, 0.0)
-        is_exact = squares <= floor
-        found = Screening(
-            float(score), outliers, w, fitted, noise, float(price), is_exact, unchecked
-        )
+        found = Screening(float(score), outliers, w, fitted, noise, unchecked)
         return found, self.beyond(sizes, _CUTOFF * noise * np.sqrt(spreads))
 
     def beyond(self, sizes: Floats, limits: Floats | float) -> Mask:
@@ -220,11 +214,14 @@ def _least_gross_errors(samples: Samples) -> Floats:
 
 
 def _leverages(kept: Problem, w: Floats, n_rows: float) -> Floats:
-    """For a row that was left out, the variance of its prediction over that of the noise."""
+    """For a row that was left out, the variance of its prediction over that of the noise.
+
+    Where the support's entries cannot be copied, every row is taken to have the mean leverage.
+    """
     rows, (support,) = kept.rows, w.nonzero()
     typical = (len(support) + rows.n_intercepts) / n_rows
     size = rows.shape[0] * len(support)
-    if not 0 < size <= _MOST_ENTRIES or not rows.most_rows or rows.is_out_of_core:
+    if not 0 < size <= COPY_BYTES // 8 or not rows.most_rows or rows.is_out_of_core:
         return np.full(rows.shape[0], typical)
     entries = rows.entries(np.arange(rows.shape[0]), support)
     weighted = rows.weigh(entries.T)
@@ -256,14 +253,11 @@ def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tup
         return
     solver = solver.with_penalty(problem.penalty.with_factors(factors).with_lam(lam))
     fit = HuberFit(winsorised(solver.problem, model.centre, threshold).origin(), model.centre)
-    stride, last_noise = 2.0, 0.0
-    for _ in range(_MAX_POINTS):
-        # While the errors fall as the threshold does, they are all shrinkage, and it can hurry.
-        threshold /= stride
+    for _ in range(MAX_POINTS):
+        threshold /= 2
         fit = solve_huber(solver, threshold, price * threshold / lam, fit, slack=0.1)
         sizes = error_sizes(rows, problem.y - fit.fitted)
         noise = median(sizes[model.is_telling], weights) / MEDIAN_SIZE[rows.form.complex_y]
-        stride, last_noise = (4.0 if noise < 1.2 * last_noise / stride else 2.0), noise
         yield fit.solution.state.w, model.beyond(sizes, max(threshold, 2.5 * noise))
         n_terms = fit.solution.size + model.count(sizes > threshold)
         is_crowded = n_terms > 0.7 * model.n_rows and threshold < typical
