@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._alpha.path import GRID_LENGTH
 from ._fit.budget import attempts
 from ._fit.data import Data
 from ._fit.fit import Outcome, linear_model, outcome_of
@@ -25,8 +26,6 @@ from ._validation.names import feature_names
 from ._validation.options import check_guesses, check_together
 from ._validation.parameters import check_alphas, check_settings
 from ._warnings import noise_warner, warn_if_unconverged
-
-_PATH_LENGTH = 1e-3
 
 
 def sparse_kaczmarz(
@@ -226,7 +225,7 @@ def sparse_kaczmarz_path(
 
 def _solve_path(solver: Solver, grid: int | Floats) -> tuple[SparseKaczmarzPath, list[Outcome]]:
     if isinstance(grid, int):
-        grid = solver.problem.largest_alpha * np.geomspace(1, _PATH_LENGTH, grid)
+        grid = solver.problem.largest_alpha * np.geomspace(1, GRID_LENGTH, grid)
     if grid[0] > 0:
         expect_solves(solver, len(grid))
     models, outcomes, counts, point = [], [], [0], solver.problem.origin()

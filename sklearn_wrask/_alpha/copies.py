@@ -16,7 +16,6 @@ _NEAR = 0.2
 # With few columns every row has close neighbours. So no set of copies has a larger share of them.
 _LARGEST_SHARE = 0.1
 _PLANES = np.random.default_rng(0).standard_normal((4, SKETCH_WIDTH, 32))
-_CHUNK_ROWS = 2048
 
 
 def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
@@ -42,15 +41,10 @@ def sets_of_copies(sketch: Floats, rounding: float) -> Indices:
 def _close_pairs(points: Floats, radius: float) -> tuple[Indices, Floats]:
     """The first planes find most of them. If those are very few, the rest cannot matter."""
     pairs, distances = [], []
-    chunks = np.array_split(points, len(points) // _CHUNK_ROWS + 1)
     for planes in _PLANES:
-        sides = np.concatenate([np.packbits(chunk @ planes > 0) for chunk in chunks])
-        order = sides.view(np.uint32).argsort()
-        steps = points.take(order, axis=0)
-        for chunk in range(0, len(steps), _CHUNK_ROWS):  # In place, to spare a copy.
-            part = steps[chunk : chunk + _CHUNK_ROWS + 1]
-            part[:-1] -= part[1:]
-        lengths = np.sqrt(np.einsum("ij,ij->i", steps[:-1], steps[:-1]))
+        sides = sum((points @ plane > 0).astype(np.uint32) << k for k, plane in enumerate(planes.T))
+        order = np.argsort(sides)
+        lengths = np.sqrt(sum(np.diff(column[order]) ** 2 for column in points.T))
         (close,) = (lengths <= radius).nonzero()
         pairs.append([order[close], order[close + 1]])
         distances.append(lengths[close])

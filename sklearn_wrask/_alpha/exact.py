@@ -24,7 +24,6 @@ _FALL_AT_THE_LIMIT, _UNDER_WAY = 0.12, 0.4
 _STEEP_FALL = 0.25
 # The estimate fails once a fit has used up this share of the rows. A few wider steps then follow.
 _CROWDED, _FURTHER_POINTS, _FURTHER_RATIO = 0.75, 3, 0.3
-_POINTS_BETWEEN_SEARCHES = 5
 # Relative to y, and to the tolerance.
 _NEARLY_EXACT, _FAR_BETTER = 1e-6, 0.01
 # Relative to y. Where no greedy search can serve, a fit this close is worth one exact solve.
@@ -104,9 +103,8 @@ class ExactSearch:
         """With more columns, it gives up for now unless the error falls steeply."""
         if self._is_over:
             return None
-        n_rows, least_error, next_search = self._samples.independent_count, math.inf, 0
-        misfit = 0.0
-        for index, point in enumerate(points):
+        n_rows, least_error, misfit = self._samples.independent_count, math.inf, 0.0
+        for point in points:
             used = degrees_of_freedom(point) / n_rows
             left_over = max(1 - used, 1e-3)
             error = (point.misfit / left_over) ** 2
@@ -121,10 +119,8 @@ class ExactSearch:
                 self._is_over = is_noisy
                 return None
             # A misfit in proportion to alpha is all shrinkage: the support may be complete.
-            if point.misfit < RATIO**0.9 * misfit and index >= next_search:
-                if exact := self._near(point):
-                    return exact
-                next_search = index + _POINTS_BETWEEN_SEARCHES
+            if point.misfit < RATIO**0.9 * misfit and (exact := self._near(point)):
+                return exact
             least_error, misfit = min(least_error, error) or 1e-300, point.misfit
         return self._at_the_end(point)
 

@@ -3,14 +3,13 @@
 import numpy as np
 import scipy.linalg
 
+from .._rows.columns import COPY_BYTES
 from .._solver.exact.support import significant
 from .._solver.problem import Problem, Solution
 from .._types import Mask
 from .samples import Samples
 
 _SPARSE_SHARE = 0.95
-# The most entries of X that the test for rows that fit themselves may copy.
-_MOST_ENTRIES = 2**22
 
 
 def is_sparse_fit(found: Solution, samples: Samples) -> bool:
@@ -49,7 +48,7 @@ def predicts_many_values(problem: Problem, size: int) -> bool:
 def _each_row_follows_from_the_others(fit: Solution, samples: Samples) -> bool:
     """On the fit's columns. A row of leverage 1 would be fitted whatever its target."""
     rows, (support,) = fit.problem.rows, fit.state.w.nonzero()
-    if not rows.most_rows or len(samples.rows) * len(support) > _MOST_ENTRIES:
+    if not rows.most_rows or len(samples.rows) * len(support) > COPY_BYTES // 8:
         return False
     columns = rows.entries(samples.rows, support) * fit.problem.inverse_column_norms[support]
     intercept = np.ones((len(columns), rows.n_intercepts))

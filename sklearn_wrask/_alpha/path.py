@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from .._solver.optimality import TIGHT_TOL
 from .._solver.plan import PATH_POINTS, expect_solves
 from .._solver.problem import Problem, Solution
 from .._solver.solve import solve
@@ -13,9 +14,10 @@ from .._types import Floats
 RATIO = 0.7
 #: They take alpha down by a factor of 1e18.
 MAX_POINTS = 120
-_CHOOSING_TOL = 1e-8
-# On this many rows, a fit that is only ranked may be off by this many noise variances.
-_MANY_ROWS, _MOST_SLACK = 2000, 1.0
+#: Where no noise says how far to go, a grid of alphas ends at this share of its start.
+GRID_LENGTH = 1e-3
+# On this many rows, a fit that is only ranked may be off by the variance of the noise.
+_MANY_ROWS = 2000
 
 
 class Selected(NamedTuple):
@@ -29,14 +31,14 @@ class Selected(NamedTuple):
 
 def for_choosing(solver: Solver) -> Solver:
     """A loose tol must not change the choice of alpha, or it could cost more than it saves."""
-    if solver.problem.tol <= _CHOOSING_TOL:
+    if solver.problem.tol <= TIGHT_TOL:
         return solver
-    return solver.on(solver.problem.with_tol(_CHOOSING_TOL))
+    return solver.on(solver.problem.with_tol(TIGHT_TOL))
 
 
 def solve_roughly(solver: Solver, alpha: float, near: Solution) -> Solution:
     """Well enough to be ranked. With few rows, every kind of X must rank it alike."""
-    slack = _MOST_SLACK * min(solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
+    slack = min(solver.problem.rows.n_present / _MANY_ROWS, 1.0) ** 3
     return solve(solver, alpha, near, slack=slack)
 
 

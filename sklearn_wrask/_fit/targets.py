@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from .._rows.dense import CACHED_ENTRIES
 from .._solver.monitor import Callback, Monitor, progress_bar
 from .._solver.plan import solves_together
 from .._solver.problem import Solution
@@ -12,8 +13,6 @@ from .many_targets import can_be_batched, criterion_of, solve_together
 from .settings import Settings
 from .warm import Guess
 
-# The entries in each of a batch's arrays. It keeps them in the cache, and a kernel's call short.
-_BATCH_ENTRIES = 2**16
 _FEWEST_TOGETHER = 8
 
 
@@ -47,7 +46,7 @@ def _in_batches(targets: list[Data], settings: Settings) -> Iterator[tuple[Fit, 
     shared = settings.solver(settings.problem(first), Monitor())
     if not solves_together(shared, first.n_sharing):
         return
-    size = max(_BATCH_ENTRIES // max(first.X.shape), _FEWEST_TOGETHER)
+    size = max(CACHED_ENTRIES // max(first.X.shape), _FEWEST_TOGETHER)
     criterion = criterion_of(settings)
     method = (
         "active-set Newton" if settings.first_alpha or settings.noise_level else "forward selection"

@@ -8,8 +8,6 @@ bound leave, columns that violate optimality enter, and the objective falls at e
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .._types import EPS, Floats, Indices
 from .cholesky import append_last, back_substitute, forward_substitute, remove
 from .compile import helper, kernel
@@ -151,7 +149,7 @@ def minimise(state: ActiveSet, size: int, max_steps: int) -> tuple[int, int, boo
             direction = state.direction[:size]
             for k in range(size):
                 direction[k] = -state.slope[k]
-            forward_substitute(state.R, direction, np.int64(0))
+            forward_substitute(state.R, direction)
             back_substitute(state.R, direction)
             descent, safe = inner(direction, state.slope), _find_kinks(state, size)
             # A longer step lets many leave at once. It must beat stopping at the first kink.

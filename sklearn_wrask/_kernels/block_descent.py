@@ -13,9 +13,8 @@ import numpy as np
 from .._types import Floats, Indices, Integer
 from .bounds import within
 from .compile import dispatched, helper, kernel, summing_helper
+from .step import MAX_ROOT_STEPS
 from .vectors import add_multiple, inner
-
-_MAX_ROOT_STEPS = 50
 
 
 class DenseForm(NamedTuple):
@@ -145,7 +144,7 @@ def _group_length(
     if not least > 0.0:
         return 0.0
     length = max(guess, least)
-    for _ in range(_MAX_ROOT_STEPS):
+    for _ in range(MAX_ROOT_STEPS):
         value = slope = 0.0
         for a in range(len(curvatures)):
             inverse = 1.0 / ((curvatures[a] + ridge) * length + radius)

@@ -7,9 +7,7 @@ R is upper triangular, in the leading block of a larger array.
 
 import math
 
-import numpy as np
-
-from .._types import Floats, Indices, Integer
+from .._types import Floats, Indices
 from .compile import helper, kernel, summing_helper
 from .vectors import add_multiple, inner
 
@@ -33,16 +31,6 @@ def _subtract_four(row: Floats, R: Floats, p: int, i: int) -> None:
 
 
 @kernel
-def take_square(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
-    """Copy the upper triangle of the matrix to be factorised, for LAPACK."""
-    for i in range(len(active)):
-        source, row = gram[active[i]], R[i]
-        for j in range(i, len(active)):
-            row[j] = source[active[j]]
-        row[i] += ridge + JITTER * row[i]
-
-
-@kernel
 def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
     size = len(active)
     for i in range(size):
@@ -60,9 +48,9 @@ def factorise(R: Floats, gram: Floats, active: Indices, ridge: float) -> None:
 
 
 @helper
-def forward_substitute(R: Floats, x: Floats, first: Integer) -> None:
-    """Overwrite x, which is zero before `first`, with R⁻ᵀx."""
-    for i in range(first, len(x)):
+def forward_substitute(R: Floats, x: Floats) -> None:
+    """Overwrite x with R⁻ᵀx."""
+    for i in range(len(x)):
         x[i] /= R[i, i]
         if x[i] != 0.0:
             add_multiple(x[i + 1 :], -x[i], R[i, i + 1 : len(x)])
@@ -78,15 +66,8 @@ def back_substitute(R: Floats, x: Floats) -> None:
 @kernel
 def solve(R: Floats, x: Floats) -> None:
     """Overwrite x with (RᵀR)⁻¹x."""
-    forward_substitute(R, x, np.int64(0))
+    forward_substitute(R, x)
     back_substitute(R, x)
-
-
-@kernel
-def invert(R: Floats, identity: Floats) -> None:
-    """Overwrite the identity with R⁻¹."""
-    for i in range(len(identity)):
-        forward_substitute(R, identity[i], i)
 
 
 @helper
@@ -96,7 +77,7 @@ def append_last(R: Floats, gram: Floats, active: Indices, ridge: float, scratch:
     new, column = active[size], scratch[:size]
     for i in range(size):
         column[i] = gram[new, active[i]]
-    forward_substitute(R, column, np.int64(0))
+    forward_substitute(R, column)
     for i in range(size):
         R[i, size] = column[i]
     R[size, size] = _pivot(gram[new, new] - inner(column, column), gram[new, new], ridge)

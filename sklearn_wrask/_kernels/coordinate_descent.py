@@ -18,9 +18,6 @@ from .vectors import add_multiple
 # Visiting a sparse column costs as much as this many entries.
 _COLUMN_COST = 4
 
-# While coefficients still enter and leave, the gains show no rate.
-_SETTLING_SWEEPS = 10
-
 
 class Separable(NamedTuple):
     """The penalty on the working set, which is multiplied by the ridge."""
@@ -47,18 +44,9 @@ def _still_to_gain(gain: float, last_gain: float) -> float:
 
 @kernel
 def descend_on_gram(
-    gram: Floats,
-    correlation: Floats,
-    horizon: float,
-    penalty: Separable,
-    w: Floats,
-    goal: float,
-    n_sweeps: int,
+    gram: Floats, correlation: Floats, penalty: Separable, w: Floats, goal: float, n_sweeps: int
 ) -> tuple[int, bool]:
-    """`correlation` is that of the residual with each column, and is kept so.
-
-    It stops short once its rate shows that `horizon` sweeps in all would not reach the goal.
-    """
+    """`correlation` is that of the residual with each column, and is kept so."""
     last_gain, thresholds, ridge = 0.0, penalty.thresholds, penalty.ridge
     for sweep in range(n_sweeps):
         gain = 0.0
@@ -74,9 +62,6 @@ def descend_on_gram(
                     add_multiple(correlation, -move, gram[j])
         if _still_to_gain(gain, last_gain) <= goal:
             return sweep + 1, True
-        is_steady = sweep >= _SETTLING_SWEEPS and gain < last_gain
-        if is_steady and gain * (gain / last_gain) ** (horizon - sweep) > goal:
-            return sweep + 1, False
         last_gain = gain
     return n_sweeps, False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Floats, Matrix
 from .compile import helper, summing_helper
-from .state import STEPS, SUPPORT_SIZE, WORK, Copied, Dense, KaczmarzState
+from .state import STEPS, SUPPORT_SIZE, WORK, Dense, KaczmarzState
 from .step import exact_step, shrink
 from .vectors import inner
 
@@ -12,8 +12,6 @@ from .vectors import inner
 _GATHER_COST = 16
 # A projection makes about this many passes over its row.
 _PROJECTION_PASSES = 12
-# Stretches of this many zeros in w are skipped with a few vector instructions.
-_STRETCH = 16
 
 
 @summing_helper
@@ -25,23 +23,13 @@ def _centred_inner(x: Matrix, mean: Floats, w: Floats) -> float:
 
 
 @helper
-def _any_nonzero(w: Floats, start: np.uint64) -> bool:
-    found = False
-    for j in range(_STRETCH):
-        found |= w[start + np.uint64(j)] != 0.0
-    return found
-
-
-@helper
 def support_size(state: KaczmarzState) -> int:
     """List the support in `state.entries`, at most once a step."""
     if state.counts[SUPPORT_SIZE] < 0:
         w, size = state.w, np.uint64(0)
-        for start in range(0, len(w), _STRETCH):
-            if start + _STRETCH > len(w) or _any_nonzero(w, np.uint64(start)):
-                for j in range(np.uint64(start), np.uint64(min(start + _STRETCH, len(w)))):
-                    state.entries[size] = j
-                    size += np.uint64(w[j] != 0.0)
+        for j in range(len(w)):
+            state.entries[size] = j
+            size += np.uint64(w[j] != 0.0)
         state.counts[SUPPORT_SIZE] = size
     return state.counts[SUPPORT_SIZE]
 
@@ -52,7 +40,7 @@ def _residual_cost(state: KaczmarzState) -> int:
 
 
 @helper
-def residual_of(X: Dense | Copied, state: KaczmarzState, i: int) -> float:
+def residual_of(X: Dense, state: KaczmarzState, i: int) -> float:
     x = X.values[i]
     cost = _residual_cost(state)
     state.counts[WORK] += cost
@@ -66,13 +54,13 @@ def residual_of(X: Dense | Copied, state: KaczmarzState, i: int) -> float:
 
 
 @helper
-def balanced_pool(X: Dense | Copied, state: KaczmarzState) -> int:
+def balanced_pool(X: Dense, state: KaczmarzState) -> int:
     """How many residuals cost as much as one projection."""
     return _PROJECTION_PASSES * len(state.w) // (2 * _residual_cost(state))
 
 
 @helper
-def project(X: Dense | Copied, state: KaczmarzState, i: int) -> None:
+def project(X: Dense, state: KaczmarzState, i: int) -> None:
     x, a, z, w = X.values[i], state.row, state.z, state.w
     root_weight = state.root_weight[i]
     for j in range(len(a)):

@@ -13,13 +13,9 @@ from .bounds import within
 from .compile import dispatched, helper
 from .dense import support_size
 from .groups import exact_step, share_of
-from .sparse import draw_partner, load_difference, load_row
+from .sparse import ENTRY_COST, PROJECTION_PASSES, draw_partner, load_difference, load_row
 from .state import STEPS, SUPPORT_SIZE, WORK, Dense, Grouped, KaczmarzState, Sparse
 from .step import longest_step
-
-# In units of one dense entry read in order.
-_ENTRY_COST = 8
-_PROJECTION_PASSES = 8
 
 
 @helper
@@ -88,12 +84,12 @@ def _load_sparse(stored: Sparse, state: KaczmarzState, i: int) -> tuple[int, int
 
 @helper
 def _dense_pool(stored: Dense, state: KaczmarzState) -> int:
-    return _PROJECTION_PASSES * len(state.w) // (4 * support_size(state) + 16) + 2
+    return PROJECTION_PASSES * len(state.w) // (4 * support_size(state) + 16) + 2
 
 
 @helper
 def _sparse_pool(stored: Sparse, state: KaczmarzState) -> int:
-    return _PROJECTION_PASSES
+    return PROJECTION_PASSES
 
 
 _block_of = dispatched(lambda stored: _sparse_block if stored is Sparse else _dense_block)
@@ -105,7 +101,7 @@ _pool = dispatched(lambda stored: _sparse_pool if stored is Sparse else _dense_p
 @helper
 def residual_of(X: Grouped, state: KaczmarzState, i: int) -> float:
     """Its length over the components."""
-    state.counts[WORK] += _ENTRY_COST * (_block_of(X.stored, X, state, i) + 4)
+    state.counts[WORK] += ENTRY_COST * (_block_of(X.stored, X, state, i) + 4)
     square = 0.0
     for component in range(len(X.maps)):
         residual = state.root_weight[i] * _component_product(X, component) + _slack_gap(
@@ -173,7 +169,7 @@ def _move(X: Grouped, state: KaczmarzState, g: Integer, t: float) -> None:
 def project(X: Grouped, state: KaczmarzState, i: int) -> None:
     size, partner = _load(X.stored, state, i)
     state.counts[SUPPORT_SIZE] = -1
-    state.counts[WORK] += _PROJECTION_PASSES * _ENTRY_COST * (size * X.block.shape[1] + 4)
+    state.counts[WORK] += PROJECTION_PASSES * ENTRY_COST * (size * X.block.shape[1] + 4)
     share = 1.0 / state.root_weight[i]
     partner_share = 1.0 / state.root_weight[partner] if partner >= 0 else 0.0
     _clear(X, 0.0)

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from .._types import EPS, Floats, Indices, Integer, Mask
+from .._types import EPS, Floats, Indices, Integer
 from .bounds import has_allowed_sign, with_allowed_sign, within
 from .compile import helper, kernel
+from .step import MAX_ROOT_STEPS
 
-_MAX_ROOT_STEPS = 100
 # Until the root is bracketed, a step grows by at most this factor: the slope may be zero.
 _GROWTH = 16.0
 
@@ -20,27 +20,9 @@ class Groups(NamedTuple):
     limits: Floats  # See `bounds.py`. Only a group of one column has any but 0 and ±inf.
 
 
-@kernel
-def measure(labels: Indices, values: Floats, lengths: Floats) -> None:
-    """`lengths` is a zero for each group."""
-    for j in range(len(values)):
-        lengths[labels[j]] += values[j] * values[j]
-    for g in range(len(lengths)):
-        lengths[g] = math.sqrt(lengths[g])
-
-
 @helper
 def _kept_share(length: float, radius: float) -> float:
     return (length - radius) / length if length > radius else 0.0
-
-
-@kernel
-def shrink_by(groups: Groups, labels: Indices, lengths: Floats, z: Floats, w: Floats) -> None:
-    """Overwrites the lengths."""
-    for g in range(len(lengths)):
-        lengths[g] = _kept_share(lengths[g], groups.radii[g])
-    for j in range(len(z)):
-        w[j] = z[j] * lengths[labels[j]]
 
 
 @helper
@@ -51,43 +33,6 @@ def share_of(groups: Groups, g: Integer, z: Floats) -> float:
         j = groups.members[k]
         square += with_allowed_sign(groups.limits, j, z[j]) ** 2
     return _kept_share(math.sqrt(square), groups.radii[g])
-
-
-@kernel
-def list_exceeding(
-    groups: Groups,
-    z: Floats,
-    share: float,
-    offset: float,
-    slope: float,
-    chance: float,
-    norms: Floats,
-    excluded: Mask,
-    out: Indices,
-    margins: Floats,
-) -> int:
-    """As `members.list_exceeding`, with a group's mean norm, and `chance` more for its size."""
-    count = 0
-    for g in range(len(groups.radii)):
-        start, stop = groups.starts[g], groups.starts[g + 1]
-        square = norm_square = size = 0.0
-        for k in range(start, stop):
-            j = groups.members[k]
-            if not (chance and excluded[j]):
-                square += with_allowed_sign(groups.limits, j, z[j]) ** 2
-                norm_square += norms[j] ** 2
-                size += 1.0
-        room = share * groups.radii[g] + offset
-        if not norm_square > 0.0 or square <= room * room + slope * slope * norm_square / size:
-            continue
-        norm = math.sqrt(norm_square / size)
-        margin = (math.sqrt(square) - room) / norm - slope - chance * (math.sqrt(size) - 1.0)
-        for k in range(start, stop if margin > 0.0 else start):
-            j = groups.members[k]
-            if not excluded[j] and has_allowed_sign(groups.limits, j, z[j]):
-                out[count], margins[count] = j, margin
-                count += 1
-    return count
 
 
 @helper
@@ -135,7 +80,7 @@ def exact_step(
     sign, inexact = math.copysign(1.0, residual), abs(residual) / steepest
     at_zero, _ = _value_and_slope(groups, touched, a, z, 0.0)
     below, above, length = inexact, math.inf, inexact
-    for _ in range(_MAX_ROOT_STEPS):
+    for _ in range(MAX_ROOT_STEPS):
         value, slope = _value_and_slope(groups, touched, a, z, sign * length)
         left = sign * (residual + (value - at_zero)) - slack * length
         if abs(left) <= 1e-12 * abs(residual) + 4.0 * EPS * abs(at_zero):

@@ -9,9 +9,9 @@ from .compile import helper
 from .dense import support_size
 from .layout import balanced_pool, by_layout, residual_of
 from .split_mix import random
-from .state import MEAN_PRODUCT, STEPS, WORK, Copied, KaczmarzState, Layout, Sparse
-from .support_copy import update_products
+from .state import MEAN_PRODUCT, STEPS, WORK, Dense, KaczmarzState, Layout, Sparse
 from .tree import draw_from_tree
+from .vectors import add_multiple
 
 # Algorithm 2 goes on at a tie, which would read every row once most residuals are zero.
 MAX_TIES = 32
@@ -73,17 +73,19 @@ def _weighted_by_row(X: Layout, state: KaczmarzState) -> int:
 
 
 @helper
-def _weighted_dense(X: Copied, state: KaczmarzState) -> int:
-    distances, size = state.scores[: len(state.usable)], support_size(state)
-    if size > len(X.copies):
+def _weighted_dense(X: Dense, state: KaczmarzState) -> int:
+    """Read along the rows, each entry of the support would be a cache miss."""
+    if not len(X.by_column):
         return _weighted_by_row(X, state)
-    update_products(X, state, state.entries[:size])
-    products = X.products
+    residual, distances = state.residual, state.scores[: len(state.usable)]
+    residual[:] = 0.0
+    for j in state.entries[: support_size(state)]:
+        add_multiple(residual, state.w[j], X.by_column[j])
     for k in range(len(distances)):
         i = state.usable[k]
-        residual = state.root_weight[i] * products[i] + state.alpha * state.u[i] - state.target[i]
-        distances[k] = abs(residual) * state.inverse_norm[i]
-    state.counts[WORK] += len(products) * (2 * size + 24)
+        gap = state.root_weight[i] * residual[i] + state.alpha * state.u[i] - state.target[i]
+        distances[k] = abs(gap) * state.inverse_norm[i]
+    state.counts[WORK] += len(residual) * (2 * support_size(state) + 24)
     return state.usable[_draw_by_power(distances, state)]
 
 

@@ -15,8 +15,8 @@ from .tree import refresh_leaf
 from .vectors import inner
 
 # In units of one dense entry read in order.
-_ENTRY_COST = 8
-_PROJECTION_PASSES = 8
+ENTRY_COST = 8
+PROJECTION_PASSES = 8
 
 
 @helper
@@ -25,14 +25,14 @@ def residual_of(X: Sparse, state: KaczmarzState, i: int) -> float:
     start, stop = X.row_starts[i], X.row_starts[i + 1]
     for k in range(start, stop):
         product += X.values[k] * state.w[X.columns[k]]
-    state.counts[WORK] += _ENTRY_COST * (np.int64(stop - start) + 4)
+    state.counts[WORK] += ENTRY_COST * (np.int64(stop - start) + 4)
     return state.root_weight[i] * product + state.alpha * state.u[i] - state.target[i]
 
 
 @helper
 def balanced_pool(X: Sparse, state: KaczmarzState) -> int:
     """How many residuals cost as much as one projection."""
-    return _PROJECTION_PASSES
+    return PROJECTION_PASSES
 
 
 @helper
@@ -90,7 +90,7 @@ def _track_residuals(X: Sparse, state: KaczmarzState, j: Integer, change: float)
         state.residual[i] += change * X.column_values[k] * state.root_weight[i]
         if not state.centred:
             refresh_leaf(state, i)
-    state.counts[WORK] += 2 * _ENTRY_COST * np.int64(stop - start)
+    state.counts[WORK] += 2 * ENTRY_COST * np.int64(stop - start)
 
 
 @helper
@@ -109,7 +109,7 @@ def project(X: Sparse, state: KaczmarzState, i: int) -> None:
     for k in range(size):
         z[k] = state.z[state.entries[k]]
         residual += a[k] * shrink(z[k], state.low, state.high)
-    state.counts[WORK] += _PROJECTION_PASSES * _ENTRY_COST * (size + 4)
+    state.counts[WORK] += PROJECTION_PASSES * ENTRY_COST * (size + 4)
 
     slack = state.alpha * (share * share + partner_share * partner_share)
     squared_norm = inner(a, a) + slack

@@ -1,34 +1,7 @@
 """Whole passes over CSR X, summed in float64."""
 
-import numpy as np
-
-from .._types import Floats, Indices, Integer, Mask, Matrix
-from .compile import helper, kernel
-
-#: `sparse_find` skips this many entries at a time, and needs that much spare room.
-FIND_STRETCH = 8
-_ROWS_AT_ONCE = 64
-
-
-@kernel
-def is_canonical(columns: Indices, row_starts: Indices, n_columns: int) -> bool:
-    """Whether each row's columns rise, and stay below `n_columns`."""
-    one, n_rows = np.uint64(1), len(row_starts) - 1
-    for first in range(0, n_rows, _ROWS_AT_ONCE):
-        # Count the falls in many rows with one long loop, and excuse those between two rows.
-        last = min(first + _ROWS_AT_ONCE, n_rows)
-        start, stop = np.uint64(row_starts[first]), np.uint64(row_starts[last])
-        n_falls, in_range = 0, True
-        for k in range(start + one, stop):
-            n_falls += columns[k] <= columns[np.uint64(k) - one]
-        for i in range(first, last):
-            end = np.uint64(row_starts[i + 1])
-            if row_starts[i] < end:
-                in_range &= columns[end - one] < np.uint64(n_columns)
-                n_falls -= int(end < stop and columns[end] <= columns[end - one])
-        if n_falls or not in_range:
-            return False
-    return True
+from .._types import Floats, Indices, Mask, Matrix
+from .compile import kernel
 
 
 @kernel
@@ -75,28 +48,11 @@ def sparse_dot(
         out[i] = total
 
 
-@helper
-def _any_wanted(columns: Indices, start: int, wanted: Mask) -> bool:
-    found = False
-    for k in range(FIND_STRETCH):
-        found |= wanted[columns[np.uint64(start + k)]]
-    return found
-
-
 @kernel
-def sparse_find(columns: Indices, wanted: Mask, positions: Indices) -> Integer:
-    """Locate the entries in the wanted columns. Return their number, or -1 if room runs short."""
-    count = np.uint64(0)
-    for start in range(0, len(columns), FIND_STRETCH):
-        if start + FIND_STRETCH <= len(columns) and not _any_wanted(columns, start, wanted):
-            continue
-        if np.int64(count) + FIND_STRETCH > len(positions):
-            return -1
-        for k in range(np.uint64(start), np.uint64(min(start + FIND_STRETCH, len(columns)))):
-            # Every entry is written and few are kept, which leaves no branch to mispredict.
-            positions[count] = k
-            count += np.uint64(wanted[columns[k]])
-    return np.int64(count)
+def sparse_find(columns: Indices, wanted: Mask, found: Mask) -> None:
+    """found = wanted[columns], for which NumPy would copy the indices to a wider type."""
+    for k in range(len(columns)):
+        found[k] = wanted[columns[k]]
 
 
 @kernel

@@ -8,17 +8,8 @@ from .groups import Groups
 
 class Dense(NamedTuple):
     values: Matrix
-
-
-class Copied(NamedTuple):
-    """Dense X with centred copies of some columns, where a rule reads every residual."""
-
-    values: Matrix
-    copies: Floats  # One row for each slot.
-    owners: Indices  # The column in each slot, or -1,
-    slots: Indices  # and the slot of each column, or -1.
-    last_slot: Indices  # One entry: the slot that was filled last.
-    products: Floats  # Scratch, one entry for each row.
+    #: The centred columns, if a rule reads every residual and they take little room.
+    by_column: Floats
 
 
 class Sparse(NamedTuple):
@@ -51,7 +42,7 @@ class Grouped(NamedTuple):
     touched: Indices
 
 
-Layout = Dense | Copied | Sparse | Grouped
+Layout = Dense | Sparse | Grouped
 
 
 class KaczmarzState(NamedTuple):
@@ -78,7 +69,7 @@ class KaczmarzState(NamedTuple):
 
     usable: Indices  # Rows that may be chosen. Draws without replacement permute it.
     scores: Floats  # A rule's own: candidates' residuals, cumulative norms or a tree.
-    residual: Floats  # Of every row, without the mean's share, where it is tracked.
+    residual: Floats  # Of every row, without the mean's share, if the rule reads them all.
     row: Floats  # The entries of the row being projected on,
     row_z: Floats  # z at those entries (sparse),
     entries: Indices  # and their columns (sparse), or the support of w (dense).

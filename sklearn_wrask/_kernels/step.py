@@ -8,7 +8,7 @@ from .._types import EPS, Floats
 from .compile import helper, kernel, summing_helper, summing_kernel
 from .vectors import inner
 
-_MAX_ROOT_STEPS = 100
+MAX_ROOT_STEPS = 100
 
 
 @helper
@@ -69,7 +69,7 @@ def exact_step(
     below, above = inexact, longest_step(inexact, a, cap)
     # Most capped steps end at the cap, which one pass then shows.
     length, last_slope = above if above < math.inf else below, -1.0
-    for _ in range(_MAX_ROOT_STEPS):
+    for _ in range(MAX_ROOT_STEPS):
         change, slope = _value_and_slope(a, z, sign * length, low, high)
         left = sign * (residual + change) - slack * length
         slope += slack
@@ -106,13 +106,6 @@ def line_search(
 ) -> float:
     """Take the exact step along a combination of rows."""
     return exact_step(a, z, residual, slack, low, high, math.inf)
-
-
-@kernel
-def move_and_shrink(z: Floats, w: Floats, a: Floats, t: float, low: float, high: float) -> None:
-    for j in range(len(z)):
-        z[j] -= t * a[j]
-        w[j] = shrink(z[j], low, high)
 
 
 @summing_kernel

@@ -1,7 +1,7 @@
 """Loops over whole vectors."""
 
 from .._types import Floats
-from .compile import kernel, summing_helper
+from .compile import summing_helper
 
 
 @summing_helper
@@ -16,10 +16,3 @@ def inner(x: Floats, y: Floats) -> float:
 def add_multiple(out: Floats, factor: float, x: Floats) -> None:
     for j in range(len(out)):
         out[j] += factor * x[j]
-
-
-@kernel
-def extrapolate(now: Floats, before: Floats, momentum: float, divisor: float, out: Floats) -> None:
-    """NumPy would take four passes."""
-    for j in range(len(out)):
-        out[j] = (now[j] + momentum * (now[j] - before[j])) / divisor

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._types import Floats, Indices
 
@@ -24,12 +23,6 @@ class Curvature:
         """Return (I + C)⁻¹v, the derivative of the shrinkage."""
         along = self._along(v)
         return along + (v - along) / (1 + self.ridges)
-
-    def relax_each(self, matrix: Floats) -> Floats:
-        """The same for each column of a matrix."""
-        units = csr_array((self.unit, (self.labels, np.arange(len(self.labels)))))
-        along = units.T @ (units @ matrix)
-        return along + (matrix - along) / (1 + self.ridges[:, None])
 
     def add_to(self, matrix: Floats, weight: float) -> None:
         order, counts = self.labels.argsort(kind="stable"), np.bincount(self.labels)

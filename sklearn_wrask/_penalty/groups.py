@@ -53,9 +53,7 @@ class GroupPenalty(Penalty):
 
     def _lengths(self, values: Floats, columns: Some = ALL) -> Floats:
         """Of each group."""
-        lengths = np.zeros(len(self.grouping.counts))
-        grouped.measure(self.grouping.labels[columns], values, lengths)
-        return lengths
+        return np.sqrt(np.bincount(self.grouping.labels[columns], values**2, self.n_groups))
 
     def _members_of(self, groups: Indices) -> Indices:
         starts, counts = self.grouping.starts[groups], self.grouping.counts[groups]
@@ -99,9 +97,8 @@ class GroupPenalty(Penalty):
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
         z = self.bounds.with_allowed_signs(z, columns)
-        lengths, w = self._lengths(z, columns), np.empty(len(z))
-        grouped.shrink_by(self.groups, self.grouping.labels[columns], lengths, z, w)
-        return w
+        lengths = self.sizes(z, columns)
+        return z * (np.maximum(lengths - self.radii[columns], 0.0) / np.maximum(lengths, 1e-300))
 
     def clip(self, z: Floats, columns: Some = ALL) -> Floats:
         return z - self.shrink(z, columns)
@@ -133,17 +130,27 @@ class GroupPenalty(Penalty):
     def violators(
         self, z: Floats, norms: Floats, excluded: Mask, share: float, offset: float, slope: float
     ) -> tuple[Indices, Floats]:
-        return self._beyond(z, norms, excluded, (max(share, 1e-300), offset, slope, 0.0))
+        lengths, mean_norms = self._lengths(self.bounds.with_allowed_signs(z)), self._lengths(norms)
+        mean_norms /= np.sqrt(self.grouping.counts)
+        excess = lengths - max(share, 1e-300) * self.groups.radii - offset - slope * mean_norms
+        return self._where_positive(excess, mean_norms, z, excluded)
 
     def beyond_chance(
         self, correlation: Floats, norms: Floats, excluded: Mask, level: float, chance: float
     ) -> tuple[Indices, Floats]:
         """The length of d numbers of unit variance is about √d, and varies no more than one."""
-        return self._beyond(correlation, norms, excluded, (1e-300, 0.0, level * chance, chance))
+        correlation, labels = correlation * ~excluded, self.grouping.labels
+        roots = np.sqrt(np.maximum(np.bincount(labels, ~excluded), 1))
+        mean_norms = self._lengths(norms * ~excluded) / roots
+        excess = self._lengths(self.bounds.with_allowed_signs(correlation))
+        excess -= (level + roots - 1) * chance * mean_norms
+        return self._where_positive(excess, mean_norms, correlation, excluded)
 
-    def _beyond(
-        self, z: Floats, norms: Floats, excluded: Mask, rule: tuple[float, float, float, float]
+    def _where_positive(
+        self, excess: Floats, norms: Floats, z: Floats, excluded: Mask
     ) -> tuple[Indices, Floats]:
-        columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
-        count = grouped.list_exceeding(self.groups, z, *rule, norms, excluded, columns, margins)
-        return columns[:count], margins[:count]
+        """The columns of those groups that may enter, and their group's excess in norms."""
+        columns = self._members_of(((excess > 0) & (norms > 0)).nonzero()[0])
+        columns = columns[~excluded[columns] & self.bounds.allows_sign(z[columns], columns)]
+        labels = self.grouping.labels[columns]
+        return columns, excess[labels] / norms[labels]

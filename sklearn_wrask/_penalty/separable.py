@@ -11,8 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from .._kernels import groups as grouped
-from .._kernels.members import list_exceeding
-from .._kernels.step import compare_shrunken, line_search, move_and_shrink
+from .._kernels.step import compare_shrunken, line_search
 from .._largest import largest
 from .._types import Floats, Indices, Mask
 from .bounds import ALL, Bounds, Some
@@ -23,8 +22,6 @@ MODERATE_MULTIPLE = 10.0
 # In the estimate of ‖w‖∞, a column counts as at least this share of the median one, squared, and
 # its factor as this share of the median factor. Otherwise one such column would set lam.
 _SMALLEST_SHARE = 0.01
-# On shorter vectors, `np.clip` spends more on starting than it saves.
-_LONG = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,8 +199,6 @@ class Penalty:
         return np.minimum(np.maximum(z, low), high)
 
     def shrink(self, z: Floats, columns: Some = ALL) -> Floats:
-        if len(z) > _LONG and columns is ALL and self.is_uniform:  # It takes a third of the time.
-            return np.subtract(z, clipped := z.clip(*self.uniform_thresholds), out=clipped)
         w = z - self.clip(z, columns)
         return self.bounds.project(w, columns) if self.bounds.has_box else w
 
@@ -255,11 +250,8 @@ class Penalty:
         if not (residual and (steepest := float(row @ row) + slack)):
             return 0.0
         length = self.line_search(z, row, residual, slack) if is_exact else residual / steepest
-        if self.is_uniform:
-            move_and_shrink(z, w, row, length, *self.uniform_thresholds)
-        else:
-            z -= length * row
-            w[:] = self.shrink(z)
+        z -= length * row
+        w[:] = self.shrink(z)
         return length
 
     def signed_correlation(self, values: Floats, columns: Some = ALL) -> Floats:
@@ -280,10 +272,15 @@ class Penalty:
 
         Also return by how many norms. With all of it, they are those that should not be zero.
         """
-        columns, margins = np.empty(len(norms), dtype=np.intp), np.empty(len(norms))
-        rule = max(share, 1e-300), offset, slope  # An infinite edge must stay so.
-        count = list_exceeding(z, self.thresholds, *rule, norms, excluded, columns, margins)
-        return columns[:count], margins[:count]
+        # An infinite edge must stay so.
+        edges = max(share, 1e-300) * (self.lam if self._widths is None else self.radii)
+        excess = self.signed_correlation(z)
+        excess -= edges + offset
+        with np.errstate(all="ignore"):  # Columns of no length are left out below.
+            excess /= norms
+        (columns,) = (excess > slope).nonzero()
+        columns = columns[(norms[columns] > 0) & ~excluded[columns]]
+        return columns, excess[columns] - slope
 
     def beyond_chance(
         self, correlation: Floats, norms: Floats, excluded: Mask, level: float, chance: float

@@ -1,22 +1,14 @@
 """Least squares on a support."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._rows.columns import Columns
 from .._solver.penalised.active_set import minimise_quadratic
 from .._solver.problem import Problem
-from .._solver.systems import NormalEquations, solve_within_bounds
+from .._solver.systems import MAX_REFINEMENTS, NormalEquations, solve_within_bounds
 from .._types import Floats, Indices, Mask
 
-_REFINEMENTS = 3
 _FAINT_RIDGE = 1e-12
-
-
-class _Target(NamedTuple):
-    places: Indices  # Of its coefficients, among the members.
-    gram: Floats
 
 
 def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None = None) -> Floats:
@@ -38,7 +30,7 @@ def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None
     # A ridge on each change keeps dependent columns from drifting apart.
     ridge, change = _FAINT_RIDGE * norms.min() ** 2, np.empty(len(w))
     targets = _each_target(problem, columns)
-    for _ in range(_REFINEMENTS):
+    for _ in range(MAX_REFINEMENTS):
         gradient = columns.tdot(columns.dot(w) - problem.target)
         for at, gram in targets:
             slopes, limits = thresholds.take(at, axis=1), bounds.box_on(members[at])
@@ -49,18 +41,18 @@ def refit(problem: Problem, support: Mask, near: Floats, columns: Columns | None
     return bounds.project(columns.expand(w))
 
 
-def _each_target(problem: Problem, columns: Columns) -> list[_Target]:
-    """With no penalty to join them, real targets are small problems of their own."""
+def _each_target(problem: Problem, columns: Columns) -> list[tuple[Indices, Floats]]:
+    """Its places and its Gram matrix. With no penalty to join them, targets are separate."""
     gram, owners = columns.gram(), columns.indices % problem.rows.form.n_targets
     each = ((owners == owner).nonzero()[0] for owner in np.unique(owners))
-    return [_Target(places, gram[places].take(places, axis=1)) for places in each]
+    return [(places, gram[places].take(places, axis=1)) for places in each]
 
 
 def _refit_iteratively(problem: Problem, near: Floats, columns: Columns) -> Floats:
     def least_squares(fitted: Floats | float) -> Floats:
         equations = NormalEquations(columns, problem.column_norms, limit=0)
         w = near[columns.indices]
-        for _ in range(_REFINEMENTS):
+        for _ in range(MAX_REFINEMENTS):
             w += equations.solve(columns.tdot(problem.target - fitted - columns.dot(w)), 1e-5)
         return w
 

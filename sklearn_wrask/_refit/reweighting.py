@@ -32,12 +32,10 @@ _ABOVE_NOISE = 3.0
 # they move slowly, and this recovers a third more signals.
 _MOMENTUM = 0.6
 # The plain fit's alpha is too small to keep noise out, so the walk begins this many points above.
-_POINTS_ABOVE, _POINTS_ABOVE_LATER = 5, 2
+_POINTS_ABOVE = 5
 _NOISY_ROUNDS = 3
 # The least share of a factor that `Reweighting` leaves, since its offset has a floor.
 _LEAST_SHARE = 1e-6
-# The search for an exact fit has this many rounds, in each of which alpha falls by this factor.
-_SEARCH_ROUNDS, _FALL = 8, 0.6
 # Shrunken coefficients of noise gain less than refitted ones, so the BIC can price them lower.
 _STRICTNESS = 0.2
 # A walk ends this many points after its best.
@@ -119,7 +117,7 @@ def along_the_path(solver: Solver, samples: Samples, plain: Selected) -> Selecte
         stage = choosing.with_penalty(reweighting(fit))
         if index and (reweighting.has_settled or not fit.size):
             break
-        alpha = fit.alpha / RATIO ** (_POINTS_ABOVE_LATER if index else _POINTS_ABOVE)
+        alpha = fit.alpha / RATIO**_POINTS_ABOVE
         fit = _least_bic(stage, samples, solve_roughly(stage, alpha, carried_over(stage, fit)))
     if is_crowded and (exact := ExactSearch(solver, samples).greedily(fit)):
         return Selected(certified_by_its_own_factors(solver, exact), "exact_fit")
@@ -142,9 +140,9 @@ def _least_bic(solver: Solver, samples: Samples, start: Solution) -> Solution:
 def _beyond_basis_pursuit(solver: Solver, samples: Samples, fit: Solution) -> Solution | None:
     """What looks like noise may be the part of a signal that basis pursuit cannot reach."""
     reweighting, search = Reweighting(samples), ExactSearch(solver, samples)
-    for _ in range(_SEARCH_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         last, stage = fit, solver.with_penalty(reweighting(fit))
-        fit = solve_roughly(stage, _FALL * last.alpha, carried_over(stage, last))
+        fit = solve_roughly(stage, RATIO * last.alpha, carried_over(stage, last))
         # A lower alpha admits more columns, unless the factors are closing in on a signal.
         found = search.greedily(fit) if fit.size <= last.size else None
         if found and is_sparse_fit(exact := certified(solver, found), samples):

@@ -26,18 +26,15 @@ _MAX_STEPS = 300
 _PATIENCE = 20
 # Newton steps take over once a step leaves more than this share of the gap.
 _SLOW = 0.6
-# The gap after the first step is the part of its move that is on outliers. This share is too much.
-_SLOW_AT_FIRST = 0.8
 # An outlier weighs damping·threshold/|error|. At 1 every step descends, and at 0 it is Newton's.
 _FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-3
 # A lighter row would need so distant a target that its rounding would show.
 _LEAST_WEIGHT = 1e-10
 # An inexact solve may leave this share of the clipped errors.
 _INEXACT_GAP = 0.05
-_ROWS_TO_SPARE = 10
 
-#: Solves a problem with squared errors, from the solution of a similar one, at so many times alpha.
-Inner = Callable[[Solver, Solution, float], Solution]
+#: Solves a problem with squared errors, from the solution of a similar one.
+Inner = Callable[[Solver, Solution], Solution]
 
 
 class HuberFit(NamedTuple):
@@ -69,8 +66,8 @@ def solve_huber(
 ) -> HuberFit:
     """With `slack`, the solution may be inexact, and of a problem winsorised a step earlier."""
 
-    def inner(on: Solver, near: Solution, factor: float) -> Solution:
-        return solve(on, factor * alpha, near, slack=slack)._replace(alpha=alpha)
+    def inner(on: Solver, near: Solution) -> Solution:
+        return solve(on, alpha, near, slack=slack)
 
     return minimise(solver, threshold, start, inner, is_exact=not slack)
 
@@ -86,18 +83,13 @@ def minimise(
     for index in range(_MAX_STEPS):
         errors = problem.y - fitted
         slopes = clipped(rows, errors, threshold)
-        shares: Floats | float = 1.0
-        if damping is not None:
-            shares = _shares(rows, errors, threshold, damping)
-        elif is_exact and solver.options.finish and _ROWS_TO_SPARE * found.size < rows.n_present:
-            # The inliers' Hessian is then close to this share of the whole, and steps are longer.
-            shares = max(float(np.mean(error_sizes(rows, errors) <= threshold)), 0.5)
-        on = solver.on(_quadratic_model(solver, HuberFit(found, fitted), slopes, shares, gap))
-        found = inner(on, carried_over(on, found), 1 / shares if isinstance(shares, float) else 1.0)
+        shares = 1.0 if damping is None else _shares(rows, errors, threshold, damping)
+        on = solver.on(_quadratic_model(solver, fitted, slopes, shares, gap))
+        found = inner(on, carried_over(on, found))
 
         move = found.fitted - fitted
         new_slopes = clipped(rows, errors - move, threshold)
-        fast_enough = _SLOW * gap if index else _SLOW_AT_FIRST * norm(rows.weigh(move))
+        fast_enough = _SLOW * (gap if index else norm(rows.weigh(move)))
         gap = norm(rows.weigh(slopes - shares * move - new_slopes))
         if found.status in ("converged", "max_iter") and not found.is_primal:
             gap += found.residual
@@ -138,15 +130,14 @@ def _shares(rows: Rows, errors: Floats, threshold: float, damping: float) -> Flo
 
 
 def _quadratic_model(
-    solver: Solver, last: HuberFit, slopes: Floats, shares: Floats | float, gap: float
+    solver: Solver, fitted: Floats, slopes: Floats, shares: Floats | float, gap: float
 ) -> Problem:
     """It has the slope of the loss at these fitted values, and its tolerance leaves room."""
-    problem, rows, fitted = solver.problem, solver.problem.rows, last.fitted
+    problem, rows = solver.problem, solver.problem.rows
     if isinstance(shares, float):
-        steps = slopes / shares
-        y = np.where(steps == problem.y - fitted, problem.y, fitted + steps)
-        model = problem.posed_near(y, last.solution.problem)
-        needed = model.tolerance.scaled(0.5 * shares)
+        is_inside = slopes == problem.y - fitted
+        model = problem.posed_anew(np.where(is_inside, problem.y, fitted + slopes))
+        needed = model.tolerance.scaled(0.5)
     else:
         model = problem.posed_anew(fitted + slopes / shares, shares * rows.root_weight**2)
         needed = problem.tolerance_for(fitted + slopes).scaled(0.5)

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._kernels.block_descent import ColumnForm
 from .._kernels.coordinate_descent import Separable
-from .._kernels.members import keep_square
 from .._types import Floats, Indices, Mask
 
 # The Gram matrix grows by up to this many columns more than it must, or paths take a fifth longer.
@@ -106,7 +105,9 @@ class Columns(ColumnSet):
             self._compact(mask)
             self.is_member[self.indices] = mask
             self.indices = self.indices[kept]
-            self._n_in_gram = keep_square(self._gram, self._n_in_gram, kept)
+            known = kept[kept < self._n_in_gram]
+            self._gram[: len(known), : len(known)] = self._gram[known].take(known, axis=1)
+            self._n_in_gram = len(known)
 
     def select(self, wanted: Mask) -> None:
         """Become the columns in a mask over all of X, reusing what is already here."""
@@ -126,10 +127,6 @@ class Columns(ColumnSet):
             self._gram[:known, known:size] = new_rows[:, :known].T
             self._n_in_gram = size
         return self._gram
-
-    def gram_product(self) -> Product:
-        """Return v ↦ BᵀB·v, which is valid until the members change."""
-        return lambda v: self.tdot(self.dot(v))
 
     def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
         """Return target - B·coefficients, and its correlation with every column of X."""
@@ -196,11 +193,6 @@ class ProductColumns(Columns):
 
     def tdot(self, u: Floats) -> Floats:
         return self._full_tdot(u)[self.indices]
-
-    def gram_product(self) -> Product:
-        if (size := len(self)) > self._n_in_gram:
-            return super().gram_product()
-        return self._gram[:size, :size].__matmul__
 
     def _gram_rows(self, first: int) -> Floats:
         units = (np.eye(1, len(self), k)[0] for k in range(first, len(self)))

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._types import Floats, Indices, Mask
 from .base import Block, Rows, Statistics
-from .columns import Columns, ColumnSet, PerTarget, Product
+from .columns import Columns, ColumnSet, PerTarget
 from .form import Form, flat
-from .meter import charge
 from .stepping import RowStepper, Start
 
 
@@ -164,17 +163,6 @@ class ComponentColumns(Columns):
 
     def tdot(self, u: Floats) -> Floats:
         return self._collect(self._stored.tdots(u.reshape(-1, self._rows.n_components)))
-
-    def gram_product(self) -> Product:
-        if (size := len(self._stored)) > self._rows.stored.quick_gram_limit:
-            return super().gram_product()
-        gram = self._stored.gram()[:size, :size]
-
-        def product(v: Floats) -> Floats:
-            charge(gram.size * self._rows.n_components)
-            return self._collect(gram @ self._spread(v))
-
-        return product
 
     def per_target(self) -> PerTarget:
         form, stored = self._rows.form, self._stored

@@ -9,10 +9,9 @@ from scipy.linalg.blas import dsyrk
 
 from .._kernels import dense_passes as passes
 from .._kernels.block_descent import ColumnForm, DenseForm
-from .._kernels.members import keep_rows, mirror
 from .._types import Floats, Indices, Mask, Matrix
 from .base import Rows, Statistics, root_weights
-from .columns import COPY_BYTES, COPY_CEILING, Columns, Product, room_for_columns
+from .columns import COPY_BYTES, COPY_CEILING, Columns, room_for_columns
 from .meter import charge
 from .sources import RESIDENT_BYTES, LocalSource, Partial, Source
 from .steppers import BlockStepper, DenseStepper
@@ -20,7 +19,8 @@ from .stepping import RowStepper, Start
 
 # BLAS adds a row to the Gram matrix of this many columns in the time that a pass takes to read it.
 _COLUMNS_PER_PASS = 22
-_CHUNK_ENTRIES = 2**16
+#: An array with this many entries stays in the cache.
+CACHED_ENTRIES = 2**16
 
 
 class DenseRows(Rows):
@@ -88,7 +88,7 @@ class DenseRows(Rows):
             moments = _moments(self.source.resident, *by_row, *shared).total
         moments = np.require(moments, requirements=["C", "W"])
         for each in moments:
-            mirror(each)
+            each += np.triu(each, 1).T
         if n_parts > count:
             self.gram = moments[:, :-2, :-2].sum(axis=0)
         return moments[:count]
@@ -166,19 +166,6 @@ class DenseColumns(Columns):
             return self._rows.tdots(U)[self.indices]
         return self._read_copy(U.shape[1]) @ U
 
-    def gram_product(self) -> Product:
-        size = len(self)
-        is_worth_it = self._n_in_gram == size or self._copy is None
-        if size > self._rows.gram_limit or not is_worth_it:
-            return super().gram_product()
-        gram = self.gram()[:size, :size]
-
-        def product(v: Floats) -> Floats:
-            charge(gram.size)
-            return gram @ v
-
-        return product
-
     def misfit(self, coefficients: Floats, target: Floats) -> tuple[Floats, Floats]:
         if self._copy is not None:
             return super().misfit(coefficients, target)
@@ -187,20 +174,16 @@ class DenseColumns(Columns):
         return _read(rows.source, _misfit, (rows.root_weight, target), shared, 2)
 
     def entries(self) -> tuple[ColumnForm, int] | None:
-        if self._copy is None:
-            self._copy_anew(COPY_CEILING)
-        return None if self._copy is None else (DenseForm(self._copy), self._rows.shape[0])
+        """In memory, the copy may outgrow its usual room."""
+        rows, size = self._rows, len(self)
+        room = min(2 * size, rows.shape[1], COPY_CEILING // (8 * rows.shape[0]))
+        if self._copy is None and size <= room and not rows.is_out_of_core:
+            self._copy = np.empty((room, rows.shape[0]))
+            self._gather(self.indices, self._copy[:size])
+        return None if self._copy is None else (DenseForm(self._copy), rows.shape[0])
 
     def array(self) -> Floats | None:
         return self._read_copy() if self.entries() else None
-
-    def _copy_anew(self, most_bytes: int) -> None:
-        """In memory, the copy may outgrow its usual room."""
-        rows, size = self._rows, len(self)
-        room = min(2 * size, rows.shape[1], most_bytes // (8 * rows.shape[0]))
-        if size <= room and not rows.is_out_of_core:
-            self._copy = np.empty((room, rows.shape[0]))
-            self._gather(self.indices, self._copy[:size])
 
     @property
     def n_entries(self) -> float:
@@ -229,13 +212,10 @@ class DenseColumns(Columns):
 
     def _compact(self, mask: Mask) -> None:
         if self._copy is not None:
-            keep_rows(self._copy, mask.nonzero()[0])
+            self._copy[: mask.sum()] = self._copy[mask.nonzero()[0]]
 
     def _gram_rows(self, first: int) -> Floats:
         rows, n_reads = self._rows, max((len(self) - first) / _COLUMNS_PER_PASS, 1)
-        # A growing Gram matrix would gather them each time. That of tall X is soon complete.
-        if self._copy is None and first and rows.shape[0] <= rows.shape[1]:
-            self._copy_anew(min(rows.source.nbytes // 2, COPY_CEILING))
         if self._copy is not None:
             copy = self._read_copy(n_reads)
             return copy[first:] @ copy.T
@@ -288,7 +268,7 @@ def _centred_chunks(block: Matrix, mean: Floats) -> Iterator[tuple[slice, Floats
     if block.dtype == np.float64 and not mean.any():
         yield slice(None), block
         return
-    step = max(_CHUNK_ENTRIES // len(mean), 8)
+    step = max(CACHED_ENTRIES // len(mean), 8)
     for start in range(0, len(block), step):
         yield slice(start, start + step), block[start : start + step] - mean
 

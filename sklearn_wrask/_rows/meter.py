@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+#: A kernel returns after this much work, or about 50 ms, so that Python notices Ctrl-C.
+WORK_PER_CALL = 50_000_000
+
 
 class OutOfWorkError(Exception):
     """The next operation would take the running fit beyond its limit."""

@@ -107,11 +107,7 @@ def _take_wanted(block: Matrix, wanted: Mask, columns: Indices | None) -> Partia
 
 
 def _take(block: Matrix, rows: Indices, columns: Indices | None) -> Partial:
-    if columns is None:
-        return Partial(by_row=block[rows])
-    if 4 * len(columns) >= block.shape[1]:  # Indexing both axes at once is four times as slow.
-        return Partial(by_row=block[rows].take(columns, axis=1))
-    return Partial(by_row=block[np.ix_(rows, columns)])
+    return Partial(by_row=block[rows] if columns is None else block[np.ix_(rows, columns)])
 
 
 class LocalSource(Source):

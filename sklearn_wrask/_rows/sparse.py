@@ -17,8 +17,6 @@ from .stepping import RowStepper, Start
 
 # The correction cancels badly where the mean makes up more than this of a column's square.
 _MEAN_SHARE = 0.99
-# Finding this share of the columns beats reading all. It saves tall CSR a twentieth of a fit.
-_WORTH_FINDING = 0.02
 
 
 class SparseRows(Rows):
@@ -43,12 +41,14 @@ class SparseRows(Rows):
             return cls(X, np.zeros(X.shape[1]), root_weight, False)
         total_weight = root_weight @ root_weight
         _, squares, sums = _raw_scan(X, root_weight, root_weight)
-        mean, shift = sums / total_weight, np.zeros(X.shape[1])
+        mean = sums / total_weight
         with np.errstate(invalid="ignore", over="ignore"):  # The scan reports such data.
             offset_columns = np.flatnonzero(mean * sums > _MEAN_SHARE * squares)
-        if len(offset_columns):
-            X, shift[offset_columns] = _shift_columns(X, offset_columns, mean, root_weight)
-            mean = _raw_scan(X, root_weight, root_weight).correlation / total_weight
+        if not len(offset_columns):
+            return cls(X, mean, root_weight, True)
+        shift = np.zeros(X.shape[1])
+        X, shift[offset_columns] = _shift_columns(X, offset_columns, mean, root_weight)
+        mean = _raw_scan(X, root_weight, root_weight).correlation / total_weight
         return cls(X, mean, root_weight, True, shift)
 
     @property
@@ -77,13 +77,6 @@ class SparseRows(Rows):
         out = np.empty(self.shape[0])
         passes.sparse_dot(*self.arrays, w, out)
         return out - self.mean @ w if self.has_mean else out
-
-    def dot(self, w: Floats) -> Floats:
-        if np.count_nonzero(wanted := w != 0) > _WORTH_FINDING * len(w):
-            return super().dot(w)
-        columns = self.columns()
-        columns.select(wanted)
-        return columns.dot(w[columns.indices])
 
     def tdot(self, u: Floats) -> Floats:
         charge(self.pass_work)

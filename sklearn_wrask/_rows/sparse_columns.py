@@ -11,14 +11,13 @@ from .._kernels.coordinate_descent import SparseDescent, descend_on_entries
 from .._types import Floats, Indices, Mask, Matrix
 from .arrays import read_only
 from .base import Rows
-from .columns import Columns, CoordinateDescent
+from .columns import COPY_BYTES, Columns, CoordinateDescent
 from .meter import charge
 
 #: A stored entry costs as much as this many dense ones.
 ENTRY_COST = 4
 # A sparse multiplication costs about a hundred dense ones, and their number goes as density².
 _DENSE_ENOUGH = 0.1
-_BLOCK_ENTRIES = 2**20
 
 
 class SparseColumns(Columns):
@@ -119,7 +118,7 @@ def inner_products(vectors: Matrix, first: int = 0) -> Floats:
     count, length = vectors.shape
     if vectors.nnz <= _DENSE_ENOUGH * count * length:
         return (vectors[first:] @ vectors.T).toarray()
-    products, step = np.zeros((count - first, count)), max(_BLOCK_ENTRIES // count, 1)
+    products, step = np.zeros((count - first, count)), max(COPY_BYTES // 8 // count, 1)
     blocks = [vectors]
     if length > step:
         by_column = vectors.tocsc()
@@ -134,9 +133,6 @@ def _positions_in(columns: Indices, chosen: Indices, n_columns: int) -> Indices:
     """Where the stored entries of the chosen columns are."""
     wanted = np.zeros(n_columns, dtype=bool)
     wanted[chosen] = True
-    likely = min(2 * len(columns) * len(chosen) // n_columns + 1000, len(columns))
-    for room in (likely, min(8 * likely, len(columns)), len(columns)):
-        positions = np.empty(room + passes.FIND_STRETCH, dtype=np.intp)
-        if (count := passes.sparse_find(columns, wanted, positions)) >= 0:
-            break
-    return positions[:count]
+    found = np.empty(len(columns), dtype=bool)
+    passes.sparse_find(columns, wanted, found)
+    return found.nonzero()[0]

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._kernels.groups import Groups
-from .._kernels.kaczmarz import compiled_steps, invert_norms
+from .._kernels.kaczmarz import compiled_steps
 from .._kernels.state import (
     MEAN_PRODUCT,
     STEPS,
     SUPPORT_SIZE,
     WORK,
-    Copied,
     Dense,
     Grouped,
     KaczmarzState,
@@ -23,10 +22,11 @@ from .._kernels.state import (
 from .._types import EPS, Floats, Matrix
 from .arrays import compressed_arrays
 from .base import Rows
-from .columns import room_for_columns
+from .columns import COPY_BYTES
 from .sources import Source
 from .stepping import RowStepper, Start
 
+_NO_COLUMNS = np.empty((0, 0))
 _FULL_RULES = ("weighted", "greedy")
 _CHANGING = ("u", "z", "w", "lag", "random_state", "usable", "entries", "counts", "sums")
 
@@ -50,7 +50,7 @@ class _ResidentStepper(RowStepper):
 class DenseStepper(_ResidentStepper):
     def __init__(self, rows: Rows, values: Matrix, start: Start) -> None:
         rule, state = _lay_out(rows, start, slice(None))
-        super().__init__(_dense_layout(values, rule, state, start.groups, start.maps), state, rule)
+        super().__init__(_dense_layout(values, state, start.groups, start.maps), state, rule)
 
 
 class SparseStepper(_ResidentStepper):
@@ -65,7 +65,7 @@ class SparseStepper(_ResidentStepper):
         if rule in _FULL_RULES:
             by_column = compressed_arrays(X.tocsc())
             scores = np.zeros(max(2 * X.shape[0], len(state.usable)))
-            state = state._replace(residual=np.empty(X.shape[0]), scores=scores)
+            state = state._replace(scores=scores)
         super().__init__(Sparse(*by_row, *by_column), state, rule)
         if rule in _FULL_RULES:
             self.resynchronise(rows.dot(start.w) + start.alpha * start.u - start.target)
@@ -132,7 +132,7 @@ def _step_on_block(
 ) -> dict[str, Any]:
     """Return only the fields that steps change, since they may have far to travel."""
     state = copy.deepcopy(state)  # The task may be run again.
-    compiled_steps(rule)(_dense_layout(block, rule, state, groups, maps), state, *limits)
+    compiled_steps(rule)(_dense_layout(block, state, groups, maps), state, *limits)
     return {name: getattr(state, name) for name in _CHANGING}
 
 
@@ -155,16 +155,12 @@ def _by_row(start: Start, values: Floats) -> Floats:
 
 
 def _dense_layout(
-    values: Matrix, rule: str, state: KaczmarzState, groups: Groups | None, maps: Floats | None
+    values: Matrix, state: KaczmarzState, groups: Groups | None, maps: Floats | None
 ) -> Layout:
-    if groups is not None:
-        return _grouped(Dense(values), state, groups, maps)
-    if rule not in _FULL_RULES:
-        return Dense(values)
-    n_rows, n_columns = values.shape
-    copies = room_for_columns(values.shape, values.nbytes)
-    owners, slots, last_slot = (np.full(size, -1) for size in (len(copies), n_columns, 1))
-    return Copied(values, copies, owners, slots, last_slot, np.empty(n_rows))
+    is_copied = len(state.residual) and 8 * values.size <= COPY_BYTES
+    by_column = np.subtract(values.T, state.mean[:, None], order="C") if is_copied else _NO_COLUMNS
+    stored = Dense(values, by_column)
+    return stored if groups is None else _grouped(stored, state, groups, maps)
 
 
 def _lay_out(
@@ -175,9 +171,9 @@ def _lay_out(
     squares, alpha = start.row_squares[block], float(start.alpha)
     # What is left of a row that equals the mean is rounding error, and points nowhere.
     rounding = 0.0 if pairs else (4 * EPS) ** 2 * float(rows.mean @ rows.mean)
-    inverse_norm = np.empty(len(squares))
-    n_usable = invert_norms(squares, root_weight, alpha, rounding, inverse_norm)
-    usable = np.arange(n_usable) if n_usable == len(squares) else np.flatnonzero(inverse_norm)
+    is_usable = (squares + alpha > rounding * root_weight**2) & (root_weight > 0)
+    inverse_norm = 1 / np.sqrt(np.where(is_usable, squares + alpha, np.inf))
+    (usable,) = is_usable.nonzero()
     if start.averaging:
         drawn = start.averaging.rows - (block.start or 0)
         drawn = drawn[(drawn >= 0) & (drawn < len(squares))]
@@ -215,7 +211,7 @@ def _lay_out(
         random_state=np.array([start.rng.getrandbits(64)], dtype=np.uint64),
         usable=usable,
         scores=scores,
-        residual=np.empty(0),
+        residual=np.empty(len(squares) if rule == "weighted" and start.groups is None else 0),
         row=np.empty(rows.shape[1]),
         row_z=np.empty(rows.shape[1]),
         entries=np.empty(max(rows.shape[1], len(start.w)), dtype=np.uintp),

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._alpha.dense_signals import MOST_STEPS, least_squares_steps
 from .._alpha.folds import N_FOLDS
-from .._alpha.path import degrees_of_freedom
+from .._alpha.path import GRID_LENGTH, degrees_of_freedom
 from .._alpha.samples import Samples
 from .._solver.problem import Problem, Solution
 from .._types import Floats
@@ -23,7 +23,7 @@ _FEW_ROWS = 150
 # rows, and beyond this many the costly small alphas are left out.
 _BEYOND_PILOT, _MANY_ROWS = 0.2, 400
 # It reaches at least this far below its start.
-_SHORTEST, _NOISELESS_LENGTH = 0.1, 1e-3
+_SHORTEST = 0.1
 # As a share of y's variance. A pilot with nearly as many columns as rows leaves far too little.
 _LEAST_NOISE = 0.2
 
@@ -46,7 +46,7 @@ def default_alphas(problem: Problem, count: int, pilot: Solution, samples: Sampl
     """From where all coefficients vanish to well below the default fit's choice."""
     top = problem.largest_alpha
     if not pilot.alpha:
-        return np.append(np.geomspace(top, _NOISELESS_LENGTH * top, count - 1), 0.0)
+        return np.append(np.geomspace(top, GRID_LENGTH * top, count - 1), 0.0)
     beyond = _BEYOND_PILOT ** min(math.sqrt(_MANY_ROWS / samples.independent_count), 1.0)
     end = top * min(beyond * pilot.alpha / pilot.problem.largest_alpha, _SHORTEST)
     if problem.penalty.lam < problem.with_relative_lam(1.0).penalty.lam:

@@ -16,11 +16,10 @@ from .._penalty import FREE
 from .._types import Floats, Indices, Mask
 from .optimality import evaluate, evaluate_primal
 from .penalised.active_set import SMALL_SUPPORT
+from .penalised.working_set import MAX_STRIDES, STRIDE
 from .problem import Problem, Solution, State, norm
 from .systems import Factor
 
-# Alpha falls by this factor at a time, so that few columns enter by mistake.
-_STRIDE, _MAX_STRIDES = 0.1, 30
 # A column with less than this share of its square outside the others needs a fit that is refined.
 _INDEPENDENT = 1e-4
 
@@ -67,8 +66,8 @@ class Batch:
     def descend_to(self, alpha: float) -> None:
         levels = np.array([problem.largest_alpha for problem in self.problems])
         (chosen,) = self.is_open.nonzero()
-        for strides_left in range(_MAX_STRIDES, -1, -1):
-            levels = np.maximum(_STRIDE * levels * bool(strides_left), alpha)
+        for strides_left in range(MAX_STRIDES, -1, -1):
+            levels = np.maximum(STRIDE * levels * bool(strides_left), alpha)
             self.solve_at(chosen, levels[chosen])
             if not len(chosen := chosen[self.is_open[chosen] & (levels[chosen] > alpha)]):
                 break

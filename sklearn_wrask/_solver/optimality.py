@@ -16,8 +16,10 @@ import numpy as np
 from .._types import Floats
 from .problem import Problem, Solution, State, Status, norm
 
-# Of z, relative to itself. No method is asked for more.
-_FINEST = 1e-11
+#: Of z, relative to itself. No method is asked for more.
+FINEST = 1e-11
+#: The default. What a looser tol must not change is solved to this.
+TIGHT_TOL = 1e-8
 _MOST_ROUNDING = 1e-6
 _LOOSE = 1e-6
 
@@ -71,7 +73,7 @@ def _beyond_rounding(
         return error
     rounding = fixed + per_norm * problem.column_norms
     if not alpha:  # Where there is no certificate, u grows until rounding would excuse anything.
-        rounding = np.minimum(rounding, _MOST_ROUNDING * fixed / _FINEST)
+        rounding = np.minimum(rounding, _MOST_ROUNDING * fixed / FINEST)
     return norm(np.maximum(np.abs(problem.penalty.shrink(z) - w) - rounding, 0.0))
 
 
@@ -83,4 +85,4 @@ def _shrinkage_unit(problem: Problem, largest: float) -> float:
 
 def _z_rounding(problem: Problem, largest: float) -> float:
     z_size = largest + problem.penalty.typical_threshold
-    return max(_FINEST, problem.rows.product_rounding) * z_size
+    return max(FINEST, problem.rows.product_rounding) * z_size

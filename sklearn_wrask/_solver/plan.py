@@ -35,9 +35,6 @@ PATH_POINTS = 13
 _PRODUCTS_PER_POINT = 2.5
 # Up to this support, Newton steps cost little even if there are fewer rows.
 _MODERATE_SUPPORT = 300
-# A product with fewer entries costs less than the rounds that reading some rows adds. On dense
-# 2000×10000, reading all rows takes 1.4 times as long.
-_WORTH_SAMPLING = 10_000_000
 # With less, a pass over the blocks gains little on a gradient step, and lacks its momentum. Under
 # noise the steps hover as well: on eight MRI coils, whose overlap is 3, they lose to FISTA.
 _LEAST_OVERLAP, _LEAST_NOISY_OVERLAP = 2.0, 4.0
@@ -119,8 +116,7 @@ def _for_a_penalised_fit(solver: Solver, request: Request) -> list[Method]:
     # With several columns in the fit for each of few rows, dual Newton steps are the cheaper.
     has_few_rows = 4 * problem.n_equations <= rows.gram_limit and not rows.is_out_of_core
     most = max(4 * problem.n_equations, _MODERATE_SUPPORT) if has_few_rows else math.inf
-    by_coordinates = partial(coordinate_descent, spares_products=newton.spares_products)
-    descent = WorkingSet(by_coordinates, most, newton.spares_products)
+    descent = WorkingSet(coordinate_descent, most, newton.spares_products)
     return [*first, Method("coordinate descent", descent.solve), by_newton]
 
 
@@ -142,10 +138,6 @@ def _to_match_a_misfit(solver: Solver) -> list[Method]:
 def _to_search_for_an_exact_fit(solver: Solver, request: Request) -> list[Method]:
     problem, rows = solver.problem, solver.problem.rows
     effort = greedy.ON_STORED_COLUMNS if rows.holds_columns else greedy.BY_PRODUCTS
-    if rows.is_out_of_core:
-        effort = effort._replace(is_patient=False)
-    if rows.holds_columns and rows.pass_work >= _WORTH_SAMPLING:
-        effort = effort._replace(samples_rows=True)
     support, has_gram = Support(solver, effort), solver.columns.is_complete
     on_gram = Method("forward selection", partial(forward_selection, support))
     methods = [on_gram] if has_gram else []
@@ -168,7 +160,7 @@ def _to_solve_exactly(problem: Problem) -> list[Method]:
     is_large_and_wide = _newton(problem).max_support < problem.n_equations < rows.shape[1]
     if is_large_and_wide and not (rows.holds_columns and is_separable):
         methods.append(Method("PDHG", pdhg, ("stalled", "uncertified")))
-    by_steps = partial(least_penalty, steps=_proximal_steps(problem))
+    by_steps = partial(least_penalty, steps=(_newton(problem), dual_newton))
     return [
         *methods,
         _PROXIMAL_POINT._replace(follows=("stalled", "inconsistent")),
@@ -189,35 +181,23 @@ def _stepwise(problem: Problem) -> Method:
 
 
 def _by_proximal_steps(solver: Solver, request: Request, found: Solution) -> Solution:
-    return proximal_point(solver, request, found, _proximal_steps(solver.problem))
+    return proximal_point(solver, request, found, (_newton(solver.problem), dual_newton))
 
 
 _PROXIMAL_POINT = Method("proximal point", _by_proximal_steps)
 
 
-def _proximal_steps(problem: Problem) -> tuple[WorkingSet, Callable[..., Solution]]:
-    newton = _newton(problem)
-    if problem.penalty.bounds.has_box and problem.n_equations < problem.rows.shape[1]:
-        # The dual steps leave out the coefficients at a bound, and take half of the time.
-        newton = newton._replace(max_support=min(newton.max_support, _MODERATE_SUPPORT))
-    return newton, dual_newton
-
-
 def _newton(problem: Problem) -> WorkingSet:
     rows = problem.rows
     if not problem.penalty.is_separable:
-        limit = rows.group_gram_limit
-        goes_by_row = rows.holds_columns and rows.form.is_plain and problem.penalty.bounds.is_free
-        if goes_by_row and 2 * rows.shape[0] <= limit and not rows.is_out_of_core:
-            limit *= 2  # The columns then take no more memory than their Gram matrix may.
-        return WorkingSet(group_newton, limit, rows.is_out_of_core)
+        return WorkingSet(group_newton, rows.group_gram_limit, rows.is_out_of_core)
     # Well beyond the number of rows, the dual Newton system is the smaller one.
     limit = min(rows.gram_limit, max(5 * problem.n_equations // 4, _MODERATE_SUPPORT))
     return WorkingSet(active_set_newton, limit, rows.is_out_of_core)
 
 
 def _newton_by_products(problem: Problem) -> WorkingSet:
-    """For X that gives only products, where a column costs as much as a look at all of them."""
+    """For X that gives only products. Its Gram matrix is costly, but serves a whole path."""
     newton = _newton(problem)._replace(spares_columns=True)
     if not problem.penalty.is_separable:
         return newton
@@ -261,8 +241,5 @@ def expect_support(solver: Solver, size: int) -> None:
 
 def _gram_pays(problem: Problem, n_solves: int) -> bool:
     rows = problem.rows
-    has_groups = rows.form.is_plain and not problem.penalty.is_separable
-    if has_groups and rows.shape[1] > 2 * rows.shape[0] and not rows.is_out_of_core:
-        return False  # Block descent reads a column twice, which is less than a row of this.
     affordable = min(_PRODUCTS_PER_POINT * n_solves, allowed_passes())
     return rows.shape[1] <= rows.gram_limit and rows.gram_passes <= affordable

@@ -128,15 +128,6 @@ class Problem:
         rows = self.rows.reweighted(weights, self.rows.centred)
         return self.build(rows, y, self.penalty, self.tol, self.precision)
 
-    def posed_near(self, y: Floats, other: "Problem") -> Self:
-        """As `posed_anew(y)`. It reads only the rows in which y differs from that of the other."""
-        rows, change = self.rows, y - other.y
-        # A larger change would lose digits.
-        if other.rows is not rows or not norm(rows.weigh(change)) < 0.5 * other.target_norm:
-            return self.posed_anew(y)
-        correlation = other.statistics.correlation + rows.tdot(rows.weigh(change))
-        return self._with_y(y, *_centred(rows, y), correlation)
-
     def posed_for_each(self, Y: Floats) -> list[Self]:
         """As `posed_anew` for each row of Y, by one matrix product."""
         targets, means = zip(*(_centred(self.rows, y) for y in Y), strict=True)

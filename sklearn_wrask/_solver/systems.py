@@ -1,7 +1,6 @@
 """The linear systems of the block steps: by Cholesky when small, conjugate gradients when large."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Self
 
 import numpy as np
@@ -15,12 +14,15 @@ from .._types import Floats, Indices
 
 # Keeps the pivot of an all-zero column positive.
 _SMALLEST_RIDGE = 1e-290
-# From this size LAPACK is the faster, if it finds the matrix definite. It is NumPy's: SciPy's has
-# threads of its own, and taking turns with NumPy's made two threads slower than one.
-_LAPACK_SIZE = 500
 # A factor of size k takes as long as reading k³ over this many entries.
 FLOPS_PER_READ = 30
 MAX_CG_STEPS = 1000
+#: The rounds of iterative refinement that a solve may take.
+MAX_REFINEMENTS = 4
+#: The share of the residual that an inexact Newton direction may leave.
+FORCING = 0.02
+#: The lengths that a Newton step is tried at.
+HALVINGS = 0.5 ** np.arange(20)
 
 
 class Factor:
@@ -35,10 +37,6 @@ class Factor:
         side = max(len(order), room)
         charge(len(order) ** 3 / FLOPS_PER_READ)
         R = np.empty((side, side))
-        if side == len(order) > _LAPACK_SIZE:
-            cholesky.take_square(R, gram, order, ridge)
-            with suppress(np.linalg.LinAlgError):
-                return cls(np.ascontiguousarray(np.linalg.cholesky(R.T).T), side)
         cholesky.factorise(R, gram, order, max(ridge, _SMALLEST_RIDGE))
         return cls(R, len(order))
 
@@ -74,8 +72,7 @@ class Factor:
         return dtrsm(1.0, lower, rows.T, lower=True, trans_a=is_transposed).T
 
     def inverse(self) -> Floats:
-        half = np.eye(self.size)
-        cholesky.invert(self.R, half)
+        half = self.half_solve_rows(np.eye(self.size))
         return half @ half.T
 
 
@@ -126,7 +123,7 @@ class NormalEquations:
         ridge: float = 0.0,
         curvature: Curvature | None = None,
     ) -> None:
-        self._ridge, self._curvature = ridge, curvature
+        self._columns, self._ridge, self._curvature = columns, ridge, curvature
         self.factor: Factor | None = None
         if len(columns) <= limit:
             self.factor = Factor.curved(columns.gram(), ridge, np.arange(len(columns)), curvature)
@@ -135,7 +132,6 @@ class NormalEquations:
         self._precondition = (
             curvature.inverse_with(diagonal, ridge) if curvature else dividing_by(diagonal)
         )
-        self._gram_product = columns.gram_product()
 
     def solve(self, right_side: Floats, rtol: float, max_steps: int = MAX_CG_STEPS) -> Floats:
         if self.factor is not None:
@@ -144,7 +140,7 @@ class NormalEquations:
 
     def _product(self, v: Floats) -> Floats:
         curved = v + self._curvature.dot(v) if self._curvature else v
-        return self._gram_product(v) + self._ridge * curved
+        return self._columns.tdot(self._columns.dot(v)) + self._ridge * curved
 
 
 def solve_within_bounds(

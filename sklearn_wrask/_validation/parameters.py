@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -35,8 +34,6 @@ def one_of(choices: Iterable[str]) -> Allowed:
 
 
 def _is(value: Any, kind: type) -> bool:
-    if type(value) in (int, float):  # Abstract classes are slow to ask.
-        return type(value) is int or kind is Real
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
@@ -65,7 +62,6 @@ def _is_lam(value: Any) -> bool:
 
 LAM = Allowed(f"{SIZE.words}, 'auto' or a multiple such as '0.1*max'", _is_lam)
 
-_PLAIN = {bool, int, float, str, type(None)}
 _ALLOWED = {
     "lam": LAM,
     "p": EXPONENT.or_else("auto"),
@@ -114,16 +110,10 @@ def check_grid(name: str, values: Any, allowed: Allowed) -> list[Any]:
     return grid
 
 
-@lru_cache(typed=True)
-def _is_accepted(name: str, value: float | str | None) -> bool:
-    """Asking afresh would take a thirtieth of a small fit."""
-    return _ALLOWED[name].accepts(value)
-
-
 def check_settings(parameters: Mapping[str, Any], names: list[Any] | None) -> Settings:
     """Check the parameters that have a rule above, and gather those that a fit needs."""
     for name, value in parameters.items():
-        if name in _ALLOWED and not (type(value) in _PLAIN and _is_accepted(name, value)):
+        if name in _ALLOWED:
             check(name, value, _ALLOWED[name])
     fields = {
         name: value.item() if isinstance(value, np.generic) else value

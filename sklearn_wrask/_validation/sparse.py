@@ -6,8 +6,7 @@ Neither SciPy's conversions nor the kernels check bounds, so indices are checked
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels.sparse_passes import is_canonical
-from .._rows.arrays import compressed_arrays, kernel_dtype
+from .._rows.arrays import kernel_dtype
 from .._types import Matrix
 
 
@@ -15,16 +14,14 @@ def canonical_csr(X: Matrix, name: str) -> Matrix:
     """Return float CSR with sorted, distinct indices. It shares X's arrays if they will do."""
     if X.format != "csr":
         X = _well_formed(X, name).tocsr(copy=True)
-    X = _well_formed(X, name, checks_indices=False)
+    X = _well_formed(X, name)
     n_entries = X.indptr[-1]
     index_type = np.int32 if X.indices.dtype == X.indptr.dtype == np.int32 else np.int64
     clean = sp.csr_array(X.shape)
     clean.data = np.require(X.data[:n_entries], X.dtype.newbyteorder("="), ["C", "A"])
     clean.indices = np.require(X.indices[:n_entries], index_type, ["C", "A"])
     clean.indptr = np.require(X.indptr, index_type, ["C", "A"])
-    # SciPy caches nearly the same answer in a flag, which can be stale.
-    if not is_canonical(*compressed_arrays(clean)[1:], X.shape[1]):
-        _well_formed(X, name)
+    if not clean.has_canonical_format:  # X's own flag can be stale.
         if clean.dtype == np.float16:  # SciPy stores it, and cannot add it.
             clean.data = clean.data.astype(np.float64)
         clean = clean.copy()
@@ -33,7 +30,7 @@ def canonical_csr(X: Matrix, name: str) -> Matrix:
     return clean
 
 
-def _well_formed(X: Matrix, name: str, checks_indices: bool = True) -> Matrix:
+def _well_formed(X: Matrix, name: str) -> Matrix:
     """Build it anew on the same arrays, so that SciPy checks them."""
     try:
         if X.format == "coo":
@@ -46,7 +43,7 @@ def _well_formed(X: Matrix, name: str, checks_indices: bool = True) -> Matrix:
             X = type(X)((X.data, X.indices, X.indptr), X.shape)
             if (X.indptr[1:] < X.indptr[:-1]).any():
                 raise ValueError("indptr must not fall")
-            X.check_format(full_check=checks_indices)
+            X.check_format()
     except ValueError as error:
         raise ValueError(f"Sparse input {name} is malformed: {error}.") from error
     return X

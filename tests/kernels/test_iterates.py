@@ -51,11 +51,8 @@ def test_maximal_correction(layout, options):
     assert_allclose(run(layout(A), b, 60, lam=1.0, **options)[1], expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("n_slots", [0, 1, 16, 24, 29])  # The support grows to 29.
-def test_maximal_correction_with_few_copies_of_columns(monkeypatch, n_slots):
-    monkeypatch.setattr(
-        steppers, "room_for_columns", lambda shape, _: np.empty((n_slots, shape[0]))
-    )
+def test_maximal_correction_with_no_room_to_copy_the_columns(monkeypatch):
+    monkeypatch.setattr(steppers, "COPY_BYTES", 0)
     expected = paper_iterates(A, b, 1.0, "exact", lambda k, r: np.abs(r).argmax(), 150)
     assert_allclose(run(A, b, 150, lam=1.0, sampling="greedy")[1], expected, atol=1e-10)
 

@@ -5,7 +5,6 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_wrask._kernels.sparse_passes import is_canonical
 from sklearn_wrask._rows import columns as columns_module
 from sklearn_wrask._rows import make_rows
 from sklearn_wrask._rows.sparse_columns import inner_products
@@ -71,22 +70,8 @@ def test_columns_come_and_go(monkeypatch, layout, centre, copy_bytes):
 
 
 @each_centring
-@pytest.mark.parametrize("index_type", [np.int32, np.int64])
-@pytest.mark.parametrize("support", [[3, 250, 499], [0, 499]], ids=["light", "with a full column"])
-def test_sparse_product_with_few_nonzeros(centre, index_type, support):
-    rng = np.random.default_rng(0)
-    A = rng.standard_normal((900, 500)) * (rng.random((900, 500)) < 0.02)
-    A[:, 0], A[::7] = rng.standard_normal(900), 0.0
-    A[[1, -1], -1] = 1.0
-    X, w = sp.csr_array(A), np.zeros(500)
-    X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
-    w[support] = rng.standard_normal(len(support))
-    assert_close(make_rows(X, None, centre).dot(w), (A - centre * A.mean(axis=0)) @ w)
-
-
-@each_centring
 @pytest.mark.parametrize("n_members", [0, 1, 30, 60, 200])
-def test_gram_product_where_rows_hold_no_entry_one_or_several(centre, n_members):
+def test_products_where_rows_hold_no_entry_one_or_several(centre, n_members):
     rng = np.random.default_rng(0)
     A = (rng.standard_normal((500, 200)) + 1) * (rng.random((500, 200)) < 0.015)
     A[:, 5] = 0.0
@@ -94,17 +79,8 @@ def test_gram_product_where_rows_hold_no_entry_one_or_several(centre, n_members)
     columns = make_rows(sp.csr_array(A), weights, centre).columns()
     columns.add(np.arange(n_members))
     B = np.sqrt(weights)[:, None] * (A - centre * np.average(A, 0, weights))[:, :n_members]
-    product = columns.gram_product()
     for v in rng.standard_normal((2, n_members)):
-        assert_close(product(v), B.T @ B @ v)
-
-
-def test_sparse_columns_far_fuller_than_the_average():
-    rng = np.random.default_rng(0)
-    X = sp.hstack([rng.standard_normal((5000, 2)), sp.eye_array(5000)], format="csr")
-    columns = make_rows(X, None, False).columns()
-    columns.add(np.array([0, 1, 7]))
-    assert_close(columns.dot(np.array([1.0, 2, 3])), X[:, [0, 1, 7]] @ [1.0, 2, 3])
+        assert_close(columns.tdot(columns.dot(v)), B.T @ B @ v)
 
 
 @each_layout
@@ -116,22 +92,6 @@ def test_a_subset_is_those_rows_centred_anew(layout, centre):
     assert_close(rows.entries(chosen[::-1], np.array([7, 2])), (A[chosen].T / q).T[::-1, [7, 2]])
     B = A[chosen] - centre * np.outer(q, q @ A[chosen]) / (q @ q)
     assert_close(rows.subset(chosen).dot(w), B @ w)
-
-
-def test_every_single_fault_in_the_indices_is_noticed():
-    rng = np.random.default_rng(0)
-    X = sp.csr_array((rng.random((150, 9)) < 0.3) & (rng.random((150, 1)) < 0.7))
-    starts, verdicts = X.indptr.astype(np.uint32), []
-    for position in range(X.nnz):
-        for value in (0, 4, 8, 9, 2**32 - 1):
-            indices = X.indices.astype(np.uint32)
-            indices[position] = value
-            by_row = np.split(indices.astype(int), starts[1:-1])
-            row = by_row[np.searchsorted(starts, position, side="right") - 1]
-            verdicts.append(value < 9 and (np.diff(row) > 0).all())
-            assert is_canonical(indices, starts, 9) == verdicts[-1]
-    assert any(verdicts)
-    assert not all(verdicts)
 
 
 @pytest.mark.parametrize("density", [0.02, 0.5])

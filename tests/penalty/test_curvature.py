@@ -43,7 +43,6 @@ def test_it_adds_the_hessian_to_a_matrix(curvature, hessian):
 def test_relaxing_inverts_the_identity_plus_the_hessian(curvature, hessian):
     inverse = np.linalg.inv(IDENTITY + hessian)
     assert_allclose(curvature.relax(V), inverse @ V, atol=1e-6)
-    assert_allclose(curvature.relax_each(IDENTITY), inverse, atol=1e-6)
 
 
 def test_it_inverts_a_diagonal_plus_the_hessian(curvature, hessian):

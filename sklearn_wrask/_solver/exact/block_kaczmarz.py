@@ -37,12 +37,11 @@ def block_kaczmarz(
     problem, n_columns = solver.problem, solver.problem.rows.shape[1]
     size, chosen, residual = first_block_size(problem), np.empty(0, np.intp), problem.target
     seeds = GreedySearch(support).seeds_from(found)[: size // 4]
-    effort = support.effort._replace(samples_rows=False, is_patient=True)
     for turn in range(most_rows):
         if size > most_rows:
             break
         chosen = _grown(solver, chosen, residual, size)
-        block = Support(solver.on(problem.on_rows(chosen)), effort)
+        block = Support(solver.on(problem.on_rows(chosen)), support.effort)
         if found.status != "uncertified":
             on_block = GreedySearch(block).run(seeds, np.zeros(n_columns))
             if not on_block.fits and size >= 2 * n_columns:

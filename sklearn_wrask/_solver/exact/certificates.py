@@ -10,18 +10,16 @@ import math
 import numpy as np
 
 from ..._types import Floats
-from ..optimality import evaluate, shrinkage_allowance
+from ..optimality import FINEST, evaluate, shrinkage_allowance
 from ..penalised.active_set import minimise_on_members
 from ..penalised.working_set import grow, violators
 from ..problem import Solution, State
 from ..solver import Request, Solver
+from ..systems import MAX_REFINEMENTS
 from .support import Support
 
 _MAX_ROUNDS = 40
 _MAX_ACTIVE_SET_ROUNDS = 200
-_MAX_REFINEMENTS = 4
-# Of z, relative to itself, where digits are cheap.
-_ACCURACY = 1e-11
 
 
 def least_squares_certificate(
@@ -46,7 +44,7 @@ def certify_by_least_squares(
     u = problem.origin().state.u if guess is None else guess
     z = problem.origin().state.z if guess is None else columns.expand(columns.tdot(u))
     goal = w[columns.indices] + penalty.slope(w[columns.indices], columns.indices)
-    accuracy = _ACCURACY * np.abs(goal).max(initial=0.0)
+    accuracy = FINEST * np.abs(goal).max(initial=0.0)
     if effort.counts_products:
         accuracy = max(accuracy, shrinkage_allowance(problem, w))
 
@@ -115,7 +113,7 @@ def certify_by_active_set(solver: Solver, fit: Solution) -> Solution | None:
             return found
         n_refinements += not len(outside)
         grow(solver, v, z, outside, margins)
-        if n_refinements > _MAX_REFINEMENTS or len(columns) > problem.rows.gram_limit:
+        if n_refinements > MAX_REFINEMENTS or len(columns) > problem.rows.gram_limit:
             break
     return None
 

@@ -2,7 +2,7 @@
 
 It is chosen at alpha = 0 where that matrix is at hand or soon needed: on tall X, and for many
 targets. It reads no rows to find the support of a very sparse fit, or to show that there is no
-exact fit at all. Without it, many targets take 1.7 times as long.
+exact fit at all. Unlike the greedy search, it tells apart the terms of a polynomial of degree 8.
 """
 
 import math

@@ -11,11 +11,10 @@ import numpy as np
 
 from ..._rows.meter import allowed_passes
 from ..._types import Floats, Indices
-from ..kaczmarz.sampling import choose_rows
 from ..problem import Solution, norm
 from ..solver import Request, Solver
 from ..systems import MAX_CG_STEPS
-from .support import Effort, Support, significant
+from .support import Effort, Support
 
 _MAX_ROUNDS = 40
 # Columns enter above, and leave below, this many standard deviations of chance correlation.
@@ -25,7 +24,7 @@ _ENTER, _LEAVE = 3.0, 2.0
 _SLOW_FALL = 0.5
 # The search ends when such a round leaves more than this. Going on doubles a noisy fit's time.
 _FAST_FALL = 0.8
-# A residual that falls by about this factor in a round is only the error of the round.
+# A round's least squares is solved to this share of the residual.
 _CLOSE = 1e-4
 # In a round, where products count. Columns that need more are too similar for a greedy search.
 _MOST_CG_STEPS = 15
@@ -76,7 +75,7 @@ class GreedySearch:
         if effort.counts_products and w.any():
             residual = support.residual(w)
             misfit, correlation = norm(residual), problem.rows.tdot(residual)
-        last_misfit, fall, level, was_sampled = problem.target_norm, 1.0, _ENTER, False
+        last_misfit, fall, level = problem.target_norm, 1.0, _ENTER
         for index in range(_MAX_ROUNDS):
             # The faster the residual falls, the fewer columns are missing.
             rtol = min(effort.rtol, max(fall**2, _CLOSE))
@@ -88,23 +87,12 @@ class GreedySearch:
                 self._recorded(support.solution(w, misfit))
 
             fall, last_misfit = misfit / last_misfit, misfit
-            looks_like_noise = fall > _SLOW_FALL and 10 * misfit < problem.target_norm
-            is_hopeless = fall > _FAST_FALL or (looks_like_noise and not effort.is_patient)
-            if is_hopeless and level == _LEAVE:
+            if fall > _FAST_FALL and level == _LEAVE:
                 break
-            # Neither the seeds nor a sample had the full view that a slow fall would count against.
-            level = _LEAVE if fall > _SLOW_FALL and index and not was_sampled else _ENTER
-            if fall < 10 * _CLOSE and not support.is_factorised:
-                # What is left may be only the error of conjugate gradients: refine before adding.
-                support.keep(w, significant(support.contributions(w), 20 * misfit))
-                residual = support.refit(w, _CLOSE**2)
-                misfit = norm(residual)
-                if misfit <= problem.tolerance.at(w):
-                    return self._recorded(support.polish(w, misfit))
+            # The seeds did not have the full view that a slow fall would count against.
+            level = _LEAVE if fall > _SLOW_FALL and index else _ENTER
             if index + 1 < _MAX_ROUNDS:
-                was_sampled = effort.samples_rows and fall < _SLOW_FALL
-                probe = self._on_some_rows(residual, fall) if was_sampled else residual
-                correlation = self._exchange(w, misfit, probe, level)
+                correlation = self._exchange(w, misfit, residual, level)
         return support.solution(w, misfit)
 
     def _recorded(self, found: Solution) -> Solution:
@@ -120,27 +108,14 @@ class GreedySearch:
         self._prune(w, math.sqrt(max(misfit**2 - float(gradient @ change), 0.0)))
         return self.support.residual(w)
 
-    def _on_some_rows(self, residual: Floats, fall: float) -> Floats:
-        """Zero the residual outside the rows that the rule chooses, so that a pass skips them.
-
-        A normal residual has four fifths of its square in the third of the rows above its root mean
-        square. The lower the last `fall`, the fewer columns are missing and the fewer rows do.
-        """
-        depth = -math.log(max(fall, 0.2)) / math.sqrt(self.problem.rows.n_present)
-        count = int(np.count_nonzero(np.abs(residual) > depth * norm(residual)))
-        chosen = choose_rows(self.support.solver, residual, count or 1, None)
-        probe = np.zeros(len(residual))
-        probe[chosen] = residual[chosen]
-        return probe
-
-    def _exchange(self, w: Floats, misfit: float, probe: Floats, level: float) -> Floats:
-        """Add the columns that correlate with the probe, and return every column's correlation."""
+    def _exchange(self, w: Floats, misfit: float, residual: Floats, level: float) -> Floats:
+        """Add the columns that correlate with the residual, and return all correlations."""
         problem, columns = self.problem, self.columns
-        correlation = problem.rows.tdot(probe)
+        correlation = problem.rows.tdot(residual)
         # Chance is lower than for independent columns once the fit holds what they have in common.
         typical = 1.2 * norm(correlation) / (problem.frobenius_norm or 1.0)
         entering, margins = self._beyond_chance(
-            correlation, level, min(self._chance(norm(probe)), typical)
+            correlation, level, min(self._chance(misfit), typical)
         )
         if not self.support.effort.counts_products:
             self._prune(w, misfit)

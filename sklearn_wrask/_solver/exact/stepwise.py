@@ -17,9 +17,7 @@ from ..problem import Problem, Solution, norm
 from ..solver import Request, Solver
 from ..systems import Factor
 from .certificates import certify_by_active_set, certify_by_least_squares
-from .support import Effort, Support
-
-_MAX_REFINEMENTS = 60
+from .support import MAX_POLISHES, Effort, Support
 
 
 def stepwise_selection(
@@ -77,7 +75,7 @@ def _least_squares(problem: Problem, columns: Columns, chosen: Indices) -> tuple
     """Refine while that helps, since the Gram matrix squares the condition number."""
     factor = Factor.of(columns.gram(), 0.0, chosen)
     w, residual, before = np.zeros(len(columns)), problem.target, np.inf
-    for _ in range(_MAX_REFINEMENTS):
+    for _ in range(MAX_POLISHES):
         if not (misfit := norm(residual)) < 0.5 * before:
             break
         w[chosen] += factor.solve(columns.tdot(residual)[chosen])

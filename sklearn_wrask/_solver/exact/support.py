@@ -10,7 +10,7 @@ from ..problem import Solution, norm
 from ..solver import Solver
 from ..systems import MAX_CG_STEPS, NormalEquations
 
-_MAX_POLISHES = 50
+MAX_POLISHES = 50
 
 
 class Effort(NamedTuple):
@@ -26,10 +26,6 @@ class Effort(NamedTuple):
     reach: float
     #: Whether a product with the support costs as much as one with X.
     counts_products: bool
-    #: Whether to take correlations on rows that the sampling rule chooses.
-    samples_rows: bool = False
-    #: Whether to make sure that a residual which collapsed and then stuck is noise.
-    is_patient: bool = True
 
 
 def significant(contributions: Floats, tolerance: float) -> Mask:
@@ -97,7 +93,7 @@ class Support:
         least = self.contributions(w).min(initial=math.inf)
         enough = max(problem.tolerance.rounding, min(needless, 1e-8 * least))
         misfit = norm(self.residual(w)) if misfit <= enough else math.inf
-        for _ in range(_MAX_POLISHES if misfit > enough else 0):
+        for _ in range(MAX_POLISHES if misfit > enough else 0):
             misfit = norm(self.refit(w, 1e-6))
             # A closer fit can show more coefficients to be rounding error.
             if (kept := significant(self.contributions(w), tolerance)).all():

@@ -13,13 +13,12 @@ from ..._rows.stepping import Averaging
 from ..._types import Floats, Indices
 from ..solver import Solver
 from .row_steps import Steps, stepper_for
+from .sampling import POOL
 
 # As a share of lam. The plain exact step admits a feature at nearly every step, and then has up to
 # four times the error of the inexact one. So it takes about as many steps as there are rows to
 # admit one, or chance would choose more than the data does.
 _MOST_CAP, _CAP_TIMES_ROWS = 0.02, 4.0
-# A pool that is sized by cost would make the model depend on how X is stored.
-_POOL = 8
 # Uneven weights are drawn from a list with this many places for each row.
 _PLACES_PER_ROW = 4
 
@@ -30,7 +29,8 @@ class AveragedSteps:
     def __init__(self, solver: Solver, rows: Indices, weights: Floats) -> None:
         problem, options = solver.problem, solver.options
         if options.sampling == "auto" and not problem.rows.blocks:
-            solver = solver.with_options(pool_size=options.pool_size or _POOL)
+            # A pool that is sized by cost would make the model depend on how X is stored.
+            solver = solver.with_options(pool_size=options.pool_size or POOL)
         cap = min(_MOST_CAP, _CAP_TIMES_ROWS / len(rows)) * problem.penalty.typical_threshold
         if options.sampling == "cyclic":
             rows, weights = np.sort(rows), weights[rows.argsort()]

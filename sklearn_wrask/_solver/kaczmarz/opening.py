@@ -8,11 +8,9 @@ from ..._rows.stepping import RowStepper
 from ..._types import Floats
 from ..problem import State
 from ..solver import Solver
-from .sampling import choose_rows
+from .sampling import POOL, choose_rows
 
 N_STEPS = 3
-# With sampling="auto", each draw looks at this many rows.
-_POOL = 8
 
 
 class OpeningSteps(RowStepper):
@@ -27,7 +25,7 @@ class OpeningSteps(RowStepper):
         near = rows.stored_with(problem.target)
         if min(rows.n_present, near.stop - near.start) < rows.shape[0]:
             among = near.start + rows.root_weight[near].nonzero()[0]
-        self._chosen = choose_rows(solver, problem.target, N_STEPS, among, _POOL)
+        self._chosen = choose_rows(solver, problem.target, N_STEPS, among, POOL)
         self._rows = rows.whole_rows(self._chosen)
 
     def advance(self, steps: int, work: int) -> bool:

@@ -7,7 +7,7 @@ rules of Zhang, Yuan, Wang and Zhang. With `finish=False` it is the only method.
 
 from collections.abc import Callable
 
-from ..._rows.meter import charge
+from ..._rows.meter import WORK_PER_CALL, charge
 from ..._rows.stepping import Averaging, RowStepper, Start
 from ..monitor import StoppedError
 from ..optimality import evaluate_dual
@@ -16,8 +16,6 @@ from ..solver import Request, Solver
 from .block_steps import BlockSteps
 from .opening import N_STEPS, OpeningSteps
 
-# Python regains control, and so notices Ctrl-C, after this much work: about 50 ms.
-_WORK_PER_CALL = 50_000_000
 # The kernels count their time. A projection takes this many times that of reading its row twice.
 _TIME_PER_READ = 6
 _UNLIMITED = 2**62
@@ -91,9 +89,9 @@ class Steps:
             steps_before, work_before = stepper.steps, stepper.work
             until_callback = every - monitor.n_iter % every if every else _UNLIMITED
             # Half of what is left, so that a check still fits in.
-            affordable = min(_WORK_PER_CALL, _TIME_PER_READ * monitor.meter.left / 2 + 1)
+            affordable = min(WORK_PER_CALL, _TIME_PER_READ * monitor.meter.left / 2 + 1)
             if stepper.charges_its_work:
-                affordable = _WORK_PER_CALL
+                affordable = WORK_PER_CALL
             self.can_move = stepper.advance(
                 min(steps, steps_before + until_callback), min(work, work_before + int(affordable))
             )
@@ -102,7 +100,7 @@ class Steps:
                 charge((stepper.work - work_before) / _TIME_PER_READ)
             if every and self.can_move and monitor.n_iter % every == 0:
                 self.call_back()
-            if affordable < _WORK_PER_CALL and stepper.work >= work_before + int(affordable):
+            if affordable < WORK_PER_CALL and stepper.work >= work_before + int(affordable):
                 self.check()
 
 

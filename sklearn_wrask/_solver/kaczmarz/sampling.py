@@ -1,7 +1,7 @@
 """The sampling rules, choosing many rows at once and without replacement.
 
-To draw in proportion to weights is to take the largest, after dividing each by an exponential
-random number (Efraimidis and Spirakis, 2006).
+To draw in proportion to weights is to take the largest of their logarithms, after adding Gumbel
+noise to each (Efraimidis and Spirakis, 2006).
 """
 
 import math
@@ -14,23 +14,16 @@ from ..._largest import largest
 from ..._types import Floats, Indices
 from ..solver import Solver
 
-# None of the exponential numbers below is e to this power times another.
-_LUCK = 27.0
+#: With sampling="auto", a draw looks at this many rows, where the pool is not sized by its cost.
+POOL = 8
 
 
 def _by_power(distances: Floats, count: int, p: float, rng: Random) -> Indices:
     """Algorithm 1: in proportion to the distances to the power p."""
-    if p == 0:
-        return largest(_exponentials(len(distances), rng), count)
     if p == math.inf:
         return largest(distances, count)
-    near = None
-    if len(distances) > 4 * count + 100:  # Most rows have no chance, and need no random number.
-        reach = np.partition(distances, -count)[-count] * math.exp(-_LUCK / p)
-        distances = distances[near := (distances >= reach).nonzero()[0]]
-    luck = np.log(_exponentials(len(distances), rng))
-    chosen = largest(np.log(distances + 1e-300) - luck / p, count)
-    return chosen if near is None else near[chosen]
+    luck = np.random.default_rng(rng.getrandbits(64)).gumbel(size=len(distances))
+    return largest(p * np.log(distances + 1e-300) + luck, count)
 
 
 def _by_rank(distances: Floats) -> Floats:
@@ -66,12 +59,6 @@ def choose_rows(
         distances, p = _LAWS[options.sampling](distances, squares, p)
     chosen = _by_power(distances, min(count, len(distances)), p, rng)
     return chosen if among is None else among[chosen]
-
-
-def _exponentials(count: int, rng: Random) -> Floats:
-    if count > 2000:  # Enough to pay for making a generator.
-        return np.random.default_rng(rng.getrandbits(64)).standard_exponential(count) + 1e-10
-    return -np.log((np.frombuffer(rng.randbytes(4 * count), np.uint32) + 0.5) / 2**32)
 
 
 def _spaced(n_rows: int, count: int, rng: Random) -> Indices:

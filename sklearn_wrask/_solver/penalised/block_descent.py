@@ -24,14 +24,10 @@ from ..._types import Floats, Indices
 from ..pivoting import sort_by_group
 from ..solver import Solver
 from .coordinate_descent import goal_of, newton_work, sweep_until
-from .working_set import Subproblem
+from .working_set import STEPS_TO_COME, Subproblem
 
-# Keeping up a Gram matrix costs about this many times as much as the sweeps on it.
-_SWEEPS_PER_GRAM = 3
 # Group Newton takes about this many factors.
 _NEWTON_FACTORS = 5
-# What a fit still lacks is taken to be this many times the gain of its last sweep.
-_SWEEPS_TO_COME = 10
 # A larger group is bounded by a diagonal, since its eigenbasis would take too much memory.
 _LARGEST_ROTATED = 64
 
@@ -63,7 +59,7 @@ def block_coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Fl
         block=np.empty((3, n_targets, largest)),
         squares=np.empty(largest),
     )
-    goal = goal_of(solver, subproblem, squares, 1 / _SWEEPS_TO_COME)
+    goal = goal_of(solver, subproblem, squares, 1 / STEPS_TO_COME)
     descend = partial(_descend, form, blocks, state, goal)
     has_newton = len(change) <= problem.rows.group_gram_limit
     # Without bounds, Newton's method works on the shorter side of the working set.
@@ -93,9 +89,7 @@ def _cheaper_form(
 ) -> tuple[ColumnForm, int, float] | None:
     """The Gram matrix or the entries, with the length of an image and the work of a sweep."""
     has_gram = n_members <= solver.problem.rows.group_gram_limit
-    # All targets share the cost of forming it.
-    gram_work = n_columns**2 * (1 + _SWEEPS_PER_GRAM * n_columns / n_members)
-    prefers_gram = solver.columns.is_complete or gram_work <= shared.n_entries
+    prefers_gram = solver.columns.is_complete or n_columns**2 <= shared.n_entries
     if not (has_gram and prefers_gram) and (entries := shared.entries()):
         return *entries, 2 * shared.n_entries
     return (DenseForm(shared.gram(), True), n_columns, n_columns**2) if has_gram else None

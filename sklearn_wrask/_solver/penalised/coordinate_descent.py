@@ -4,31 +4,25 @@ It is chosen once the support is too large for Newton steps to be cheap. It soon
 unless columns are nearly dependent. The sweeps are in `_kernels/coordinate_descent.py`.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ..._kernels.coordinate_descent import Separable, descend_on_gram
-from ..._rows.meter import charge
+from ..._rows.meter import WORK_PER_CALL, charge
 from ..._types import Floats
 from ..problem import norm
 from ..solver import Solver
-from ..systems import NormalEquations
+from ..systems import FORCING, HALVINGS, NormalEquations
 from .working_set import Subproblem
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 20, 1600
 # Without a Gram matrix, a Newton step follows so many sweeps.
 _SWEEPS_PER_NEWTON_STEP, _MAX_NEWTON_STEPS = 40, 25
-_NEWTON_RTOL, _MAX_HALVINGS = 1e-3, 12
-# Bounds one call of a kernel to a fraction of a second, for Ctrl-C.
-_WORK_PER_CALL = 200_000_000
 
 
-def coordinate_descent(
-    solver: Solver, subproblem: Subproblem, spares_products: bool
-) -> tuple[Floats, bool]:
+def coordinate_descent(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     problem, columns, w = solver.problem, solver.columns, subproblem.w.copy()
     squares = problem.statistics.column_squares[columns.indices]
     has_gram = len(columns) <= problem.rows.gram_limit
@@ -40,13 +34,8 @@ def coordinate_descent(
     if not prefers_gram and (descend := columns.coordinate_descent(subproblem.target, w, squares)):
         work = 2 * columns.n_entries
     elif has_gram:
-        size = int(np.count_nonzero(w))
-        work = len(columns) * (size + 1)
-        # The last digits change few signs, so one factor on the support would give them all. But
-        # handing over to Newton steps takes a product with X.
-        may_stop_early = not (subproblem.slack or spares_products)
-        horizon = _break_even_sweeps(work, newton_work(size)) if may_stop_early else math.inf
-        descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy(), horizon)
+        work = len(columns) * (int(np.count_nonzero(w)) + 1)
+        descend = partial(descend_on_gram, columns.gram(), subproblem.correlation.copy())
     else:
         return np.zeros(len(w)), False
     instead = newton_work(len(w)) if has_gram else _SWEEPS_PER_NEWTON_STEP * work
@@ -70,8 +59,8 @@ def _newton_step(solver: Solver, subproblem: Subproblem, w: Floats) -> Floats:
     columns.select(penalty.bounds.interior(full) != 0)
     start, residual = full[columns.indices], subproblem.target - solver.columns.dot(w)
     descent = columns.tdot(residual) - ridge * (start + penalty.slope(start, columns.indices))
-    step = NormalEquations(columns, problem.column_norms, 0, ridge).solve(descent, _NEWTON_RTOL)
-    for length in 0.5 ** np.arange(_MAX_HALVINGS):
+    step = NormalEquations(columns, problem.column_norms, 0, ridge).solve(descent, FORCING)
+    for length in HALVINGS:
         moved = penalty.bounds.project(start + length * step, columns.indices)
         change = np.where(moved * start > 0, moved, 0.0) - start
         if norm(columns.dot(change)) ** 2 + ridge * (change @ change) <= 2 * (descent @ change):
@@ -82,11 +71,6 @@ def _newton_step(solver: Solver, subproblem: Subproblem, w: Floats) -> Floats:
 def newton_work(size: float) -> float:
     """That of a factor, and of the steps on it."""
     return size**3 / 6 + 1e6
-
-
-def _break_even_sweeps(work: float, newton_work: float) -> float:
-    """How many sweeps of this work cost about as much as Newton steps."""
-    return _FEWEST_SWEEPS + newton_work / (work + 1)
 
 
 def goal_of(
@@ -108,15 +92,13 @@ def sweep_until(
 
     It gives up once it has cost about as much as Newton steps would.
     """
-    max_sweeps = int(min(_break_even_sweeps(work, newton_work), _MOST_SWEEPS))
+    max_sweeps = int(min(_FEWEST_SWEEPS + newton_work / (work + 1), _MOST_SWEEPS))
     n_sweeps, is_minimum = 0, False
     while n_sweeps < max_sweeps and not is_minimum:
-        affordable = min(_WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)
+        affordable = min(WORK_PER_CALL, solver.monitor.meter.left) / (work + 1)
         allowed = min(max_sweeps - n_sweeps, int(affordable) + 2)
         count, is_minimum = sweep(allowed)
         n_sweeps += count
         charge(count * work)
-        if count < allowed:
-            break
     solver.monitor.n_newton_steps += 1
     return is_minimum

@@ -9,20 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from ..._penalty import Curvature
-from ..._rows.base import Rows
 from ..._rows.columns import Columns, Product
-from ..._rows.meter import charge
 from ..._types import Floats
 from ..optimality import evaluate_dual
 from ..problem import Solution, State, norm
 from ..solver import Solver
-from ..systems import FLOPS_PER_READ, Factor, NormalEquations, conjugate_gradients, dividing_by
+from ..systems import FORCING, Factor, NormalEquations, conjugate_gradients, dividing_by
 from .working_set import Stage
 
 _MAX_STEPS = 60
-# The share of the residual that an inexact Newton direction may leave.
-_FORCING = 0.02
 # A proximal step that is not the last is solved to this share of its move.
 _STAGE_SLACK = 0.1
 
@@ -58,17 +53,11 @@ def _inverse_by_row(solver: Solver, B: Columns, ridge: float, w: Floats) -> Prod
     """The inverse of ridge·I + BJBᵀ, solved on whichever side of B is shorter."""
     problem, rows, statistics = solver.problem, solver.problem.rows, solver.problem.statistics
     curvature = problem.penalty.curvature(w[B.indices], B.indices) if len(B) else None
-    if (
-        curvature
-        and len(B) >= rows.shape[0]
-        and (factor := _curved_factor(B, rows, ridge, curvature))
-    ):
-        return factor.solve
     if len(B) < rows.shape[0] or (curvature and len(B) <= rows.gram_limit):
         # Woodbury's identity, which magnifies errors by ‖B‖²/ridge.
         normal = NormalEquations(B, problem.column_norms, rows.gram_limit, ridge, curvature)
         condition = statistics.column_squares[B.indices].max(initial=0.0) / ridge
-        rtol = max(_FORCING / (1 + condition), 1e-14)
+        rtol = max(FORCING / (1 + condition), 1e-14)
         return lambda gap: (gap - B.dot(normal.solve(B.tdot(gap), rtol))) / ridge
     if not curvature and rows.shape[0] <= rows.gram_limit:
         if solver.cache.get("outer gram", (None,))[0] is not B.indices:  # A ridge keeps them all.
@@ -80,13 +69,4 @@ def _inverse_by_row(solver: Solver, B: Columns, ridge: float, w: Floats) -> Prod
         return ridge * v + B.dot(curvature.relax(B.tdot(v)) if curvature else B.tdot(v))
 
     diagonal = ridge + statistics.row_squares * (len(B) / rows.shape[1])
-    return partial(conjugate_gradients, product, dividing_by(diagonal), rtol=_FORCING)
-
-
-def _curved_factor(B: Columns, rows: Rows, ridge: float, curvature: Curvature) -> Factor | None:
-    n_rows = rows.shape[0]
-    is_small = n_rows <= rows.gram_limit and n_rows * len(B) <= rows.gram_limit**2
-    if not is_small or (columns := B.array()) is None:
-        return None
-    charge(3 * n_rows * columns.size / FLOPS_PER_READ)
-    return Factor.of(columns.T @ curvature.relax_each(columns), ridge, np.arange(n_rows))
+    return partial(conjugate_gradients, product, dividing_by(diagonal), rtol=FORCING)

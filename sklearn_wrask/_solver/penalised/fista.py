@@ -2,18 +2,18 @@
 
 It solves the problem at alpha > 0 with two products a step, so it goes first where X gives nothing
 else. Its steps are scaled by the columns' norms, and restart when they turn back (O'Donoghue and
-Candès, 2015). It stalls when progress stops, or when Newton steps would be cheaper.
+Candès, 2015). It stalls when progress stops, or once it has cost as much as Newton steps.
 """
 
 import math
 
 import numpy as np
 
-from ..._kernels.vectors import extrapolate
 from ..._types import EPS, Floats
-from ..optimality import evaluate_primal
+from ..optimality import TIGHT_TOL, evaluate_primal
 from ..problem import Problem, Solution, norm
 from ..solver import Request, Solver
+from .working_set import STEPS_TO_COME
 
 _MAX_STEPS = 100_000
 _MAX_BACKTRACKS = 50
@@ -21,21 +21,15 @@ _MAX_BACKTRACKS = 50
 _PATIENCE = 150
 # With no Newton steps to take over, the proximal point method would be slower still.
 _LONG_PATIENCE = 3000
-# What an inexact fit still lacks is taken to be this many times its last move, squared.
-_STEPS_TO_COME = 10
 # The step grows by this factor each time, and shrinks when it proves too long.
 _GROWTH = 1.03
 # Alpha moves by at most this factor a step, or falls by its square while there are over a hundred
 # rows for each column in the fit.
 _FASTEST = 1.5
-# After so many steps, in which a well-conditioned fit comes down, it stays above this share of the
-# alpha at which no further column would enter.
-_FREE_STEPS, _LEAST_SHARE = 12, 0.5
+# It stays above this share of the alpha at which no further column would enter.
+_LEAST_SHARE = 0.5
 # However loose the tolerance, the misfit comes within twice this share of one that is sought.
 _WIDEST_BAND = 5e-3
-# The steps head for this accuracy, and a looser tol only ends them sooner. Their rate falls with
-# the error, so that tol would seem near, put off Newton steps, and cost more than a tight one.
-_FULL_ACCURACY = 1e-8
 
 
 def fista(solver: Solver, request: Request, start: Solution, newton_limit: float) -> Solution:
@@ -46,7 +40,6 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
     if request.misfit is not None and start.size:
         alpha = start_alpha
     least_error, n_steps, halved_at = math.inf, 0, 0
-    log_errors: list[float] = []
     for _ in range(_MAX_STEPS):
         squared_move = steps.take(alpha)
         solver.monitor.n_newton_steps += 1
@@ -66,36 +59,26 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         is_far_off = (
             found.misfit < (alpha / start_alpha) ** 0.65 * start.misfit and alpha < start_alpha
         )
-        is_still = (1 if is_far_off else _STEPS_TO_COME) * squared_move < allowed
+        is_still = (1 if is_far_off else STEPS_TO_COME) * squared_move < allowed
         if is_still and _least_alpha(found) <= alpha:
             return found._replace(status="inexact")
 
         n_steps += 1
         error = max(problem.relative(found.residual), abs(overshoot))
-        log_errors.append(math.log(max(min(error, least_error) / _FULL_ACCURACY, 1.0)))
         if error < 0.5 * least_error:
             least_error, halved_at = error, n_steps
         patience = _PATIENCE if size <= newton_limit else _LONG_PATIENCE
         has_stalled = n_steps > max(patience, 3 * halved_at)
         # A column of the Gram matrix costs about as much as a step.
-        n_to_come = 0.0 if request.slack else _steps_to_come(log_errors)
-        newton_is_cheaper = size <= newton_limit and max(n_steps, n_to_come) > _PATIENCE + size
+        has_paid_for_newton = size <= newton_limit and n_steps > _PATIENCE + size
         if request.misfit is not None:
             alpha *= min(max(math.exp(-overshoot), 1 / fastest_fall), _FASTEST)
-            if n_steps > _FREE_STEPS and overshoot > 0:
+            if overshoot > 0:
                 alpha = max(alpha, _least_alpha(found))
         is_out_of_reach = request.misfit is not None and alpha < EPS * problem.largest_alpha
-        if has_stalled or newton_is_cheaper or is_out_of_reach:
+        if has_stalled or has_paid_for_newton or is_out_of_reach:
             break
     return found._replace(status="stalled")
-
-
-def _steps_to_come(log_errors: list[float]) -> float:
-    """If the error goes on falling as it did over the later half of the steps."""
-    if len(log_errors) < _PATIENCE:
-        return 0.0
-    half = len(log_errors) // 2
-    return half * log_errors[-1] / max(log_errors[-half] - log_errors[-1], 1e-3)
 
 
 def _least_alpha(found: Solution) -> float:
@@ -113,7 +96,7 @@ def _overshoot(found: Solution, sought: float | None) -> tuple[float, bool]:
     if sought is None:
         return 0.0, True
     tol, rounding = found.problem.tol, found.problem.rows.product_rounding
-    margin = max(min(tol, _FULL_ACCURACY), rounding)
+    margin = max(min(tol, TIGHT_TOL), rounding)
     band = 2 * min(max(tol, rounding), _WIDEST_BAND)
     log_ratio = math.log(max(found.misfit / sought, EPS))
     return log_ratio + margin, -band <= log_ratio <= 0
@@ -144,16 +127,14 @@ class _Steps:
             self.residual = -problem.errors(self.w)
             self.correlation = problem.rows.tdot(self.residual)
         self._before = self.w, self.residual, self.correlation
-        self._extrapolated = [np.empty(len(each)) for each in self._before]
 
     def take(self, alpha: float) -> float:
         """Return a bound on the squared move of the fit."""
         problem, now = self.problem, (self.w, self.residual, self.correlation)
         momentum = self._age / (self._age + 3)
-        ahead, residual, z = self._extrapolated
-        extrapolate(self.w, self._before[0], momentum, 1.0, ahead)
-        extrapolate(self.residual, self._before[1], momentum, 1.0, residual)
-        extrapolate(self.correlation, self._before[2], momentum, alpha, z)
+        pairs = zip(now, self._before, strict=True)
+        ahead, residual, z = (new + momentum * (new - old) for new, old in pairs)
+        z /= alpha
         rounding = (problem.rows.product_rounding * problem.target_norm) ** 2
         for _ in range(_MAX_BACKTRACKS):
             stride = self._length * alpha / self._squares

@@ -15,11 +15,11 @@ from ..._types import EPS, Floats, Indices, Mask
 from ..pivoting import sort_by_group
 from ..problem import norm
 from ..solver import Solver
+from ..systems import HALVINGS
 from .group_ridge import ByColumn, ByRow, Solve, Vectors, minimise_with_signs
 from .working_set import Subproblem
 
 _MAX_STEPS = 50
-_MAX_HALVINGS = 20
 _POSITIVE = np.array([[0.0], [np.inf]])
 # From this many columns in the fit for each row, the regressions take fewer operations by row.
 _COLUMNS_PER_ROW = 1.4
@@ -111,21 +111,15 @@ class _Projection:
         hessian = self._hessian_of_lengths(point, directions, moves)
         lengths, squares, radii = point.lengths[moves], squares[moves], self.radii[moves]
         gradient = radii * (1 - squares) / 2
-        # 1/‖direction‖ is nearly linear in a length that is too short, so aim at its root first.
-        bolder = np.where(squares > 1, radii * squares * (1 - np.sqrt(squares)), gradient)
-        for aim, n_trials in ((bolder, 1), (gradient, _MAX_HALVINGS)):
-            step = np.zeros(len(moves))
-            step[moves] = minimise_with_signs(hessian, lengths, aim, _POSITIVE).change
-            rounding = 100 * EPS * float(radii @ lengths)
-            for share in 0.5 ** np.arange(n_trials):
-                trial = self._at(np.maximum(point.lengths + share * step, 0.0), point)
-                rise = self.rise(point, trial)
-                if rise < -rounding or (
-                    rise <= rounding and self.error(trial) < 0.9 * self.error(point)
-                ):
-                    return trial
-                if abs(rise) <= rounding:
-                    break
+        step, rounding = np.zeros(len(moves)), 100 * EPS * float(radii @ lengths)
+        step[moves] = minimise_with_signs(hessian, lengths, gradient, _POSITIVE).change
+        for share in HALVINGS:
+            trial = self._at(np.maximum(point.lengths + share * step, 0.0), point)
+            rise = self.rise(point, trial)
+            if abs(rise) <= rounding:
+                return trial if self.error(trial) < 0.9 * self.error(point) else None
+            if rise < 0:
+                return trial
         return None
 
     def _at(self, lengths: Floats, near: _Point) -> _Point:

@@ -12,31 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.forward import TRACKED_FALL
-from ..._kernels.members import subtract_rows
 from ..._rows.meter import charge
 from ..._types import EPS, Floats, Indices, Mask
 from ..optimality import evaluate, evaluate_primal, shrinkage_allowance
 from ..problem import Problem, Solution, State, norm
 from ..solver import Request, Solver
+from ..systems import MAX_REFINEMENTS
 
 #: The slack that is enough to rank the points of a path.
 RANKING_SLACK = 0.1
+#: What an inexact fit still lacks is taken to be this many times the gain of its last step.
+STEPS_TO_COME = 10
 # At that slack, a fit lacks at most this share of its columns, and of half the rows that are
 # left over.
 _MISSING = 0.02
-# A start must not be far off, so alpha falls by this factor at a time.
-_STRIDE, _MAX_STRIDES = 0.3, 30
-# At a new alpha, columns beyond this share of their threshold are likely to enter.
-_REACH = 0.85
-# Taking all of those makes a fit with hundreds of columns up to 1.5 times as slow as this does.
-_CAUTIOUS_GROWTH = 1.1
+#: A start must not be far off, so alpha falls by this factor at a time.
+STRIDE, MAX_STRIDES = 0.3, 30
 _MAX_ROUNDS = 100
-_MAX_REFINEMENTS = 4
 # A round may double the working set, or add this many groups.
 _FEWEST_CANDIDATES = 32
 # Beyond this many it grows more slowly, since each column costs a row of the Gram matrix.
 _MANY = 100
-_FEWEST_BY_PRODUCTS = 8
 
 
 class Subproblem(NamedTuple):
@@ -78,8 +74,8 @@ class WorkingSet(NamedTuple):
     def solve(self, solver: Solver, request: Request, found: Solution) -> Solution:
         """Go down from the alpha of the start to the one requested."""
         problem, alpha = solver.problem, request.alpha
-        for strides_left in range(_MAX_STRIDES, -1, -1):
-            level = _STRIDE * min(found.alpha, problem.largest_alpha) if strides_left else alpha
+        for strides_left in range(MAX_STRIDES, -1, -1):
+            level = STRIDE * min(found.alpha, problem.largest_alpha) if strides_left else alpha
             if level <= alpha:
                 break
             found = self.run(solver, Stage(level, level, problem.target), found, RANKING_SLACK)
@@ -139,25 +135,10 @@ class WorkingSet(NamedTuple):
             if goal and self._is_close(found, start, margins, slack):
                 return found._replace(status="inexact")
             n_refinements += not len(outside)
-            if n_refinements > _MAX_REFINEMENTS:
+            if n_refinements > MAX_REFINEMENTS:
                 break
-            self._grow(solver, w, z, outside, margins)
-        return found
-
-    def _grow(
-        self, solver: Solver, w: Floats, z: Floats, outside: Indices, margins: Floats
-    ) -> None:
-        if not self.spares_columns:
             grow(solver, w, z, outside, margins, self.spares_products)
-            return
-        penalty, columns = solver.problem.penalty, solver.columns
-        if len(columns) > 1.2 * self.max_support:
-            columns.keep(penalty.sizes(w)[columns.indices] != 0)
-        # Of similar columns that all violate optimality, few enter.
-        n_new = max(len(outside) // 4, _FEWEST_BY_PRODUCTS * penalty.group_size)
-        if len(outside) > n_new:
-            outside = outside[_among_the_largest(margins, n_new)]
-        columns.add(penalty.whole(outside))
+        return found
 
     def _choose_columns(self, solver: Solver, stage: Stage, start: Solution) -> None:
         """The support, and the columns whose correlation at the start is beyond the threshold."""
@@ -172,17 +153,8 @@ class WorkingSet(NamedTuple):
         if start.alpha == math.inf and problem.anchor is None:
             z = problem.statistics.correlation / stage.ridge
         elif stage.ridge < start.alpha < math.inf:
-            z = z * self._expected_growth(start, start.alpha / stage.ridge)
+            z = z * (start.alpha / stage.ridge)
         grow(solver, w, z, *violators(solver, z, 0.0), self.spares_products)
-
-    def _expected_growth(self, start: Solution, fall: float) -> float:
-        """That of z outside the fit, when alpha is divided by `fall`."""
-        # With more columns than rows the fit is nearly a ridge, and most are within reach.
-        if self.spares_products or start.size >= start.problem.n_equations:
-            return fall
-        # A small fit should err high, to spare rounds. In a large one an idle column costs more.
-        is_small = start.size <= _MANY * start.problem.penalty.group_size
-        return fall / _REACH if is_small else min(fall, _CAUTIOUS_GROWTH)
 
     def _is_close(self, found: Solution, start: Solution, margins: Floats, slack: float) -> bool:
         """Whether the columns that are still missing would hardly change the fit."""
@@ -248,9 +220,9 @@ def _at_the_start(solver: Solver, stage: Stage, start: Solution) -> tuple[Floats
 
 
 def _correlation_from_gram(solver: Solver, w: Floats) -> Floats:
-    correlation = solver.problem.statistics.correlation.copy()
-    charge(subtract_rows(solver.columns.gram(), w, correlation))
-    return correlation
+    (support,) = w.nonzero()
+    charge(len(support) * len(w))
+    return solver.problem.statistics.correlation - w[support] @ solver.columns.gram()[support]
 
 
 def _from_gram(solver: Solver, w: Floats, alpha: float) -> Solution | None:
