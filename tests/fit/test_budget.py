@@ -1,10 +1,13 @@
 """`max_passes`."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.fft
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz, sparse_kaczmarz_path
@@ -96,3 +99,17 @@ def test_a_larger_budget_never_returns_a_worse_iterate(matrix_free):
     fits = [sparse_kaczmarz(Counted(M), b, alpha="auto", max_passes=k) for k in (12, 25, 50, 100)]
     assert not fits[-1].converged
     assert np.all(np.diff([relative_error(each.x, x) for each in fits]) < 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_compressible_signal_nears_its_noise_level_in_twenty_passes():
+    rng, n = np.random.default_rng(0), 2**14
+    DCT = LinearOperator(
+        (n, n), *(partial(f, axis=0, norm="ortho") for f in (scipy.fft.dct, scipy.fft.idct))
+    )
+    A = aslinearoperator(sp.eye_array(n, format="csr")[rng.permutation(n)[: n // 2]]) @ DCT
+    clean = A @ (rng.choice([-1, 1], n) / (1 + rng.permutation(n)))
+    level = 0.01 * clean.std()
+    b = clean + level * rng.standard_normal(len(clean))
+    found = sparse_kaczmarz(A, b, noise_level=level, max_passes=20, random_state=0)
+    assert np.std(A @ found.x - b) < 2 * level

@@ -26,8 +26,9 @@ _GROWTH = 1.03
 # Alpha moves by at most this factor a step, or falls by its square while there are over a hundred
 # rows for each column in the fit.
 _FASTEST = 1.5
-# It stays above this share of the alpha at which no further column would enter.
-_LEAST_SHARE = 0.5
+# After so many steps, in which a well-conditioned fit comes down, it stays above this share of the
+# alpha at which no further column would enter. Waiting at once doubles an MRI's error in 25 passes.
+_FREE_STEPS, _LEAST_SHARE = 12, 0.5
 # However loose the tolerance, the misfit comes within twice this share of one that is sought.
 _WIDEST_BAND = 5e-3
 
@@ -73,7 +74,7 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         has_paid_for_newton = size <= newton_limit and n_steps > _PATIENCE + size
         if request.misfit is not None:
             alpha *= min(max(math.exp(-overshoot), 1 / fastest_fall), _FASTEST)
-            if overshoot > 0:
+            if n_steps > _FREE_STEPS and overshoot > 0:
                 alpha = max(alpha, _least_alpha(found))
         is_out_of_reach = request.misfit is not None and alpha < EPS * problem.largest_alpha
         if has_stalled or has_paid_for_newton or is_out_of_reach:
