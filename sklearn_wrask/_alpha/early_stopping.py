@@ -84,6 +84,7 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
     long_run = _LONG_RUN * (n_blocks or max(one_pass, _FEW_STEPS))
     best_fits: list[Floats] = []
     level, n_idle = np.inf, 0
+    meter, work_before = solver.monitor.meter, solver.monitor.meter.work
     for points in zip(*runs, strict=True):
         error, (count, w) = mean_error(folds, [w for _, w in points]), points[0]
         fit = measured(solver, problems[0], w)
@@ -99,6 +100,10 @@ def held_out_curve(solver: Solver, samples: Samples, folds: list[Fold]) -> Curve
             level, n_idle = error, 0
         curve = Curve(checks, "converged", best_fits)
         if n_idle >= _PATIENCE or fit.mean_square < INTERPOLATES * error or curve.is_noiseless:
+            return curve
+        # The run on all rows gains more than patience does, so a budget must last for it.
+        work_to_come = (meter.work - work_before) * (_GROWTH - 1 + _GROWTH / len(folds))
+        if n_idle and work_to_come > meter.left:
             return curve
     return Curve(checks, "converged" if n_idle else "max_iter", best_fits)
 

@@ -1,5 +1,7 @@
 """Noisy projections of outlines and of filled objects, simulated and measured."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -96,6 +98,13 @@ def test_outlines_under_further_options(options):
     matrices, b, image, _ = scan(filled=False)
     result = sparse_kaczmarz(matrices, b, alpha="auto", random_state=0, **options)
     assert relative_error(result.x, image) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:.*The work ran out")
+def test_the_held_out_run_leaves_enough_of_a_budget_for_the_run_on_all_angles():
+    matrices, b, _, _ = scan(filled=True)
+    fit = partial(sparse_kaczmarz, matrices, b, alpha="auto", max_passes=80)
+    assert sum(fit(random_state=seed).converged for seed in range(20)) >= 18
 
 
 @pytest.mark.parametrize("hold", [sp.csr_array, Counted])
