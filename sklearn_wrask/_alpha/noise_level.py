@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._penalty import MODERATE_MULTIPLE
 from .._solver.problem import Problem, Solution
 from .._solver.solve import solve
 from .._solver.solver import Solver
 from .._types import Floats, Indices, Mask
-from .path import MAX_POINTS, RATIO, for_choosing, is_exhausted
+from .noiseless import SPARSE_SHARE
+from .path import MAX_POINTS, RATIO, degrees_of_freedom, for_choosing, is_exhausted
 
 # The squared misfit comes within this share of the one that is allowed.
 _BAND = 1e-9
@@ -24,7 +26,9 @@ def allowed_misfit(problem: Problem, level: float) -> float:
     return level * math.sqrt(problem.rows.total_weight / (1 + problem.rows.form.complex_y))
 
 
-def match_noise(solver: Solver, allowed: float, near: Solution) -> Solution:
+def match_noise(
+    solver: Solver, allowed: float, near: Solution, may_lower_lam: bool = False
+) -> Solution:
     """Fall back on alpha = 0, the closest fit there is, if no other comes within this misfit."""
     problem, top = solver.problem, solver.problem.largest_alpha
     if allowed >= problem.target_norm:
@@ -38,15 +42,23 @@ def match_noise(solver: Solver, allowed: float, near: Solution) -> Solution:
     finer = solver.on(problem.with_tol(min(problem.tol, 0.1 * problem.relative(allowed))))
     finer, within = for_choosing(finer), None
 
+    def needs_lower_lam() -> bool:
+        """At a large lam, only a Cholesky factor can solve for a column for nearly every row."""
+        most = max(SPARSE_SHARE * problem.n_equations, problem.rows.gram_limit)
+        return may_lower_lam and degrees_of_freedom(last) > most
+
     def squared_misfit(_: Indices, alphas: Floats) -> Floats:
         nonlocal last, within
         last = solve(finer, float(alphas[0]), last)
         within = last if last.misfit <= allowed else within
-        is_hopeless = last.misfit > allowed and is_exhausted(last)
+        is_hopeless = last.misfit > allowed and (is_exhausted(last) or needs_lower_lam())
         return np.array([math.nan if is_hopeless else last.misfit**2])
 
     first = np.array([min(last.alpha or top, top)])
     alphas_at_level(squared_misfit, first, np.array([top]), allowed**2)
+    if not within and needs_lower_lam():
+        moderate = solver.with_penalty(problem.with_relative_lam(MODERATE_MULTIPLE).penalty)
+        return match_noise(moderate, allowed, moderate.problem.origin())
     return within or solve(solver, 0.0, last)
 
 

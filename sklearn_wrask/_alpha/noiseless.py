@@ -9,7 +9,7 @@ from .._solver.problem import Problem, Solution
 from .._types import Mask
 from .samples import Samples
 
-_SPARSE_SHARE = 0.95
+SPARSE_SHARE = 0.95
 
 
 def is_sparse_fit(found: Solution, samples: Samples) -> bool:
@@ -64,4 +64,4 @@ def _telling(problem: Problem) -> Mask:
 
 
 def _is_few(problem: Problem, size: int, n_rows: int) -> bool:
-    return bool(size <= _SPARSE_SHARE * (n_rows - problem.rows.n_intercepts))
+    return bool(size <= SPARSE_SHARE * (n_rows - problem.rows.n_intercepts))

@@ -127,7 +127,7 @@ def _solve_as_asked(
     if sees_an_image(solver):
         return image_at_noise_level(_for_an_image(solver, samples, settings), samples, allowed)
     if solver.options.finish:
-        return match_noise(solver, allowed, start)
+        return match_noise(solver, allowed, start, may_lower_lam=settings.lam == "auto")
     stepping = under_noise(solver, settings)
     return stop_at_noise_level(stepping, mean_iterates(stepping, samples), allowed)
 

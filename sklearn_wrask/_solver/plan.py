@@ -59,9 +59,9 @@ def plan(solver: Solver, request: Request) -> list[Method]:
     if problem.rows.takes_row_steps and is_first:
         opening = [Method("Kaczmarz", row_steps.find_seeds)]
     if problem.anchor is not None:
-        return [*opening, _PROXIMAL_POINT]
+        return [*opening, _proximal_point(problem)]
     if request.alpha > 0:
-        return [*opening, *_for_a_penalised_fit(solver, request), _PROXIMAL_POINT]
+        return [*opening, *_for_a_penalised_fit(solver, request), _proximal_point(problem)]
     if request.is_searched:
         return [_stepwise(problem)] if request.is_quick else _to_solve_exactly(problem)
     search = _to_search_for_an_exact_fit(solver, request)
@@ -156,16 +156,24 @@ def _to_search_for_an_exact_fit(solver: Solver, request: Request) -> list[Method
 
 
 def _to_solve_exactly(problem: Problem) -> list[Method]:
-    rows, is_separable, methods = problem.rows, problem.penalty.is_separable, []
-    is_large_and_wide = _newton(problem).max_support < problem.n_equations < rows.shape[1]
-    if is_large_and_wide and not (rows.holds_columns and is_separable):
-        methods.append(Method("PDHG", pdhg, ("stalled", "uncertified")))
-    by_steps = partial(least_penalty, steps=(_newton(problem), dual_newton))
-    return [
-        *methods,
-        _PROXIMAL_POINT._replace(follows=("stalled", "inconsistent")),
+    rows, newton = problem.rows, _newton(problem)
+    by_steps = partial(least_penalty, steps=(newton, dual_newton))
+    methods = [
+        _proximal_point(problem)._replace(follows=("stalled", "inconsistent")),
         _stepwise(problem),
         Method("proximal point", by_steps, ("uncertified", "least_squares")),
+    ]
+    if not newton.max_support < problem.n_equations < rows.shape[1]:
+        return methods
+    # The support may outgrow a factor, and dual Newton steps then stall at a large lam.
+    if not (rows.holds_columns and problem.penalty.is_separable):
+        return [Method("PDHG", pdhg, ("stalled", "uncertified")), *methods]
+    # A working set is cheaper while it lasts. A sparse fit is not given up for thousands of passes.
+    return [
+        Method("proximal point", partial(proximal_point, steps=(newton, None))),
+        _stepwise(problem)._replace(follows=("converged",)),
+        Method("PDHG", pdhg),
+        *methods,
     ]
 
 
@@ -180,11 +188,8 @@ def _stepwise(problem: Problem) -> Method:
     return Method("stepwise selection", run, any_fit)
 
 
-def _by_proximal_steps(solver: Solver, request: Request, found: Solution) -> Solution:
-    return proximal_point(solver, request, found, (_newton(solver.problem), dual_newton))
-
-
-_PROXIMAL_POINT = Method("proximal point", _by_proximal_steps)
+def _proximal_point(problem: Problem) -> Method:
+    return Method("proximal point", partial(proximal_point, steps=(_newton(problem), dual_newton)))
 
 
 def _newton(problem: Problem) -> WorkingSet:

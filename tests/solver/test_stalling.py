@@ -55,3 +55,16 @@ def test_a_given_noise_level_is_not_advised_again():
     X, y, _ = make_sparse_system((60, 10), 3, noise=0.3, random_state=0)
     with pytest.warns(ConvergenceWarning, match="ran out.*Raise noise_level"):
         sparse_kaczmarz(X, y, alpha="auto", noise_level=0, finish=False, max_iter=100)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("level", [0.0, 3e-3])
+def test_a_fit_with_a_column_for_each_of_many_rows_converges(level):
+    """Its support is too large for a Cholesky factor."""
+    rng = np.random.default_rng(0)
+    X = sp.csr_array(rng.standard_normal((1300, 3000)) * (rng.random((1300, 3000)) < 0.005))
+    y = rng.standard_normal(1300)
+    result = sparse_kaczmarz(X, y, noise_level=level, max_passes=500_000, random_state=0)
+    assert result.converged
+    assert np.linalg.norm(X @ result.x - y) == pytest.approx(level * 1300**0.5, abs=1e-6)
+    assert_allclose(shrink(X.T @ result.dual, result.lam), result.x, atol=1e-5)

@@ -1,8 +1,8 @@
 """PDHG: gradient steps on w and u in turn (Chambolle and Pock, 2011).
 
 The steps are reflected, anchored as Halpern's are, and restarted (Lu and Yang, 2024). It solves the
-problem at alpha = 0 on wide X, if the support may be too large to factorise and coordinate steps do
-not apply. Newton steps need tens of times more products there.
+problem at alpha = 0 on wide X, if the support may be too large to factorise. Newton steps need tens
+of times more products there.
 """
 
 import math
@@ -11,13 +11,11 @@ import numpy as np
 
 from ..._types import Floats
 from ..optimality import evaluate_dual
-from ..penalised.fista import step_squares
+from ..penalised.fista import LONG_PATIENCE, step_squares
 from ..problem import Problem, Solution, State, norm
 from ..solver import Request, Solver
 
 _MAX_STEPS = 1_000_000
-# It has stalled after this many steps, if the error has not halved in the last nine tenths of them.
-_PATIENCE = 1000
 _CHECK_EVERY = 10
 # It restarts when a step has shrunk to this share, or after this share of all steps so far.
 _SHRUNK, _LONGEST_RUN = 0.2, 0.36
@@ -41,7 +39,8 @@ def pdhg(solver: Solver, request: Request, given: Solution) -> Solution:
             return found
         if found.residual < 0.5 * least_residual:
             least_residual, halved_at = found.residual, n_steps
-        if n_steps >= max(_PATIENCE, 10 * halved_at):
+        # On text, the first halving takes over a thousand steps.
+        if n_steps >= max(LONG_PATIENCE, 10 * halved_at):
             break
         move = steps.last_move()
         first_move = move if steps.age == 1 else first_move

@@ -19,8 +19,8 @@ _MAX_STEPS = 100_000
 _MAX_BACKTRACKS = 50
 # It has stalled after this many steps, if the error has not halved in the last two thirds of them.
 _PATIENCE = 150
-# With no Newton steps to take over, the proximal point method would be slower still.
-_LONG_PATIENCE = 3000
+#: With no Newton steps to take over, the proximal point method would be slower still.
+LONG_PATIENCE = 3000
 # The step grows by this factor each time, and shrinks when it proves too long.
 _GROWTH = 1.03
 # Alpha moves by at most this factor a step, or falls by its square while there are over a hundred
@@ -68,7 +68,7 @@ def fista(solver: Solver, request: Request, start: Solution, newton_limit: float
         error = max(problem.relative(found.residual), abs(overshoot))
         if error < 0.5 * least_error:
             least_error, halved_at = error, n_steps
-        patience = _PATIENCE if size <= newton_limit else _LONG_PATIENCE
+        patience = _PATIENCE if size <= newton_limit else LONG_PATIENCE
         has_stalled = n_steps > max(patience, 3 * halved_at)
         # A column of the Gram matrix costs about as much as a step.
         has_paid_for_newton = size <= newton_limit and n_steps > _PATIENCE + size

@@ -26,7 +26,8 @@ _NEARLY_ZERO = 1e-4
 _TINY = 1e-10
 
 #: Newton's method on a working set, and that on the dual for supports that are too large for it.
-Steps = tuple[WorkingSet, Callable[[Solver, Stage, Solution], Solution]]
+#: Without the second, the method stalls at such a support.
+Steps = tuple[WorkingSet, Callable[[Solver, Stage, Solution], Solution] | None]
 
 
 def proximal_point(solver: Solver, request: Request, found: Solution, steps: Steps) -> Solution:
@@ -98,6 +99,9 @@ def _iterate(
         )
         is_exact = found.size <= on_working_set.max_support
         if not is_exact:
+            if on_dual is None:
+                closest = closest or last
+                break
             found = on_dual(solver, stage, last)
         if last.status == "converged":
             return found if found.status == "converged" else last
