@@ -21,8 +21,6 @@ from .path import MAX_POINTS, RATIO, has_signal_left, is_exhausted, solve_roughl
 _PATIENCE = 2
 # over which the training error fell by this many noise variances.
 _LEAST_PROGRESS = 10.0
-# One point will do if it gains this many there, and the held-out rows under this share of that.
-_AMPLE_PROGRESS, _LEAST_SHARE = 100.0, 0.2
 # It goes on while its error is this many times that of least squares.
 _WELL_ABOVE = 1.2
 #: Once the training error is this share of the held-out one, closer fits predict much the same.
@@ -72,11 +70,8 @@ def least_held_out_error(
         n_idle += 1
         if errors[-1] < (1 - 0.1 / n_rows) * level:  # By more than a tenth of one row's share.
             level, misfit_at_level, n_idle = errors[-1], _misfit(fits), 0
-        unit, gain = _misfit(fits) / n_rows, _misfit(before) - _misfit(fits)
+        unit = _misfit(fits) / n_rows
         is_past = n_idle >= _PATIENCE and misfit_at_level - _misfit(fits) > _LEAST_PROGRESS * unit
-        is_past |= gain > _AMPLE_PROGRESS * errors[-1] / n_rows and (
-            errors[-2] - errors[-1] < _LEAST_SHARE * gain
-        )
         is_past &= errors[best] < _WELL_ABOVE * least_squares_error
         if is_past and not has_signal_left(fits[0], n_rows):
             break

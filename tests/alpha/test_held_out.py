@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LassoCV
 
-from sklearn_wrask import SparseKaczmarzRegressorCV, sparse_kaczmarz
+from sklearn_wrask import SparseKaczmarzRegressor, SparseKaczmarzRegressorCV, sparse_kaczmarz
 from sklearn_wrask.datasets import make_sparse_system
 
 from ..problems import fit
@@ -80,3 +80,15 @@ def test_alpha_is_near_the_least_error_of_scikit_learns_folds():
     model, peer = fit(X, y), LassoCV(cv=folds).fit(X, y)
     on_a_fold = np.sqrt(0.8) * model.alpha_ * model.lam_ / 120
     assert on_a_fold == pytest.approx(peer.alpha_, rel=0.25)
+
+
+def test_the_path_goes_on_while_many_small_effects_lower_the_error_slowly():
+    scores = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((1600, 660))
+        y = X @ rng.choice([-1, 1], 660) + rng.standard_normal(1600)
+        models = SparseKaczmarzRegressor(random_state=0), LassoCV(alphas=10, eps=1e-2)
+        scores.append([each.fit(X[:600], y[:600]).score(X[600:], y[600:]) for each in models])
+    ours, peer = np.mean(scores, axis=0)
+    assert ours > peer - 0.05
