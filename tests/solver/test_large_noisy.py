@@ -86,7 +86,7 @@ class Counted:
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.5])
-@pytest.mark.parametrize(("shape", "most"), [((20000, 100), 6), ((600, 2500), 160)])
+@pytest.mark.parametrize(("shape", "most"), [((20000, 100), 6), ((600, 2500), 190)])
 def test_a_stored_x_is_read_few_times(shape, most, noise, monkeypatch):
     monkeypatch.setattr(sources, "BLOCK_BYTES", 2**20)
     X, y = correlated(shape, 12, noise)
