@@ -88,7 +88,7 @@ def test_the_path_goes_on_while_many_small_effects_lower_the_error_slowly():
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((1600, 660))
         y = X @ rng.choice([-1, 1], 660) + rng.standard_normal(1600)
-        models = SparseKaczmarzRegressor(random_state=0), LassoCV(alphas=10, eps=1e-2)
+        models = SparseKaczmarzRegressor(random_state=0), LassoCV(eps=1e-2)
         scores.append([each.fit(X[:600], y[:600]).score(X[600:], y[600:]) for each in models])
     ours, peer = np.mean(scores, axis=0)
     assert ours > peer - 0.05
