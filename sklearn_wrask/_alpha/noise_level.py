@@ -43,7 +43,7 @@ def match_noise(
     finer, within = for_choosing(finer), None
 
     def needs_lower_lam() -> bool:
-        """At a large lam, only a Cholesky factor can solve for a column for nearly every row."""
+        """At a large lam, a support as large as the row count stalls unless it is factorised."""
         most = max(SPARSE_SHARE * problem.n_equations, problem.rows.gram_limit)
         return may_lower_lam and degrees_of_freedom(last) > most
 

@@ -168,7 +168,8 @@ def _to_solve_exactly(problem: Problem) -> list[Method]:
     # The support may outgrow a factor, and dual Newton steps then stall at a large lam.
     if not (rows.holds_columns and problem.penalty.is_separable):
         return [Method("PDHG", pdhg, ("stalled", "uncertified")), *methods]
-    # A working set is cheaper while it lasts. A sparse fit is not given up for thousands of passes.
+    # A working set is cheaper, so it goes first. PDHG follows only if there is no exact fit yet:
+    # from a sparse one, it can take thousands of passes to reach a dense one of smaller penalty.
     return [
         Method("proximal point", partial(proximal_point, steps=(newton, None))),
         _stepwise(problem)._replace(follows=("converged",)),

@@ -39,7 +39,8 @@ def pdhg(solver: Solver, request: Request, given: Solution) -> Solution:
             return found
         if found.residual < 0.5 * least_residual:
             least_residual, halved_at = found.residual, n_steps
-        # On text, the first halving takes over a thousand steps.
+        # It has stalled if the error has not halved in the last nine tenths of the steps. On text,
+        # the first halving takes over a thousand.
         if n_steps >= max(LONG_PATIENCE, 10 * halved_at):
             break
         move = steps.last_move()
