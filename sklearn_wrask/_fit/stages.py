@@ -84,10 +84,11 @@ def refine(solver: Solver, samples: Samples, settings: Settings, selected: Selec
 
 
 def without_outliers(solver: Solver, settings: Settings) -> Solver:
+    """A new solver, since what the screening left in this one would steer the ordinary fit."""
     finishing = solver.with_options(finish=True)
     found = find_outliers(finishing, Samples(solver.problem))
     trimmed = without_rows(finishing, found.outliers, found.fitted).problem
-    return solver.on(settings.with_suited_lam(trimmed))
+    return settings.solver(settings.with_suited_lam(trimmed), solver.monitor)
 
 
 def _choose(solver: Solver, samples: Samples, settings: Settings, start: Solution) -> Selected:

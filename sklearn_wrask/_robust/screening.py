@@ -33,8 +33,8 @@ _COLUMN_PRICES = 1.2, 0.4
 _LEAST_MISFIT = 1e-8
 # The path ends at a threshold of this many standard deviations, or of this share of y's spread.
 _LAST_THRESHOLD, _FAINT = 2.0, 1e-5
-# A fit explains some errors if it leaves less than this share of their squares.
-_UNEXPLAINED = 1e-6
+# A row is no outlier if the others predict it to within this share of its error.
+_PREDICTED = 0.01
 _MAX_ROUNDS, _EXCHANGES = 8, 3
 
 
@@ -60,7 +60,7 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
     if np.any(best.unchecked):  # A column may have been spent on an outlier.
         found.append(model.improve(best.w, best.outliers | best.unchecked))
         best = min(found, key=lambda each: each.score)
-    best = model.simplest_rival(best)
+    best = model.without_predictable_outliers(best)
     return best if best.w.any() else model.constant_if_tied(best)
 
 
@@ -105,6 +105,9 @@ class MeanShift:
         """Repeats count once."""
         return float(self._votes[rows].sum())
 
+    def errors(self, fit: Screening) -> Floats:
+        return error_sizes(self._problem.rows, self._problem.y - fit.fitted)
+
     def improve(self, w: Floats, outliers: Mask) -> Screening:
         """Choose columns on the rows kept, and rows by their studentised residuals, in turn."""
         fitted = self.centre
@@ -127,28 +130,30 @@ class MeanShift:
         if math.inf in (one.score, other.score):
             return False
         for fit, rival in (one, other), (other, one):
-            sizes = error_sizes(self._problem.rows, self._problem.y - fit.fitted)
-            if (fit.outliers & ~rival.outliers & (sizes > 2 * _CUTOFF * fit.noise)).any():
+            is_far_off = self.errors(fit) > 2 * _CUTOFF * fit.noise
+            if (is_far_off & fit.outliers & ~rival.outliers).any():
                 return False
         return True
 
-    def simplest_rival(self, best: Screening) -> Screening:
-        """A fit so far that explains its outliers with fewer terms, or else itself.
+    def without_predictable_outliers(self, best: Screening) -> Screening:
+        """Give back the rows that another fit so far explains, and would predict if held out.
 
         Under a blur without noise, leaving out a whole spike gains digits on the other rows, which
-        the score rewards without limit.
+        the score rewards without limit. But nothing predicts a gross error.
         """
-        squares = self.weights * (self._problem.y - best.fitted) ** 2
-
-        def explains(rival: Screening) -> bool:
-            left = (self.weights * (self._problem.y - rival.fitted) ** 2)[~rival.outliers].sum()
-            return bool(left < _UNEXPLAINED * squares[best.outliers & ~rival.outliers].sum())
-
-        def n_terms(fit: Screening) -> int:
-            return int(np.count_nonzero(fit.w)) + round(self.count(fit.outliers))
-
-        rivals = [rival for rival, _ in self._seen.values() if explains(rival)]
-        return min([best, *rivals], key=n_terms)
+        allowed = _PREDICTED * np.minimum(self.errors(best), self.distances)
+        outliers = best.outliers
+        for rival, _ in sorted(self._seen.values(), key=lambda seen: seen[0].score):
+            is_explained = np.maximum(self.errors(rival), rival.noise) < allowed
+            disputed = outliers & ~rival.outliers & is_explained
+            # The worst row goes with its copies, which would vouch for it.
+            held_out = self.distances == self.distances[(allowed * disputed).argmax()]
+            left_out = rival.outliers | held_out
+            if disputed.any() and (self.is_telling & ~left_out).any():
+                tested, _ = self._fit(rival.w, left_out, rival.fitted)
+                if (self.errors(tested) < allowed)[held_out & disputed].all():
+                    outliers = outliers & ~disputed
+        return best._replace(outliers=outliers)
 
     def constant_if_tied(self, best: Screening) -> Screening:
         """If most of y is one value and no column explains the rest, the rest are outliers."""
@@ -193,10 +198,15 @@ class MeanShift:
         return (sizes > np.maximum(limits, self._least_gross)) & (self.weights > 0)
 
     def price(self, size: Indices | int, n_groups: Indices | int, n_outliers: float) -> Floats:
-        """It rises as the rows are used up, since fewer are left to measure the noise."""
+        """It rises as the rows are used up, since fewer are left to measure the noise.
+
+        The data is as likely to be clean as not, and every other count of outliers is as likely as
+        the next. So a feature may explain a single row where no other row is in doubt.
+        """
         n_rows, n_terms = self.n_rows, np.add(size, n_outliers + 1)
         choices = _log_binomial(self._problem.penalty.n_groups, n_groups)
-        choices += _log_binomial(n_rows, n_outliers)
+        if n_outliers:
+            choices += _log_binomial(n_rows, n_outliers) + math.log(n_rows / 2)
         few_rows = -np.log(np.maximum(1 - n_terms / n_rows, 1e-9)) * n_rows / n_terms
         return few_rows * (n_terms * math.log(n_rows) + 2 * choices)
 
@@ -236,8 +246,7 @@ def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tup
     distances = model.distances[model.is_telling]
     if not len(distances):
         return
-    weights = model.weights[model.is_telling]
-    threshold, typical = float(distances.max()), median(distances, weights)
+    threshold, typical = float(distances.max()), median(distances, model.weights[model.is_telling])
     # With factors in proportion to the columns' lengths, the penalty is that on unit columns.
     lengths = problem.penalty.sizes(problem.column_norms) / problem.penalty.sizes(
         np.ones(rows.shape[1])
@@ -257,7 +266,7 @@ def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tup
         threshold /= 2
         fit = solve_huber(solver, threshold, price * threshold / lam, fit, slack=0.1)
         sizes = error_sizes(rows, problem.y - fit.fitted)
-        noise = median(sizes[model.is_telling], weights) / MEDIAN_SIZE[rows.form.complex_y]
+        noise = median(sizes, model.weights) / MEDIAN_SIZE[rows.form.complex_y]
         yield fit.solution.state.w, model.beyond(sizes, max(threshold, 2.5 * noise))
         n_terms = fit.solution.size + model.count(sizes > threshold)
         is_crowded = n_terms > 0.7 * model.n_rows and threshold < typical

@@ -52,9 +52,10 @@ class Search:
 
     def winner(self, data: Data, settings: Settings) -> Winner:
         """Outliers are found once, on all rows, and take no part in the folds."""
-        solver = replace(settings, finish=True).solver(settings.problem(data), Monitor())
+        finishing = replace(settings, finish=True)
+        solver = finishing.solver(settings.problem(data), Monitor())
         if settings.loss == "huber":
-            solver = without_outliers(solver, settings)
+            solver = without_outliers(solver, finishing)
         samples = Samples(solver.problem)
         tests, folds = self._folds(solver, samples)
         pilot = None

@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import HuberRegressor
+from sklearn.preprocessing import scale
 
 from sklearn_wrask import (
     SparseKaczmarzRegressor,
@@ -75,6 +76,16 @@ def test_a_constant_target_with_gross_errors(model, shape):
     assert model.intercept_ == pytest.approx(-7)
     assert not model.coef_.any()
     assert_array_equal(model.outliers_, y != -7)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_an_effect_on_one_row_is_kept_if_the_data_is_otherwise_clean(noise):
+    n_kept = 0
+    for rng in map(np.random.default_rng, range(20)):
+        X = scale(np.column_stack([np.arange(30) == 0, rng.standard_normal((30, 199))]))
+        y = X[:, :2] @ [5, 1] + noise * rng.standard_normal(30)
+        n_kept += fit(X, y, loss="huber").coef_[0] == pytest.approx(5, abs=0.1)
+    assert n_kept >= 18
 
 
 def test_a_target_that_is_mostly_zero_keeps_its_structure():

@@ -153,6 +153,36 @@ def test_an_exact_fit_does_not_gain_by_leaving_a_blurred_spike_out():
     assert n_spoilt <= 1
 
 
+@pytest.mark.slow
+def test_blurred_spikes_are_told_from_outliers():
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(150), np.arange(750) / 5) / 2) ** 2)
+    scores = []
+    for rng in map(np.random.default_rng, range(16)):
+        clean = X @ (np.isin(np.arange(750), rng.choice(750, 10)) * rng.standard_normal(750))
+        y = clean + (rng.random(150) < 0.05) * 10 * clean.std() * rng.standard_normal(150)
+        scores.append(fit(X, y, loss="huber").score(X, clean))
+    assert min(scores) > 0.9
+
+
+def test_an_exact_fit_is_found_where_most_targets_are_tied():
+    n_exact = 0
+    for rng in map(np.random.default_rng, range(20)):
+        X = 1.0 * (rng.random((40, 100)).argsort(axis=0) < 6)
+        clean = X[:, :2] @ [1, -0.6]
+        y = clean + np.r_[5 * rng.standard_normal(4), np.zeros(36)]
+        n_exact += fit(X, y, loss="huber").score(X, clean) > 0.999
+    assert n_exact >= 18
+
+
+def test_a_screening_that_finds_nothing_leaves_the_choice_of_alpha_as_it_is():
+    n_equal = 0
+    for rng in map(np.random.default_rng, range(40)):
+        X = 1.0 * (rng.random((30, 8)) < 0.15)
+        y = X[:, :2] @ rng.standard_normal(2) + 1e-4 * rng.standard_normal(30)
+        n_equal += fit(X, y, loss="huber").alpha_ == pytest.approx(fit(X, y).alpha_)
+    assert n_equal >= 36
+
+
 def test_rare_flags_are_not_spent_on_outliers():
     """Among so many, some flags would fit the corrupt rows exactly."""
     n_spoilt = 0
