@@ -93,6 +93,8 @@ class MeanShift:
         #: The rows that say something about the noise. Where most of y is one value, as with rare
         #: events, a nearly constant fit would otherwise seem to have none.
         self.is_telling = (self.weights > 0) & (self.distances > 0)
+        distances, weights = self.distances[self.is_telling], self.weights[self.is_telling]
+        self.typical = median(distances, weights) if len(distances) else 0.0
         self._votes = np.zeros(len(samples.y))
         self._votes[samples.rows] = samples.votes * samples.effective_count / width
         self._votes = self._votes.repeat(width)
@@ -181,18 +183,26 @@ class MeanShift:
         fitted, size = kept.rows.unweighted_dot(w) + kept.target_mean, int(np.count_nonzero(w))
         sizes, is_kept = error_sizes(rows, problem.y - fitted), self.is_telling & ~outliers
         squares = float(self.weights[is_kept] @ sizes[is_kept] ** 2)
-        n_telling = self.count(self.is_telling)
-        price = self.price(size, problem.penalty.count(w), n_outliers)
         # Exact fits differ only in their price, whatever rounding leaves of their squares.
-        score = n_telling * math.log(squares if squares > floor else 1e-300) + price
+        scored = squares * self._narrowing(outliers) if squares > floor else 1e-300
+        price = self.price(size, problem.penalty.count(w), n_outliers)
+        score = n_rows * math.log(scored) + float(price)
         left_over = max(1 - (size + rows.n_intercepts) / (n_rows - n_outliers), 1 / n_rows)
         noise = math.sqrt(max(squares, floor) / self.weights[is_kept].sum() / left_over)
         leverages = _leverages(kept, w, n_rows - n_outliers)
         spreads = np.where(outliers, 1 + leverages, np.maximum(1 - leverages, 1e-6))
         shares = self._repeated_weights * (n_rows - n_outliers) / kept.rows.total_weight
         unchecked = ~outliers & (shares * leverages > 1 - 1e-6) & self.beyond(self.distances, 0.0)
-        found = Screening(float(score), outliers, w, fitted, noise, unchecked)
+        found = Screening(score, outliers, w, fitted, noise, unchecked)
         return found, self.beyond(sizes, _CUTOFF * noise * np.sqrt(spreads))
+
+    def _narrowing(self, outliers: Mask) -> float:
+        """How far leaving these out brings the squares of y below what is typical of it.
+
+        That earns nothing. Where most of y is one value, it would pay to leave out all the others.
+        """
+        usual = self.weights[self.is_telling].sum() * self.typical**2
+        return max(float(usual / (self.weights[~outliers] @ self.distances[~outliers] ** 2)), 1.0)
 
     def beyond(self, sizes: Floats, limits: Floats | float) -> Mask:
         return (sizes > np.maximum(limits, self._least_gross)) & (self.weights > 0)
@@ -243,10 +253,9 @@ def _leverages(kept: Problem, w: Floats, n_rows: float) -> Floats:
 def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tuple[Floats, Mask]]:
     """Yield w and the outliers, as the threshold and the penalty halve down to the noise."""
     problem, rows = solver.problem, solver.problem.rows
-    distances = model.distances[model.is_telling]
-    if not len(distances):
+    if not (typical := model.typical):
         return
-    threshold, typical = float(distances.max()), median(distances, model.weights[model.is_telling])
+    threshold = float(model.distances[model.is_telling].max())
     # With factors in proportion to the columns' lengths, the penalty is that on unit columns.
     lengths = problem.penalty.sizes(problem.column_norms) / problem.penalty.sizes(
         np.ones(rows.shape[1])

@@ -15,7 +15,7 @@ from sklearn_wrask import (
 from sklearn_wrask.datasets import make_sparse_system
 
 from ..kernels.running import each_layout
-from ..problems import fit
+from ..problems import corrupted, fit
 from ..reference import convex_solution, relative_error
 
 
@@ -89,14 +89,30 @@ def test_an_effect_on_one_row_is_kept_if_the_data_is_otherwise_clean(noise):
 
 
 def test_a_target_that_is_mostly_zero_keeps_its_structure():
-    X, y, _ = make_sparse_system((1200, 10), 3, noise=0.3, random_state=0)
-    y = np.maximum(y - y.std(), 0)
-    plain, robust = (
-        fit(X[:600], y[:600], loss=loss).score(X[600:], y[600:])
-        for loss in ("squared_error", "huber")
-    )
-    assert np.mean(y == 0) > 0.8
-    assert robust > 0.8 * plain > 0.2
+    scores = []
+    for seed in range(20):
+        X, y, _ = make_sparse_system((1200, 10), 3, noise=0.3, random_state=seed)
+        y = np.maximum(y - y.std(), 0)
+        assert np.mean(y == 0) > 0.8
+        fits = (fit(X[:600], y[:600], loss=loss) for loss in ("squared_error", "huber"))
+        scores.append([model.score(X[600:], y[600:]) for model in fits])
+    plain, robust = np.transpose(scores)
+    assert robust.mean() > 0.8 * plain.mean() > 0.2
+    assert (robust > 0.5 * plain).all()
+
+
+@pytest.mark.parametrize("target", [lambda z: 1.0 * (z > 1), lambda z: np.maximum(z - 1, 0)])
+def test_gross_errors_are_told_from_the_events_of_a_target_that_is_mostly_zero(target):
+    shares = []
+    for seed in range(8):
+        X, z, _ = make_sparse_system((1000, 50), 3, noise=0.3, random_state=seed)
+        y = target(z / z.std())
+        scores = [
+            fit(X[:300], given, loss="huber").score(X[300:], y[300:])
+            for given in (corrupted(y[:300], 0.1), y[:300])
+        ]
+        shares.append(np.divide(*scores))
+    assert np.mean(shares) > 0.8
 
 
 def with_gross_errors(y, rng, among):
