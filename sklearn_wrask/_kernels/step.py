@@ -85,7 +85,8 @@ def exact_step(
         if above - below <= 4.0 * EPS * below:
             break
         last_slope = slope
-        if slope > slack or left < 0.0:
+        # A slope that only rounding-sized entries give is none: dividing by it could overflow.
+        if slope > slack + EPS**2 * steepest or left < 0.0:
             guess = length + left / slope
         else:
             flat = _end_of_flat(a, z, sign * length, sign, low, high)

@@ -32,6 +32,11 @@ def test_crosses_a_flat_stretch():
     assert step(np.array([1.0, 0.0]), np.array([3.0, 5.0]), -2.0, 1.0) == pytest.approx(6.0)
 
 
+@pytest.mark.parametrize("tail", [1e-5, 1e-20, 1e-100, 1e-155, 1e-160])
+def test_a_stretch_that_is_flat_but_for_the_tail_of_a_blur_is_crossed(tail):
+    assert step(np.array([1.0, tail]), np.array([0.0, 5.0]), -2.0, 4.0) == pytest.approx(6.0, 1e-4)
+
+
 def test_stops_at_the_near_end_of_a_flat_stretch_of_roots():
     assert step(np.array([1.0]), np.array([3.0]), 0.0, 1.0) == pytest.approx(2.0)
 
