@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_wrask import SparseKaczmarzRegressor, sparse_kaczmarz
 from sklearn_wrask.datasets import make_sparse_system
 
+from ..problems import fit
 from ..reference import shrink
 
 
@@ -68,3 +69,16 @@ def test_a_fit_with_a_column_for_each_of_many_rows_converges(level):
     assert result.converged
     assert np.linalg.norm(X @ result.x - y) == pytest.approx(level * 1300**0.5, abs=1e-6)
     assert_allclose(shrink(X.T @ result.dual, result.lam), result.x, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("alpha", [1e-14, 1e-17])
+def test_groups_do_not_blow_up_at_an_alpha_below_rounding(alpha):
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(40), np.arange(120) / 3) / 2) ** 2)
+    groups = np.arange(120) // 4
+    for rng in map(np.random.default_rng, range(6)):
+        w = np.isin(groups, rng.choice(30, 2)) * rng.standard_normal(120)
+        y = X @ w + 1e-3 * rng.standard_normal(40)
+        model = fit(X, y, alpha=alpha, feature_groups=groups, penalty_factor=1 - groups % 2)
+        # The objective is less at the minimum than at zero.
+        assert alpha * model.coef_ @ model.coef_ < 100 * y @ y

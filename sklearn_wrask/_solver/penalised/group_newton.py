@@ -6,6 +6,7 @@ lengths. Each step minimises its quadratic model over lengths ≥ 0, so groups e
 exactly. It is chosen where block coordinate descent stalls, and for proximal steps.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +51,20 @@ def group_newton(solver: Solver, subproblem: Subproblem) -> tuple[Floats, bool]:
     projection = _Projection(system, start, starts, ridge * groups.radii[labels], limits)
     point = projection.first_point(subproblem.correlation[places] - ridge * start)
     allowance = subproblem.allowance(solver.problem)
+    # The minimum is nearer than this. But a ridge below the rounding of the Gram matrix leaves
+    # negative curvature, which the steps would follow until they overflow.
+    reach = 2 * (norm(subproblem.w) + norm(subproblem.target) / math.sqrt(ridge))
     for _ in range(_MAX_STEPS):
         solver.monitor.n_newton_steps += 1
-        if projection.error(point) <= 0.1 * allowance:
+        if not norm(point.change.ravel()) <= reach or projection.error(point) <= 0.1 * allowance:
             break
         if (moved := projection.newton_step(point)) is None:
             break
         gain, point = -projection.rise(point, moved), moved
         if subproblem.slack and 2 * gain < subproblem.slack:
             break
+    if not norm(point.change.ravel()) <= reach:
+        return change, False
     change[places] = point.change
     return change, True
 
