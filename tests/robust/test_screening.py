@@ -164,6 +164,19 @@ def test_blurred_spikes_are_told_from_outliers():
     assert min(scores) > 0.9
 
 
+@pytest.mark.slow
+def test_a_fit_that_is_exact_at_a_tiny_alpha_is_not_solved_again_with_the_outliers():
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(60), np.arange(200) * 0.3) / 2) ** 2)
+    groups, scales = np.arange(200) // 4, []
+    for rng in map(np.random.default_rng, range(20)):
+        y = X @ (np.isin(groups, rng.choice(50, 2)) * rng.standard_normal(200))
+        y[rng.integers(60)] += 10
+        model = fit(X, y, loss="huber", feature_groups=groups)
+        if model.alpha_criterion_ == "exact_fit" and model.alpha_:
+            scales.append(model.scale_)
+    assert set(scales) == {0}
+
+
 def test_an_exact_fit_is_found_where_most_targets_are_tied():
     n_exact = 0
     for rng in map(np.random.default_rng, range(20)):
