@@ -57,10 +57,11 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
         starts = [*starts[:-1], *_convex_path(solver, model, _COLUMN_PRICES[1])]
         found += [model.improve(*start) for start in starts]
     best = min(found, key=lambda each: each.score)
-    if np.any(best.unchecked):  # A column may have been spent on an outlier.
-        found.append(model.improve(best.w, best.outliers | best.unchecked))
-        best = min(found, key=lambda each: each.score)
-    best = model.without_predictable_outliers(best)
+    # Outliers may hide a column, and a column may have been spent on an outlier.
+    for outliers in np.zeros(n_rows, dtype=bool), best.outliers | best.unchecked:
+        if (outliers != best.outliers).any():
+            found.append(model.improve(best.w, outliers))
+    best = model.without_predictable_outliers(min(found, key=lambda each: each.score))
     return best if best.w.any() else model.constant_if_tied(best)
 
 

@@ -156,6 +156,17 @@ def test_an_effect_on_a_few_rows_survives_among_outliers(layout, noise, kind, se
         assert_array_equal(model.outliers_, wrong != y)
 
 
+def test_the_rows_that_tell_twin_markers_apart_are_not_taken_for_outliers():
+    n_fitted = 0
+    for rng in map(np.random.default_rng, range(60)):
+        X, w = 1.0 * (rng.random((200, 200)) < 0.3), np.zeros(200)
+        X[:, 1:6] = np.where(np.arange(200)[:, None] // 3 == np.arange(5), 1 - X[:, :1], X[:, :1])
+        w[[0, 1, *rng.choice(np.arange(6, 200), 15, replace=False)]] = rng.standard_normal(17)
+        y = X @ w + 1e-3 * rng.standard_normal(len(X))
+        n_fitted += np.abs(fit(X, y, loss="huber").predict(X) - y).max() < 0.01
+    assert n_fitted >= 58
+
+
 @each_layout
 def test_two_rows_can_tell_the_members_of_a_group_apart(layout):
     errors = []
