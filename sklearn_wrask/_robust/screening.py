@@ -31,10 +31,13 @@ _CUTOFF = 3.5
 _COLUMN_PRICES = 1.2, 0.4
 # Relative to y. Least squares on a Gram matrix may not come closer.
 _LEAST_MISFIT = 1e-8
-# The path ends at a threshold of this many standard deviations, or of this share of y's spread.
-_LAST_THRESHOLD, _FAINT = 2.0, 1e-5
-# A row is no outlier if the others predict it to within this share of its error.
-_PREDICTED = 0.01
+# In standard deviations: a start leaves out the rows beyond this, and the path ends at it.
+_LAST_THRESHOLD = 2.0
+# Without noise, it ends at this share of y's spread.
+_FAINT = 1e-5
+# A row is no outlier if the others predict it to within this share of its error. It is one if they
+# cannot predict it at all, and are within this share of its distance from the median.
+_NEGLIGIBLE = 0.01
 _MAX_ROUNDS, _EXCHANGES = 8, 3
 
 
@@ -48,10 +51,12 @@ class Screening(NamedTuple):
 
 
 def find_outliers(solver: Solver, samples: Samples) -> Screening:
-    """If a start with no outliers and the end of a path agree, no other start is tried."""
+    """If a start from y alone and the end of a path agree, no other start is tried."""
     model, (n_rows, n_columns) = MeanShift(solver, samples), solver.problem.rows.shape
     starts = list(_convex_path(solver, model, _COLUMN_PRICES[0]))
-    found = [model.improve(np.zeros(n_columns), np.zeros(n_rows, dtype=bool))]
+    spread = model.typical / MEDIAN_SIZE[solver.problem.rows.form.complex_y]
+    far_out = model.beyond(model.distances, _LAST_THRESHOLD * spread)
+    found = [model.improve(np.zeros(n_columns), far_out)]
     found += [model.improve(*start) for start in starts[-1:]]
     if not model.agree(found[0], found[-1]):
         starts = [*starts[:-1], *_convex_path(solver, model, _COLUMN_PRICES[1])]
@@ -123,10 +128,19 @@ class MeanShift:
             if key not in self._seen:
                 self._seen[key] = self._fit(w, outliers, fitted)
             found, next_outliers = self._seen[key]
+            if (implausible := self._implausible(found)).any():
+                w, outliers = found.w, outliers | implausible
+                continue
             if not found.score < best.score - 1e-6:
                 break
             best, w, fitted, outliers = found, found.w, found.fitted, next_outliers
         return best
+
+    def _implausible(self, fit: Screening) -> Mask:
+        """A rare column fits its row whatever the target, and the criterion ignores the size."""
+        is_checked = (self.weights > 0) & ~fit.outliers & ~fit.unchecked
+        largest = self.distances[is_checked].max(initial=0.0)
+        return fit.unchecked & (_NEGLIGIBLE * self.distances > largest)
 
     def agree(self, one: Screening, other: Screening) -> bool:
         """Whether each leaves out the rows that the other finds far off."""
@@ -144,7 +158,7 @@ class MeanShift:
         Under a blur without noise, leaving out a whole spike gains digits on the other rows, which
         the score rewards without limit. But nothing predicts a gross error.
         """
-        allowed = _PREDICTED * np.minimum(self.errors(best), self.distances)
+        allowed = _NEGLIGIBLE * np.minimum(self.errors(best), self.distances)
         outliers = best.outliers
         for rival, _ in sorted(self._seen.values(), key=lambda seen: seen[0].score):
             is_explained = np.maximum(self.errors(rival), rival.noise) < allowed

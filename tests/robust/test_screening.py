@@ -196,6 +196,24 @@ def test_a_screening_that_finds_nothing_leaves_the_choice_of_alpha_as_it_is():
     assert n_equal >= 36
 
 
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("value", [-999, 1e9])
+def test_rare_words_do_not_fit_a_code_for_a_missing_target(layout, value):
+    for rng in map(np.random.default_rng, range(5)):
+        X = 1.0 * (rng.random((150, 1200)) < np.minimum(3 / np.arange(1, 1201), 0.5))
+        y = 1.0 * (X[:, :8].sum(axis=1) + rng.standard_normal(150) > 4.5)
+        y[0] = value
+        assert np.abs(fit(layout(X), y, loss="huber").coef_).max() < 2
+
+
+def test_outliers_that_all_lie_on_one_side_do_not_mask_each_other():
+    scores = []
+    for seed in range(30):
+        X, y, _ = make_sparse_system((100, 300), 5, noise=0.1, random_state=seed)
+        scores.append(fit(X, y + 6 * y.std() * (np.arange(100) < 20), loss="huber").score(X, y))
+    assert np.mean(np.greater(scores, 0.9)) >= 0.95
+
+
 def test_rare_flags_are_not_spent_on_outliers():
     """Among so many, some flags would fit the corrupt rows exactly."""
     n_spoilt = 0
