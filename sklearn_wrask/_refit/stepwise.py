@@ -90,7 +90,7 @@ def _independent(problem: Problem, columns: Columns, wanted: Mask) -> Indices:
         return places
     chosen = columns.indices[places]
     scales = problem.inverse_column_norms[chosen]
-    cosines = columns.gram()[places].take(places, axis=1) * np.outer(scales, scales)
+    cosines = columns.gram()[places].take(places, axis=1) * scales * scales[:, None]
     np.fill_diagonal(cosines, 1.0)  # Rounding must not choose the first pivot.
     _, pivots, rank, _ = dpstrf(cosines, tol=DEPENDENT)
     return chosen[pivots[:rank] - 1]

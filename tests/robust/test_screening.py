@@ -142,6 +142,7 @@ def test_the_robust_scale_is_the_median_size_without_the_gross_errors(n_rows):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_an_exact_fit_does_not_gain_by_leaving_a_blurred_spike_out():
     """That would lower the rounding errors, and with them the score."""
     X = np.exp(-0.5 * (np.subtract.outer(np.arange(120), np.arange(400) * 0.3) / 2) ** 2)
