@@ -62,10 +62,10 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
         starts = [*starts[:-1], *_convex_path(solver, model, _COLUMN_PRICES[1])]
         found += [model.improve(*start) for start in starts]
     best = min(found, key=lambda each: each.score)
-    # Outliers may hide a column, and a column may have been spent on an outlier.
-    for outliers in np.zeros(n_rows, dtype=bool), best.outliers | best.unchecked:
-        if (outliers != best.outliers).any():
-            found.append(model.improve(best.w, outliers))
+    if best.outliers.any():  # They may hide a column. One round shows whether they do.
+        found.append(model.improve(best.w, np.zeros(n_rows, dtype=bool), to_beat=best))
+    if np.any(best.unchecked):  # A column may have been spent on an outlier.
+        found.append(model.improve(best.w, best.outliers | best.unchecked))
     best = model.without_predictable_outliers(min(found, key=lambda each: each.score))
     return best if best.w.any() else model.constant_if_tied(best)
 
@@ -116,10 +116,10 @@ class MeanShift:
     def errors(self, fit: Screening) -> Floats:
         return error_sizes(self._problem.rows, self._problem.y - fit.fitted)
 
-    def improve(self, w: Floats, outliers: Mask) -> Screening:
+    def improve(self, w: Floats, outliers: Mask, to_beat: Screening | None = None) -> Screening:
         """Choose columns on the rows kept, and rows by their studentised residuals, in turn."""
         fitted = self.centre
-        best = Screening(math.inf, outliers, w, fitted, 0.0)
+        best = to_beat or Screening(math.inf, outliers, w, fitted, 0.0)
         for _ in range(_MAX_ROUNDS):
             key = np.packbits(outliers).tobytes() + np.packbits(w != 0).tobytes()
             is_kept = self.is_telling & ~outliers
