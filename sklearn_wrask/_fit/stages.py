@@ -51,13 +51,11 @@ def run_stages(solver: Solver, settings: Settings, guess: Guess | None) -> Stage
     solution, scale = selected.solution, None
     if settings.on_noise and settings.lam == "auto" and _only_interpolates(solution, samples):
         settings.on_noise()
-    if settings.loss == "huber" and selected.criterion == "exact_fit":
-        scale = 0.0  # Also where it stands at a tiny alpha, which leaves no errors to measure.
-    elif settings.loss == "huber":
+    if settings.loss == "huber":
         is_automatic = settings.alpha == "auto" or settings.is_tuned
         solution, scale = on_all_rows(
             solver,
-            solution,
+            selected,
             samples.effective_count,
             settings.epsilon,
             settings.noise_level,

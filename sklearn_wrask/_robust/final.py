@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._alpha.path import degrees_of_freedom
+from .._alpha.path import Selected, degrees_of_freedom
 from .._penalty import Penalty
 from .._refit.debias import refit
 from .._refit.subsets import likely_support
@@ -23,7 +23,7 @@ class RobustFit(NamedTuple):
 
 def on_all_rows(
     solver: Solver,
-    trimmed: Solution,
+    selected: Selected,
     n_rows: float,
     epsilon: float,
     noise_level: float | None,
@@ -35,8 +35,9 @@ def on_all_rows(
     rises above the errors of the other rows, and with an automatic alpha the factors take up the
     pull of the outliers. If that is not enough, only the features that the BIC likes are allowed.
     """
-    problem, rows = solver.problem, solver.problem.rows
-    if not trimmed.alpha and trimmed.fits:
+    problem, rows, trimmed = solver.problem, solver.problem.rows, selected.solution
+    # An exact fit may stand at a tiny alpha, and still leaves no errors to measure.
+    if selected.criterion == "exact_fit" or (not trimmed.alpha and trimmed.fits):
         return RobustFit(trimmed, 0.0)
     fitted, is_kept = trimmed.fitted, trimmed.problem.rows.root_weight > 0
     sizes = error_sizes(rows, problem.y - fitted)

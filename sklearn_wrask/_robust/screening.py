@@ -32,7 +32,7 @@ _COLUMN_PRICES = 1.2, 0.4
 # Relative to y. Least squares on a Gram matrix may not come closer.
 _LEAST_MISFIT = 1e-8
 # In standard deviations: a start leaves out the rows beyond this, and the path ends at it.
-_LAST_THRESHOLD = 2.0
+_FAR_OUT = 2.0
 # Without noise, it ends at this share of y's spread.
 _FAINT = 1e-5
 # A row is no outlier if the others predict it to within this share of its error. It is one if they
@@ -54,8 +54,8 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
     """If a start from y alone and the end of a path agree, no other start is tried."""
     model, (n_rows, n_columns) = MeanShift(solver, samples), solver.problem.rows.shape
     starts = list(_convex_path(solver, model, _COLUMN_PRICES[0]))
-    spread = model.typical / MEDIAN_SIZE[solver.problem.rows.form.complex_y]
-    far_out = model.beyond(model.distances, _LAST_THRESHOLD * spread)
+    spread = model.median_distance / MEDIAN_SIZE[solver.problem.rows.form.complex_y]
+    far_out = model.beyond(model.distances, _FAR_OUT * spread)
     found = [model.improve(np.zeros(n_columns), far_out)]
     found += [model.improve(*start) for start in starts[-1:]]
     if not model.agree(found[0], found[-1]):
@@ -66,7 +66,9 @@ def find_outliers(solver: Solver, samples: Samples) -> Screening:
         found.append(model.improve(best.w, np.zeros(n_rows, dtype=bool), to_beat=best))
     if np.any(best.unchecked):  # A column may have been spent on an outlier.
         found.append(model.improve(best.w, best.outliers | best.unchecked))
-    best = model.without_predictable_outliers(min(found, key=lambda each: each.score))
+    best = min(found, key=lambda each: each.score)
+    if best.outliers.any():
+        best = model.without_predictable_outliers(best)
     return best if best.w.any() else model.constant_if_tied(best)
 
 
@@ -100,7 +102,7 @@ class MeanShift:
         #: events, a nearly constant fit would otherwise seem to have none.
         self.is_telling = (self.weights > 0) & (self.distances > 0)
         distances, weights = self.distances[self.is_telling], self.weights[self.is_telling]
-        self.typical = median(distances, weights) if len(distances) else 0.0
+        self.median_distance = median(distances, weights) if len(distances) else 0.0
         self._votes = np.zeros(len(samples.y))
         self._votes[samples.rows] = samples.votes * samples.effective_count / width
         self._votes = self._votes.repeat(width)
@@ -128,7 +130,7 @@ class MeanShift:
             if key not in self._seen:
                 self._seen[key] = self._fit(w, outliers, fitted)
             found, next_outliers = self._seen[key]
-            if (implausible := self._implausible(found)).any():
+            if (implausible := self._implausible_effects(found)).any():
                 w, outliers = found.w, outliers | implausible
                 continue
             if not found.score < best.score - 1e-6:
@@ -136,8 +138,11 @@ class MeanShift:
             best, w, fitted, outliers = found, found.w, found.fitted, next_outliers
         return best
 
-    def _implausible(self, fit: Screening) -> Mask:
-        """A rare column fits its row whatever the target, and the criterion ignores the size."""
+    def _implausible_effects(self, fit: Screening) -> Mask:
+        """The rows of leverage 1 whose targets are far beyond those of all other rows kept.
+
+        A rare column fits such a row whatever its target, and the criterion ignores the size.
+        """
         is_checked = (self.weights > 0) & ~fit.outliers & ~fit.unchecked
         largest = self.distances[is_checked].max(initial=0.0)
         return fit.unchecked & (_NEGLIGIBLE * self.distances > largest)
@@ -155,18 +160,20 @@ class MeanShift:
     def without_predictable_outliers(self, best: Screening) -> Screening:
         """Give back the rows that another fit so far explains, and would predict if held out.
 
-        Under a blur without noise, leaving out a whole spike gains digits on the other rows, which
-        the score rewards without limit. But nothing predicts a gross error.
+        Under a blur without noise, leaving out a whole spike lets the other rows fit more closely,
+        which the score rewards without limit. But nothing predicts a gross error.
         """
         allowed = _NEGLIGIBLE * np.minimum(self.errors(best), self.distances)
         outliers = best.outliers
         for rival, _ in sorted(self._seen.values(), key=lambda seen: seen[0].score):
             is_explained = np.maximum(self.errors(rival), rival.noise) < allowed
             disputed = outliers & ~rival.outliers & is_explained
+            if not disputed.any():
+                continue
             # The worst row goes with its copies, which would vouch for it.
             held_out = self.distances == self.distances[(allowed * disputed).argmax()]
             left_out = rival.outliers | held_out
-            if disputed.any() and (self.is_telling & ~left_out).any():
+            if (self.is_telling & ~left_out).any():
                 tested, _ = self._fit(rival.w, left_out, rival.fitted)
                 if (self.errors(tested) < allowed)[held_out & disputed].all():
                     outliers = outliers & ~disputed
@@ -199,7 +206,7 @@ class MeanShift:
         sizes, is_kept = error_sizes(rows, problem.y - fitted), self.is_telling & ~outliers
         squares = float(self.weights[is_kept] @ sizes[is_kept] ** 2)
         # Exact fits differ only in their price, whatever rounding leaves of their squares.
-        scored = squares * self._narrowing(outliers) if squares > floor else 1e-300
+        scored = squares * self._spread_correction(outliers) if squares > floor else 1e-300
         price = self.price(size, problem.penalty.count(w), n_outliers)
         score = n_rows * math.log(scored) + float(price)
         left_over = max(1 - (size + rows.n_intercepts) / (n_rows - n_outliers), 1 / n_rows)
@@ -211,12 +218,12 @@ class MeanShift:
         found = Screening(score, outliers, w, fitted, noise, unchecked)
         return found, self.beyond(sizes, _CUTOFF * noise * np.sqrt(spreads))
 
-    def _narrowing(self, outliers: Mask) -> float:
-        """How far leaving these out brings the squares of y below what is typical of it.
+    def _spread_correction(self, outliers: Mask) -> float:
+        """The factor that raises y's sum of squares on the rows kept to what its median implies.
 
-        That earns nothing. Where most of y is one value, it would pay to leave out all the others.
+        Without it, where most of y is one value, it would pay to leave out all the others.
         """
-        usual = self.weights[self.is_telling].sum() * self.typical**2
+        usual = self.weights[self.is_telling].sum() * self.median_distance**2
         return max(float(usual / (self.weights[~outliers] @ self.distances[~outliers] ** 2)), 1.0)
 
     def beyond(self, sizes: Floats, limits: Floats | float) -> Mask:
@@ -268,7 +275,7 @@ def _leverages(kept: Problem, w: Floats, n_rows: float) -> Floats:
 def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tuple[Floats, Mask]]:
     """Yield w and the outliers, as the threshold and the penalty halve down to the noise."""
     problem, rows = solver.problem, solver.problem.rows
-    if not (typical := model.typical):
+    if not (typical := model.median_distance):
         return
     threshold = float(model.distances[model.is_telling].max())
     # With factors in proportion to the columns' lengths, the penalty is that on unit columns.
@@ -294,5 +301,5 @@ def _convex_path(solver: Solver, model: MeanShift, price: float) -> Iterator[tup
         yield fit.solution.state.w, model.beyond(sizes, max(threshold, 2.5 * noise))
         n_terms = fit.solution.size + model.count(sizes > threshold)
         is_crowded = n_terms > 0.7 * model.n_rows and threshold < typical
-        if is_crowded or threshold < max(_LAST_THRESHOLD * noise, _FAINT * typical):
+        if is_crowded or threshold < max(_FAR_OUT * noise, _FAINT * typical):
             return
