@@ -26,7 +26,9 @@ from .._refit import reweighting
 from .._refit.debias import refit
 from .._refit.subsets import best_features, likely_support, n_features_in
 from .._robust.final import on_all_rows, refit_robustly
-from .._robust.screening import find_outliers, without_rows
+from .._robust.mean_shift import Screening, without_rows
+from .._robust.screening import find_outliers
+from .._robust.targets import Targets
 from .._solver.plan import sees_an_image
 from .._solver.problem import Solution
 from .._solver.solve import solve
@@ -42,7 +44,7 @@ class Stages(NamedTuple):
 
 
 def run_stages(solver: Solver, settings: Settings, guess: Guess | None) -> Stages:
-    kept = without_outliers(solver, settings) if settings.loss == "huber" else solver
+    kept, screening = screen(solver, settings)
     samples = Samples(kept.problem)
 
     selected = _choose(kept, samples, settings, start_from(guess, kept.problem, settings))
@@ -51,11 +53,12 @@ def run_stages(solver: Solver, settings: Settings, guess: Guess | None) -> Stage
     solution, scale = selected.solution, None
     if settings.on_noise and settings.lam == "auto" and _only_interpolates(solution, samples):
         settings.on_noise()
-    if settings.loss == "huber":
+    if screening:
         is_automatic = settings.alpha == "auto" or settings.is_tuned
         solution, scale = on_all_rows(
             solver,
             selected,
+            screening,
             samples.effective_count,
             settings.epsilon,
             settings.noise_level,
@@ -83,12 +86,15 @@ def refine(solver: Solver, samples: Samples, settings: Settings, selected: Selec
     return selected
 
 
-def without_outliers(solver: Solver, settings: Settings) -> Solver:
-    """A new solver, since what the screening left in this one would steer the ordinary fit."""
-    finishing = solver.with_options(finish=True)
-    found = find_outliers(finishing, Samples(solver.problem))
-    trimmed = without_rows(finishing, found.outliers, found.fitted).problem
-    return settings.solver(settings.with_suited_lam(trimmed), solver.monitor)
+def screen(solver: Solver, settings: Settings) -> tuple[Solver, Screening | None]:
+    """Under Huber's loss, a solver without the outliers, and how they were found."""
+    if settings.loss != "huber":
+        return solver, None
+    finishing, targets = solver.with_options(finish=True), Targets(Samples(solver.problem))
+    found = find_outliers(finishing, targets)
+    trimmed = without_rows(finishing, found.outliers, targets.centre).problem
+    # A new solver, since what the screening left in this one would steer the ordinary fit.
+    return settings.solver(settings.with_suited_lam(trimmed), solver.monitor), found
 
 
 def _choose(solver: Solver, samples: Samples, settings: Settings, start: Solution) -> Selected:

@@ -8,11 +8,11 @@ import numpy as np
 from .._alpha.path import Selected, degrees_of_freedom
 from .._penalty import Penalty
 from .._refit.debias import refit
-from .._refit.subsets import likely_support
 from .._solver.problem import Problem, Solution
 from .._solver.solver import Solver
 from .._types import Floats, Mask
 from .huber import HuberFit, clipped, error_sizes, minimise, solve_huber, winsorised
+from .mean_shift import NEGLIGIBLE, Screening
 from .scale import GROSS, median, robust_scale
 
 
@@ -24,6 +24,7 @@ class RobustFit(NamedTuple):
 def on_all_rows(
     solver: Solver,
     selected: Selected,
+    screening: Screening,
     n_rows: float,
     epsilon: float,
     noise_level: float | None,
@@ -33,7 +34,8 @@ def on_all_rows(
 
     It would if it gave up a rare effect, or if columns fitted the outliers. The threshold then
     rises above the errors of the other rows, and with an automatic alpha the factors take up the
-    pull of the outliers. If that is not enough, only the features that the BIC likes are allowed.
+    pull of the outliers. If that is not enough, only the screening's features are allowed, unless
+    those fit exactly: there is then no noise to set a threshold by.
     """
     problem, rows, trimmed = solver.problem, solver.problem.rows, selected.solution
     # An exact fit may stand at a tiny alpha, and still leaves no errors to measure.
@@ -59,7 +61,11 @@ def on_all_rows(
             penalty = _holding_in_place(problem, trimmed, fitted, epsilon * scale)
         fit = _solved(solver.with_penalty(penalty), trimmed, fitted, epsilon * scale)
     if distance(fit) > GROSS * largest and is_automatic:
-        support = likely_support(trimmed.problem, trimmed.state.w, n_rows)
+        # On text, rare words alone can make the screening exact.
+        is_close = trimmed.problem.relative(trimmed.misfit) < NEGLIGIBLE
+        if screening.is_exact and is_close and not noise_level:
+            return RobustFit(trimmed, 0.0)
+        support = penalty.whole_mask(screening.w != 0) & np.isfinite(penalty.given_factors)
         few = solver.with_penalty(penalty.with_factors(np.where(support, 0.0, np.inf)))
         start = trimmed._replace(state=trimmed.state._replace(w=trimmed.state.w * support))
         fit = min(fit, _solved(few, start, fitted, epsilon * scale), key=distance)

@@ -200,7 +200,8 @@ class Rows(ABC):
 
     def entries(self, rows: Indices, columns: Indices) -> Floats:
         """Return a dense part of X - mean, without the weights."""
-        raise NotImplementedError
+        units = (np.eye(1, self.shape[1], column)[0] for column in columns)
+        return np.column_stack([self.unweighted_dot(unit)[rows] for unit in units])
 
     def whole_rows(self, rows: Indices) -> Floats:
         """Return these few distinct rows as a dense array."""

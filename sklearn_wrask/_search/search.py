@@ -16,7 +16,7 @@ from .._alpha.samples import Samples
 from .._fit.data import Data
 from .._fit.fit import Outcome
 from .._fit.settings import Settings
-from .._fit.stages import under_noise, without_outliers
+from .._fit.stages import screen, under_noise
 from .._solver.monitor import Monitor
 from .._solver.problem import Problem, Solution
 from .._solver.solver import Solver, automatic_p
@@ -54,8 +54,7 @@ class Search:
         """Outliers are found once, on all rows, and take no part in the folds."""
         finishing = replace(settings, finish=True)
         solver = finishing.solver(settings.problem(data), Monitor())
-        if settings.loss == "huber":
-            solver = without_outliers(solver, finishing)
+        solver, _ = screen(solver, finishing)
         samples = Samples(solver.problem)
         tests, folds = self._folds(solver, samples)
         pilot = None

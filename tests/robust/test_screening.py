@@ -11,7 +11,7 @@ from sklearn_wrask._robust.scale import robust_scale
 from sklearn_wrask.datasets import make_sparse_system
 
 from .. import kinds
-from ..problems import corrupted, fit
+from ..problems import corrupted, each_holder, fit
 from ..reference import relative_error, shrink
 
 
@@ -224,3 +224,57 @@ def test_rare_flags_are_not_spent_on_outliers():
         y = clean + np.r_[20 * rng.standard_normal(2), np.zeros(28)]
         n_spoilt += fit(X, y, loss="huber").score(X, clean) < 0.999
     assert n_spoilt <= 2
+
+
+@pytest.mark.parametrize("n_rows", [200, 5000])
+def test_outliers_on_one_side_of_a_weak_signal_do_not_set_the_scale(n_rows):
+    ratios = []
+    for seed in range(10):
+        X, y, w = make_sparse_system((n_rows, 40), 3, noise=4.0, random_state=seed)
+        is_shifted = np.random.default_rng(seed).permutation(n_rows) < n_rows / 5
+        model = fit(X, y + 6 * y.std() * is_shifted, loss="huber")
+        ratios.append(model.scale_ / np.std(y - X @ w))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.2)
+
+
+def test_a_rare_word_does_not_fit_two_of_the_rows_with_a_code():
+    for rng in map(np.random.default_rng, range(5)):
+        X = 1.0 * (rng.random((150, 300)) < np.minimum(3 / np.arange(1, 301), 0.5))
+        X[:, -1] = np.arange(150) < 2
+        y = X[:, :5].sum(axis=1) + 0.3 * rng.standard_normal(150)
+        y[:7] = -99
+        model = fit(X, y, loss="huber")
+        assert model.outliers_[:7].all()
+        assert np.abs(model.coef_).max() < 2
+
+
+@each_holder
+@pytest.mark.parametrize("n_coded", [1, 2])
+def test_a_word_that_only_the_rows_with_a_code_have_does_not_fit_them(hold, n_coded):
+    X, y, _ = make_sparse_system((100, 20), 3, noise=0.1, random_state=0)
+    is_coded = np.arange(100) < n_coded
+    model = fit(hold(np.c_[X, is_coded]), np.where(is_coded, -9999, y), loss="huber")
+    assert abs(model.coef_[-1]) < 1
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("noise", [0.0, 1e-4])
+def test_blurred_groups_are_told_from_outliers(noise):
+    X = np.exp(-0.5 * (np.subtract.outer(np.arange(60), np.arange(200) * 0.3) / 2) ** 2)
+    groups, scores = np.arange(200) // 4, []
+    for rng in map(np.random.default_rng, range(60)):
+        clean = X @ (np.isin(groups, rng.choice(50, 2)) * rng.standard_normal(200))
+        y = clean + noise * clean.std() * rng.standard_normal(60)
+        y[rng.choice(60, 4)] += 10 * clean.std() * rng.standard_normal(4)
+        scores.append(fit(X, y, loss="huber", feature_groups=groups).score(X, clean))
+    assert np.mean(np.greater(scores, 0.9)) >= 0.95
+
+
+def test_a_noisy_fit_on_text_never_reports_a_scale_of_zero():
+    """Rare words let the screening fit every event, which is no sign of noiseless data."""
+    for rng in map(np.random.default_rng, range(30)):
+        X = 1.0 * (rng.random((150, 1200)) < np.minimum(3 / np.arange(1, 1201), 0.5))
+        y = 1.0 * (X[:, :8].sum(axis=1) + rng.standard_normal(150) > 6)
+        model = fit(X, corrupted(y, 0.3), loss="huber")
+        assert model.scale_ or model.alpha_criterion_ == "exact_fit"
