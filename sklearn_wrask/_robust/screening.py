@@ -38,15 +38,19 @@ def find_outliers(solver: Solver, targets: Targets) -> Screening:
     if not _agree(found[0], found[-1]):
         starts = [*starts[:-1], *_convex_path(solver, targets, _COLUMN_PRICES[1])]
         found += [model.improve(*start) for start in starts]
-    best = min(found, key=lambda each: each.score)
+    # On a coarse scale, these are the targets that lie off it. Otherwise they are too many to try.
+    best = _best(*found, model.improve(np.zeros(n_columns), targets.could_be_outliers))
     if best.outliers.any():  # They may hide a column.
-        found.append(model.improve(best.w, np.zeros(n_rows, dtype=bool)))
+        best = _best(best, model.improve(best.w, np.zeros(n_rows, dtype=bool)))
     if np.any(best.unchecked):  # A column may have been spent on an outlier.
-        found.append(model.improve(best.w, best.outliers | best.unchecked))
-    best = min(found, key=lambda each: each.score)
+        best = _best(best, model.improve(best.w, best.outliers | best.unchecked))
     if not best.w.any() and targets.is_constant_but_for_outliers():
         return best._replace(outliers=targets.is_telling)
     return best._replace(outliers=targets.with_codes(model.unpredictable(best)))
+
+
+def _best(*found: Screening) -> Screening:
+    return min(found, key=lambda each: each.score)
 
 
 def _agree(one: Screening, other: Screening) -> bool:

@@ -278,3 +278,13 @@ def test_a_noisy_fit_on_text_never_reports_a_scale_of_zero():
         y = 1.0 * (X[:, :8].sum(axis=1) + rng.standard_normal(150) > 6)
         model = fit(X, corrupted(y, 0.3), loss="huber")
         assert model.scale_ or model.alpha_criterion_ == "exact_fit"
+
+
+def test_errors_that_lie_off_a_coarse_scale_are_found_on_few_rows():
+    scores = []
+    for rng in map(np.random.default_rng, range(30)):
+        labels = 1.0 * (np.arange(30) < 9)
+        X = rng.standard_normal((30, 2000)) + 3 * np.outer(labels, np.arange(2000) < 10)
+        y = labels + np.r_[np.zeros(27), rng.choice([-1, 1], 3) * rng.uniform(1.5, 5, 3)]
+        scores.append(fit(X, y, loss="huber").score(X, labels))
+    assert np.mean(np.greater(scores, 0.5)) >= 0.9
